@@ -1,0 +1,119 @@
+//! Who is asking, and what they may do.
+
+use std::net::IpAddr;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use super::{Error, Result, id::UserId, json::Object, path::Path, projection::Projection};
+
+/// Rights over Muster itself. A record's `roles` never give any.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum OperatorRole {
+    Support,
+    Admin,
+    Root,
+}
+
+impl OperatorRole {
+    pub fn parse(text: &str) -> Option<Self> {
+        [Self::Support, Self::Admin, Self::Root].into_iter().find(|role| role.as_str() == text)
+    }
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Support => "support",
+            Self::Admin => "admin",
+            Self::Root => "root",
+        }
+    }
+}
+
+/// Row and column limits set by the gateway in front.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Acl {
+    /// Filters that must all hold.
+    pub rows: Vec<Value>,
+    pub read_columns: Option<Vec<String>>,
+    pub write_columns: Option<Vec<String>>,
+}
+
+impl Acl {
+    pub fn check_writable<'a>(&self, paths: impl IntoIterator<Item = &'a str>) -> Result<()> {
+        let Some(columns) = &self.write_columns else { return Ok(()) };
+        let covers = |column: &String, path: &str| {
+            path.strip_prefix(column.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        match paths.into_iter().find(|path| !columns.iter().any(|column| covers(column, path))) {
+            Some(path) => Err(Error::forbidden("column_not_writable", format!("You cannot edit the field {path}"))),
+            None => Ok(()),
+        }
+    }
+
+    pub fn hide_unreadable(&self, document: &mut Object) {
+        if let Some(columns) = &self.read_columns {
+            let readable = columns.iter().filter_map(|column| Path::parse(column).ok());
+            Projection::Only(readable.chain([Path::of(super::record::ID)]).collect()).apply(document);
+        }
+    }
+}
+
+pub type Headers = Vec<(String, String)>;
+
+/// What backends are told about the request behind a call.
+/// Queued work keeps the serialised part, so nothing secret may be in it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Origin {
+    /// The id that stamps records and audit events.
+    pub actor: Option<String>,
+    pub request_id: Option<String>,
+    /// Forwarded headers that say where a call belongs, such as the client type.
+    pub headers: Headers,
+    /// Forwarded headers that may hold credentials or personal data.
+    #[serde(skip)]
+    pub private_headers: Headers,
+    /// Headers that the Timer Service replays on its callback.
+    #[serde(skip)]
+    pub timer_headers: Headers,
+    #[serde(skip)]
+    pub client_address: Option<IpAddr>,
+}
+
+impl Origin {
+    /// Work that Muster starts by itself.
+    pub fn system() -> Self {
+        Self { actor: Some("muster".into()), ..Self::default() }
+    }
+
+    /// `public` is the CRUD Service's name for an unknown caller.
+    pub fn actor(&self) -> &str {
+        self.actor.as_deref().unwrap_or("public")
+    }
+}
+
+/// An authorised caller of a management function.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Caller {
+    pub role: OperatorRole,
+    /// Set when the caller is a user, and not an API key or the gateway.
+    pub user: Option<UserId>,
+    pub acl: Acl,
+    pub origin: Origin,
+}
+
+impl Caller {
+    /// Muster itself, or whoever runs its command line and so holds its database.
+    pub fn system() -> Self {
+        Self { role: OperatorRole::Root, user: None, acl: Acl::default(), origin: Origin::system() }
+    }
+
+    /// Only a root changes another operator.
+    pub fn check_may_change(&self, user: &UserId, role: Option<OperatorRole>) -> Result<()> {
+        if role.is_some() && self.role != OperatorRole::Root && self.user.as_ref() != Some(user) {
+            return Err(Error::forbidden("operator_protected", "Only a root can change or remove another operator"));
+        }
+        Ok(())
+    }
+}

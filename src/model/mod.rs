@@ -1,0 +1,22 @@
+//! Muster's vocabulary and the rules that need no I/O.
+
+pub mod caller;
+pub mod error;
+pub mod event;
+pub mod fields;
+pub mod filter;
+pub mod group;
+pub mod id;
+pub mod json;
+pub mod matcher;
+pub mod patch;
+pub mod path;
+pub mod projection;
+pub mod query;
+pub mod record;
+pub mod schema;
+pub mod secret;
+pub mod state;
+pub mod time;
+
+pub use error::{Error, Result};

@@ -1,0 +1,71 @@
+//! Passwords, tokens and the randomness behind them.
+
+use std::fmt;
+
+use aws_lc_rs::digest::{SHA256, digest as sha};
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use serde::{Deserialize, Deserializer, de};
+
+/// Text that must not be logged or stored: it has no `Display` and no `Serialize`.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Secret(String);
+
+impl Secret {
+    pub fn new(text: impl Into<String>) -> Self {
+        Self(text.into())
+    }
+
+    /// 256 random bits, safe in a URL, a header and a cookie.
+    pub fn random(prefix: &str) -> Self {
+        Self(format!("{prefix}{}", URL_SAFE_NO_PAD.encode(random_bytes::<32>())))
+    }
+
+    /// Has all four character classes, which the strictest provider policies ask for.
+    pub fn random_password(length: usize) -> Self {
+        const CLASSES: [&str; 4] = ["abcdefghijkmnopqrstuvwxyz", "ABCDEFGHJKLMNPQRSTUVWXYZ", "23456789", "!#$%&*@^"];
+        let alphabet = CLASSES.concat().into_bytes();
+        loop {
+            let password: String =
+                (0..length.max(CLASSES.len())).map(|_| char::from(alphabet[random_below(alphabet.len())])).collect();
+            if CLASSES.iter().all(|class| password.contains(|c| class.contains(c))) {
+                return Self(password);
+            }
+        }
+    }
+
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+
+    /// What is stored in place of a random token.
+    pub fn digest(&self) -> String {
+        digest(&self.0)
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("[REDACTED]")
+    }
+}
+
+impl<'de> Deserialize<'de> for Secret {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        // Serde's own message would quote the value.
+        String::deserialize(deserializer).map(Self).map_err(|_| de::Error::custom("must be a string"))
+    }
+}
+
+pub fn digest(text: &str) -> String {
+    URL_SAFE_NO_PAD.encode(sha(&SHA256, text.as_bytes()))
+}
+
+pub fn random_bytes<const N: usize>() -> [u8; N] {
+    let mut bytes = [0; N];
+    aws_lc_rs::rand::fill(&mut bytes).expect("the system provides random numbers");
+    bytes
+}
+
+pub fn random_below(bound: usize) -> usize {
+    usize::from_ne_bytes(random_bytes()) % bound.max(1)
+}
