@@ -1,2 +1,3 @@
 //! Muster.
+pub mod config;
 pub mod model;

@@ -1,0 +1,117 @@
+//! Typed settings. Each section checks itself and names the setting at fault.
+
+pub mod backends;
+pub mod names;
+pub mod provider;
+pub mod server;
+pub mod source;
+pub mod users;
+
+use std::{path::PathBuf, time::Duration};
+
+use self::{
+    backends::{CrudSettings, MailSettings, RondSettings, TimerSettings},
+    provider::ProviderSettings,
+    server::{Access, ServerSettings},
+    source::{Source, fault},
+    users::UserSettings,
+};
+use crate::model::{Result, secret::Secret};
+
+pub const DAY: Duration = Duration::from_secs(86_400);
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub server: ServerSettings,
+    pub storage: StorageSettings,
+    pub users: UserSettings,
+    /// Without it, users live in Muster's database.
+    pub crud: Option<CrudSettings>,
+    pub provider: ProviderSettings,
+    pub rond: Option<RondSettings>,
+    pub timer: Option<TimerSettings>,
+    pub mail: MailSettings,
+    pub upstream_timeout: Duration,
+    /// Things worth saying at start-up that do not stop it.
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct StorageSettings {
+    pub data_dir: PathBuf,
+    pub database_url: Option<Secret>,
+    /// Nobody chose a place for the database, and a pod's own disk goes with the pod.
+    pub temporary: bool,
+    pub audit_retention: Duration,
+}
+
+impl Settings {
+    pub fn read(source: &Source) -> Result<Self> {
+        let server = ServerSettings::read(source)?;
+        let platform = server.access == Access::Platform;
+        let settings = Self {
+            storage: StorageSettings::read(source, platform)?,
+            users: UserSettings::read(source, platform)?,
+            crud: CrudSettings::read(source)?,
+            provider: ProviderSettings::read(source)?,
+            rond: RondSettings::read(source)?,
+            timer: TimerSettings::read(source, &server)?,
+            mail: MailSettings::read(source)?,
+            upstream_timeout: source.duration("MUSTER_UPSTREAM_TIMEOUT", Duration::from_secs(10))?,
+            warnings: Vec::new(),
+            server,
+        };
+        settings.check()?;
+        Ok(Self { warnings: settings.list_warnings(source), ..settings })
+    }
+
+    fn check(&self) -> Result<()> {
+        if self.storage.temporary && (self.crud.is_none() || self.provider.is_builtin()) {
+            return Err(fault(
+                "MUSTER_DATABASE_URL or MUSTER_DATA_DIR",
+                "must be set: in platform mode the disk is taken to be temporary, and the embedded store or the \
+                 built-in provider would keep users there",
+            ));
+        }
+        if self.provider.is_builtin() {
+            self.server.public_url()?;
+        }
+        Ok(())
+    }
+
+    fn list_warnings(&self, source: &Source) -> Vec<String> {
+        let mut warnings: Vec<String> =
+            source.unknown_names().iter().map(|name| format!("{name} is not a setting, and is ignored")).collect();
+        if source.text("MONGODB_URL").is_some() {
+            warnings.push(
+                "MONGODB_URL is not used: Muster keeps its journal and jobs in its own database. For several \
+                 replicas, point MUSTER_DATABASE_URL at one PostgreSQL database"
+                    .into(),
+            );
+        }
+        if self.storage.temporary {
+            warnings.push(
+                "The journal and jobs are on a disk taken to be temporary, so a lost pod loses them. Set \
+                 MUSTER_DATA_DIR to a persistent volume, or MUSTER_DATABASE_URL (needed for several replicas)"
+                    .into(),
+            );
+        }
+        warnings
+    }
+}
+
+impl StorageSettings {
+    fn read(source: &Source, platform: bool) -> Result<Self> {
+        let postgres =
+            |url: &str| (url.starts_with("postgres://") || url.starts_with("postgresql://")).then(|| Secret::new(url));
+        let database_url = source.parsed("MUSTER_DATABASE_URL", "a postgres:// URL", postgres)?;
+        let chosen_dir = source.text("MUSTER_DATA_DIR").map(PathBuf::from);
+        let temporary = platform && database_url.is_none() && chosen_dir.is_none();
+        Ok(Self {
+            data_dir: chosen_dir.unwrap_or_else(|| "data".into()),
+            database_url,
+            temporary,
+            audit_retention: source.duration("MUSTER_AUDIT_RETENTION", 365 * DAY)?,
+        })
+    }
+}

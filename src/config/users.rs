@@ -1,0 +1,57 @@
+//! How users are created, removed and shown.
+
+use serde::Deserialize;
+
+use super::source::{Source, fault};
+use crate::model::{Result, secret::Secret};
+
+#[derive(Clone, Debug)]
+pub struct UserSettings {
+    pub ignore_supplied_passwords: bool,
+    pub hard_delete: bool,
+    /// The claim that holds a user's `authUserId`.
+    pub user_id_claim: String,
+    /// The record fields that `/userinfo` adds; `None` is all of them.
+    pub userinfo_fields: Option<Vec<String>>,
+    /// The provider's fields that each row of a list gets.
+    pub list_enrichment: Vec<String>,
+    pub root_login: Option<(String, Secret)>,
+    pub root_group: String,
+}
+
+impl UserSettings {
+    pub(super) fn read(source: &Source, platform: bool) -> Result<Self> {
+        let root_login = match (source.text("MUSTER_ROOT_EMAIL"), source.secret("MUSTER_ROOT_PASSWORD")) {
+            (Some(email), Some(password)) => Some((email, password)),
+            (None, None) => None,
+            (Some(_), None) => return Err(fault("MUSTER_ROOT_PASSWORD", "must be set along with MUSTER_ROOT_EMAIL")),
+            (None, Some(_)) => return Err(fault("MUSTER_ROOT_EMAIL", "must be set along with MUSTER_ROOT_PASSWORD")),
+        };
+        let listed = "USERINFO_ADDITIONAL_PROPERTIES";
+        Ok(Self {
+            ignore_supplied_passwords: source.flag("RANDOM_PWD_GEN", platform)?,
+            hard_delete: source.flag("AUTH_HARD_DELETE", platform)?,
+            user_id_claim: source.text_or("CUSTOM_USER_ID_KEY", "sub"),
+            userinfo_fields: source.raw(listed).map(|_| source.list(listed)),
+            list_enrichment: source.text("CONFIGURATION_PATH").map_or(Ok(Vec::new()), |path| enrichment(&path))?,
+            root_login,
+            root_group: source.text_or("MUSTER_ROOT_GROUP", "staff"),
+        })
+    }
+}
+
+fn enrichment(path: &str) -> Result<Vec<String>> {
+    #[derive(Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct File {
+        #[serde(rename = "additionalProperties")]
+        fields: Vec<String>,
+        /// Required as in the User Manager. The join is always the record's `authUserId` to the provider's id.
+        #[serde(rename = "user_id")]
+        _join_field: String,
+    }
+    let unusable = |why: String| fault("CONFIGURATION_PATH", format!("names {path}, which cannot be used: {why}"));
+    let text = std::fs::read_to_string(path).map_err(|error| unusable(error.to_string()))?;
+    let file: File = serde_json::from_str(text.trim_start_matches('\u{feff}')).map_err(|e| unusable(e.to_string()))?;
+    Ok(file.fields)
+}
