@@ -1,3 +1,4 @@
 //! Muster.
+pub mod backend;
 pub mod config;
 pub mod model;

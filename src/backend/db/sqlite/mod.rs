@@ -1,0 +1,126 @@
+//! SQLite in WAL mode: one writing thread, and a few connections for readers.
+
+mod connection;
+mod writer;
+
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::Instant,
+};
+
+use parking_lot::Mutex;
+use rusqlite::{Connection, OpenFlags, TransactionBehavior};
+use tokio::sync::Semaphore;
+
+use self::{connection::explain, writer::Writer};
+use super::{Durability, QUERY_TIME_LIMIT, Row, Sql, WriteError, Written, dialect::Dialect, migrate};
+use crate::{
+    backend::files,
+    config::StorageSettings,
+    model::{Error, Result},
+};
+
+const FILE_NAME: &str = "muster.db";
+const PARALLEL_SCANS: usize = 4;
+
+pub struct Sqlite {
+    readers: Arc<Readers>,
+    scans: Arc<Semaphore>,
+    writer: Writer,
+}
+
+struct Readers {
+    path: PathBuf,
+    idle: Mutex<Vec<Connection>>,
+}
+
+impl Sqlite {
+    pub async fn open(settings: &StorageSettings) -> Result<Self> {
+        let settings = settings.clone();
+        tokio::task::spawn_blocking(move || {
+            let path = create_file(&settings)?;
+            let mut connection = connection::open(&path).map_err(explain)?;
+            connection.pragma_update(None, "journal_mode", "WAL").map_err(explain)?;
+            bring_up_to_date(&mut connection)?;
+            Ok(Self {
+                readers: Arc::new(Readers { path, idle: Mutex::default() }),
+                scans: Arc::new(Semaphore::new(PARALLEL_SCANS)),
+                writer: Writer::start(connection)?,
+            })
+        })
+        .await?
+    }
+
+    pub fn read_here(&self, sql: &Sql) -> Result<Vec<Row>> {
+        self.readers.with(|connection| connection::run(connection, sql).map(|done| done.rows))
+    }
+
+    pub async fn read_aside(&self, sql: Sql) -> Result<Vec<Row>> {
+        let deadline = Instant::now() + QUERY_TIME_LIMIT;
+        let turn = self.scans.clone().acquire_owned().await.map_err(Error::internal)?;
+        let readers = self.readers.clone();
+        tokio::task::spawn_blocking(move || {
+            let _turn = turn;
+            readers.with(|connection| {
+                connection.progress_handler(10_000, Some(move || Instant::now() > deadline))?;
+                let done = connection::run(connection, &sql);
+                connection.progress_handler(0, None::<fn() -> bool>)?;
+                done.map(|done| done.rows)
+            })
+        })
+        .await?
+    }
+
+    pub async fn write(&self, statements: Vec<Sql>, durability: Durability) -> Result<Written, WriteError> {
+        self.writer.write(statements, durability).await
+    }
+}
+
+impl Readers {
+    fn with<T>(&self, read: impl FnOnce(&mut Connection) -> rusqlite::Result<T>) -> Result<T> {
+        let idle = self.idle.lock().pop();
+        let mut connection = idle.map_or_else(|| connection::open(&self.path), Ok).map_err(explain)?;
+        let result = read(&mut connection);
+        self.idle.lock().push(connection);
+        result.map_err(explain)
+    }
+}
+
+fn create_file(settings: &StorageSettings) -> Result<PathBuf> {
+    let create_in = |dir: &Path| {
+        files::create_private_dir(dir)?;
+        match files::create_private_file(&dir.join(FILE_NAME)) {
+            Err(error) if error.kind() != std::io::ErrorKind::AlreadyExists => Err(error),
+            _ => Ok(dir.join(FILE_NAME)),
+        }
+    };
+    let created = match create_in(&settings.data_dir) {
+        // A pod's working folder is often read-only, and nobody has asked for this one.
+        Err(_) if settings.temporary => tempfile::tempdir().and_then(|dir| create_in(&dir.keep())),
+        created => created,
+    };
+    created.map_err(|error| Error::internal(format!("{}: {error}", settings.data_dir.display())))
+}
+
+fn bring_up_to_date(connection: &mut Connection) -> Result<()> {
+    let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate).map_err(explain)?;
+    transaction.execute_batch(migrate::PREPARE).map_err(explain)?;
+    let version = transaction.query_row(migrate::READ_VERSION, [], |row| row.get(0)).map_err(explain)?;
+    transaction.execute_batch(&migrate::script(Dialect::Sqlite, version)?).map_err(explain)?;
+    transaction.commit().map_err(explain)
+}
+
+pub fn back_up(data_dir: &Path, target: &Path) -> Result<()> {
+    let source = data_dir.join(FILE_NAME);
+    let connection = Connection::open_with_flags(&source, OpenFlags::SQLITE_OPEN_READ_WRITE)
+        .map_err(|_| Error::internal(format!("There is no database at {}: check MUSTER_DATA_DIR", source.display())))?;
+    let unwritable =
+        |error: std::io::Error| Error::internal(format!("{} cannot be written: {error}", target.display()));
+    // The copy gets its name only when whole, and never takes an existing file's.
+    let folder = target.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let copy = tempfile::NamedTempFile::new_in(folder).map_err(unwritable)?;
+    connection.execute("VACUUM INTO ?1", [copy.path().to_string_lossy()]).map_err(explain)?;
+    copy.as_file().sync_all().map_err(unwritable)?;
+    copy.persist_noclobber(target).map(drop).map_err(|refused| unwritable(refused.error))
+}

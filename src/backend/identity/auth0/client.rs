@@ -1,0 +1,245 @@
+//! Mia-Platform's auth0-client. It documents no statuses for its user routes, so any 2xx is success.
+
+use std::{collections::HashMap, time::Duration};
+
+use async_trait::async_trait;
+use http::Method;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::{MARKER, PAGE_SIZE, accepted, account, account_id, by_id, creation_body, id_of, update_bodies, walk::Walk};
+use crate::{
+    backend::{
+        identity::{
+            AccountPage, Conventions, Credential, Grant, Identity, IdentityProvider, Login, Lookup, NewAccount,
+            Presence, ProfileUpdate, Refresh, ResetMail, Tokens, dead_refresh_token, oidc, wrong_credentials,
+        },
+        upstream::{Answer, Call, Network, Upstream},
+    },
+    config::provider::Auth0ClientSettings,
+    model::{Error, Result, caller::Origin, json::Object, record::Profile, secret::Secret, time::Time},
+};
+
+pub struct Auth0Client {
+    upstream: Upstream,
+    settings: Auth0ClientSettings,
+    conventions: Conventions,
+}
+
+fn tokens(answer: &Answer) -> Result<Tokens> {
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Body {
+        access_token: Secret,
+        refresh_token: Option<Secret>,
+        id_token: Option<Secret>,
+        expire_at: Time,
+    }
+    let body: Body = answer.json()?;
+    Ok(Tokens { access: body.access_token, refresh: body.refresh_token, id: body.id_token, expires_at: body.expire_at })
+}
+
+fn cookie_grant(answer: &Answer) -> Option<Grant> {
+    let headers: Vec<&str> =
+        answer.headers.get_all("set-cookie").iter().filter_map(|value| value.to_str().ok()).collect();
+    let sid = headers
+        .iter()
+        .filter_map(|header| cookie::Cookie::parse(*header).ok())
+        .find(|cookie| cookie.name() == "sid")?;
+    Some(Grant::ProviderCookie {
+        sid: Secret::new(sid.value()),
+        headers: headers.into_iter().map(Secret::new).collect(),
+    })
+}
+
+/// What a token says of itself. The service is the one that verifies it.
+fn unverified(token: &Secret) -> Identity {
+    oidc::identity(jsonwebtoken::dangerous::insecure_decode_claims(token.expose()).unwrap_or_default())
+}
+
+/// The service's error bodies are undocumented, so a 404 has to be taken at its word.
+fn presence(answer: Answer) -> Result<Presence> {
+    if answer.status == 404 { Ok(Presence::Missing) } else { super::presence(answer) }
+}
+
+impl Auth0Client {
+    pub fn new(settings: &Auth0ClientSettings, conventions: Conventions, network: &Network) -> Result<Self> {
+        Ok(Self { upstream: Upstream::new("Auth", &settings.url, network)?, settings: settings.clone(), conventions })
+    }
+
+    fn call(&self, method: Method, route: &str, id: &str, origin: &Origin) -> Call<'_> {
+        self.upstream.call_on(method, route, id).on_behalf_of(origin)
+    }
+
+    /// A call that names exactly one user: any other credential that was forwarded is dropped.
+    fn call_as(&self, method: Method, path: &str, credential: &Credential, origin: &Origin) -> Call<'_> {
+        let mut origin = origin.clone();
+        let forwarded = origin.private_headers.iter().filter(|(name, _)| name == "cookie");
+        let mut cookies: Vec<String> =
+            forwarded.flat_map(|(_, all)| all.split(';')).map(|c| c.trim().to_owned()).collect();
+        cookies.retain(|cookie| !cookie.starts_with("sid="));
+        origin.private_headers.retain(|(name, _)| name != "cookie" && name != "authorization");
+        match credential {
+            Credential::Cookie(sid) => cookies.insert(0, format!("sid={}", sid.expose())),
+            Credential::Bearer(token) => {
+                origin.private_headers.push(("authorization".into(), format!("Bearer {}", token.expose())))
+            }
+        }
+        origin.private_headers.extend((!cookies.is_empty()).then(|| ("cookie".into(), cookies.join("; "))));
+        self.call(method, path, "", &origin)
+    }
+
+    async fn patch(&self, id: &str, body: &Value, origin: &Origin) -> Result<Presence> {
+        presence(self.call(Method::PATCH, "/users/:id", id, origin).json(body).send().await?)
+    }
+
+    async fn list(&self, parameters: &[(&str, String)], origin: &Origin) -> Result<Vec<Value>> {
+        self.call(Method::GET, "/users", "", origin)
+            .query(parameters)
+            .query(&[("_l", PAGE_SIZE)])
+            .send()
+            .await?
+            .success()?
+            .json()
+    }
+
+    fn refusal(&self, answer: &Answer, usual: Error) -> Error {
+        match answer.status.as_u16() {
+            429 => Error::throttled("too_many_attempts", "The identity provider asks to wait", Duration::from_secs(60)),
+            400 | 401 | 403 => self.conventions.refusal(usual, answer.status),
+            _ => answer.failure(),
+        }
+    }
+}
+
+#[async_trait]
+impl IdentityProvider for Auth0Client {
+    fn planned_id(&self, marker: &str) -> Option<String> {
+        Some(account_id(marker))
+    }
+
+    async fn create(&self, account: &NewAccount<'_>, origin: &Origin) -> Result<String> {
+        let body = creation_body(account, &self.settings.connection, &self.conventions)?;
+        let answer = accepted(self.call(Method::POST, "/users", "", origin).json(&body).send().await?)?;
+        id_of(&answer.json()?).map(str::to_owned).ok_or_else(|| answer.unexpected())
+    }
+
+    /// The service may not pass our id on, so the marker is looked for as well.
+    async fn made_with(&self, marker: &str, profile: &Profile, origin: &Origin) -> Result<Vec<String>> {
+        let Some(email) = &profile.email else { return Ok(Vec::new()) };
+        let users = self.list(&[("email", email.to_lowercase())], origin).await?;
+        let marked = users.iter().find(|user| user["app_metadata"][MARKER] == marker).and_then(id_of);
+        Ok(vec![marked.map_or_else(|| account_id(marker), str::to_owned)])
+    }
+
+    async fn find(&self, _: &str, _: &Origin) -> Result<Lookup> {
+        Ok(Lookup::Unknown)
+    }
+
+    async fn update_profile(&self, id: &str, update: ProfileUpdate<'_>, origin: &Origin) -> Result<Presence> {
+        for body in update_bodies(update, &self.settings.connection)? {
+            if self.patch(id, &body, origin).await? == Presence::Missing {
+                return Ok(Presence::Missing);
+            }
+        }
+        Ok(Presence::Present)
+    }
+
+    async fn set_blocked(&self, id: &str, blocked: bool, origin: &Origin) -> Result<Presence> {
+        self.patch(id, &json!({ "blocked": blocked }), origin).await
+    }
+
+    async fn set_password(&self, id: &str, password: &Secret, origin: &Origin) -> Result<Presence> {
+        self.patch(id, &json!({ "password": password.expose() }), origin).await
+    }
+
+    /// There is no route for it. Muster's own not-before time refuses the old tokens instead.
+    async fn end_sessions(&self, _: &str, _: &Origin) -> Result<()> {
+        Ok(())
+    }
+
+    async fn delete(&self, id: &str, origin: &Origin) -> Result<()> {
+        presence(self.call(Method::DELETE, "/users/:id", id, origin).send().await?).map(drop)
+    }
+
+    async fn send_reset_mail(
+        &self,
+        id: &str,
+        email: &str,
+        connection: Option<&str>,
+        origin: &Origin,
+    ) -> Result<ResetMail> {
+        let body = json!({ "email": email, "connection": connection.unwrap_or(&self.settings.connection.name) });
+        let answer =
+            self.call(Method::POST, &self.settings.change_password_path, id, origin).json(&body).send().await?;
+        if matches!(answer.status.as_u16(), 404 | 405) {
+            return Err(Error::upstream(format!("{}; check MUSTER_CHANGE_PASSWORD_PATH", answer.failure())));
+        }
+        answer.success().map(|_| ResetMail::Sent)
+    }
+
+    async fn accounts(&self, cursor: Option<&str>, origin: &Origin) -> Result<AccountPage> {
+        let mut walk: Walk = cursor.map_or_else(|| Ok(Walk::default()), serde_json::from_str)?;
+        let mut users = self.list(&walk.parameters(), origin).await?;
+        if walk.learns_to_count_rows(&users) {
+            users = self.list(&walk.parameters(), origin).await?;
+        }
+        let accounts = users.iter().filter_map(|user| account(user, &self.settings.connection)).collect();
+        Ok(AccountPage { accounts, next: walk.after(&users)? })
+    }
+
+    async fn details(&self, ids: &[&str], origin: &Origin) -> Result<HashMap<String, Object>> {
+        let mut details = HashMap::new();
+        for ids in ids.chunks(PAGE_SIZE) {
+            details
+                .extend(by_id(self.list(&[("_q", json!({ "user_id": { "$in": ids } }).to_string())], origin).await?));
+        }
+        Ok(details)
+    }
+
+    async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant> {
+        let form = [
+            ("grant_type", "password"),
+            ("username", &login.username),
+            ("password", login.password.expose()),
+            ("connection", login.connection.as_ref().unwrap_or(&self.settings.connection.name)),
+        ];
+        let answer = self.call(Method::POST, "/oauth/token", "", origin).form(&form).send().await?;
+        if !answer.status.is_success() {
+            return Err(self.refusal(&answer, wrong_credentials()));
+        }
+        tokens(&answer).map(Grant::Tokens).or_else(|error| cookie_grant(&answer).ok_or(error))
+    }
+
+    async fn refresh(&self, refresh: &Refresh<'_>, origin: &Origin) -> Result<Tokens> {
+        let missing =
+            || Error::unauthenticated("missing_token", "auth0-client needs the old access token as a bearer token");
+        let credential = Credential::Bearer(refresh.previous.ok_or_else(missing)?.0.clone());
+        let call = self.call_as(Method::POST, "/refreshtoken", &credential, origin);
+        let answer = call.json(&json!({ "refresh_token": refresh.token.expose() })).send().await?;
+        if answer.status.is_success() { tokens(&answer) } else { Err(self.refusal(&answer, dead_refresh_token())) }
+    }
+
+    async fn authenticate(&self, credential: &Credential, origin: &Origin) -> Result<Identity> {
+        let answer = self.call_as(Method::GET, "/userinfo", credential, origin).send().await?;
+        if matches!(answer.status.as_u16(), 400 | 401 | 403) {
+            return Err(Error::invalid_token());
+        }
+        // The service renews a token behind a login, so its own expiry says nothing here.
+        let issued_at = unverified(credential.secret()).issued_at;
+        Ok(Identity { claims: answer.success()?.json()?, issued_at, expires_at: None })
+    }
+
+    async fn read_expired(&self, token: &Secret) -> Result<Identity> {
+        Ok(unverified(token))
+    }
+
+    async fn logout(&self, credential: &Credential, _: Option<&Secret>, origin: &Origin) -> Result<()> {
+        let answer = self.call_as(Method::GET, "/logout", credential, origin).send().await?;
+        if answer.status.is_redirection() || answer.status == 401 { Ok(()) } else { answer.success().map(drop) }
+    }
+
+    async fn check(&self) -> Result<()> {
+        self.upstream.check_health("/-/healthz").await
+    }
+}

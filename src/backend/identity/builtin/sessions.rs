@@ -1,0 +1,160 @@
+//! Sessions of the built-in provider, and the tokens that stand for them.
+//!
+//! Every check reads the session's row, so deleting the row ends access at once on every replica.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Builtin;
+use crate::{
+    backend::{
+        db::{Row, Sql, sql},
+        identity::{Credential, Grant, Identity, Refresh, Tokens, dead_refresh_token, wrong_credentials},
+    },
+    model::{Error, Result, id, json::Object, secret::Secret, time::Time},
+};
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Claims {
+    iss: String,
+    sub: String,
+    /// The session.
+    sid: String,
+    jti: String,
+    iat: i64,
+    exp: i64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    email: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    username: Option<String>,
+}
+
+/// The columns that `identity` and `Builtin::issue` read, and the joins that give them.
+macro_rules! session_query {
+    ($more_columns:literal, $rest:literal) => {
+        concat!(
+            "SELECT i.id, i.email, i.username, s.id",
+            $more_columns,
+            " FROM sessions AS s JOIN identities AS i ON i.id = s.identity_id AND i.blocked = 0 ",
+            $rest
+        )
+    };
+}
+
+fn identity(row: &Row) -> Identity {
+    let claims = ["sub", "email", "username"].into_iter().enumerate();
+    let claims: Object =
+        claims.filter_map(|(column, name)| Some((name.into(), row.maybe_text(column)?.into()))).collect();
+    Identity { claims, issued_at: None, expires_at: None }
+}
+
+impl Builtin {
+    /// `account` starts with the columns id, email and username. Fails if the password has changed meanwhile.
+    pub(super) async fn open_session(&self, account: &Row, password_hash: &str, wants_cookie: bool) -> Result<Grant> {
+        let now = self.clock.now();
+        let (session, expires_at) = (id::mint(now), now + self.settings.session_ttl);
+        let cookie = wants_cookie.then(|| Secret::random(""));
+        let text = "INSERT INTO sessions (id, identity_id, cookie_digest, created_at, expires_at)
+                    SELECT ?1, id, ?3, ?4, ?5 FROM identities WHERE id = ?2 AND password_hash = ?6";
+        let cookie_digest = cookie.as_ref().map(Secret::digest);
+        let mut statements =
+            vec![sql!(text, &session, account.text(0), cookie_digest, now, expires_at, password_hash).guard()];
+        let grant = match cookie {
+            Some(sid) => Grant::Cookie { sid, expires_at },
+            None => Grant::Tokens(self.issue(account, &session, &mut statements).await?),
+        };
+        self.db.write(statements).await.map_err(|error| error.explain(|_| wrong_credentials()))?;
+        Ok(grant)
+    }
+
+    async fn issue(&self, account: &Row, session: &str, statements: &mut Vec<Sql>) -> Result<Tokens> {
+        let now = self.clock.now();
+        let claims = Claims {
+            iss: self.issuer.clone(),
+            sub: account.text(0).into(),
+            sid: session.into(),
+            jti: id::mint(now),
+            iat: now.seconds(),
+            exp: (now + self.settings.access_token_ttl).seconds(),
+            email: account.maybe_text(1).map(Into::into),
+            username: account.maybe_text(2).map(Into::into),
+        };
+        let refresh = Secret::random("");
+        let text = "INSERT INTO refresh_tokens (digest, session_id, expires_at) VALUES (?1, ?2, ?3)";
+        statements.push(sql!(text, refresh.digest(), session, now + self.settings.session_ttl));
+        let access = self.keys.sign(&claims, now).await?;
+        Ok(Tokens { access, refresh: Some(refresh), id: None, expires_at: Time::from_seconds(claims.exp) })
+    }
+
+    pub(super) async fn rotate(&self, refresh: &Refresh<'_>) -> Result<Tokens> {
+        let (now, digest) = (self.clock.now(), refresh.token.digest());
+        let text = session_query!(
+            ", t.used_at",
+            "JOIN refresh_tokens AS t ON t.session_id = s.id WHERE t.digest = ?1 AND t.expires_at > ?2"
+        );
+        let row = self.db.get(sql!(text, &digest, now)).await?.ok_or_else(dead_refresh_token)?;
+        if refresh.previous.is_some_and(|(_, previous)| previous.claim("sub") != Some(row.text(0))) {
+            return Err(dead_refresh_token());
+        }
+        let session = row.text(3);
+        if row.maybe_time(4).is_some_and(|used_at| now.since(used_at) > self.refresh_grace) {
+            // Two parties hold this token, and there is no telling which is the thief.
+            self.db.write(vec![sql!("DELETE FROM sessions WHERE id = ?1", session)]).await?;
+            return Err(dead_refresh_token());
+        }
+        let mut statements = vec![
+            sql!("UPDATE sessions SET expires_at = ?2 WHERE id = ?1", session, now + self.settings.session_ttl).guard(),
+            sql!("UPDATE refresh_tokens SET used_at = COALESCE(used_at, ?2) WHERE digest = ?1", digest, now),
+        ];
+        let tokens = self.issue(&row, session, &mut statements).await?;
+        self.db.write(statements).await.map_err(|error| error.explain(|_| dead_refresh_token()))?;
+        Ok(tokens)
+    }
+
+    /// Only the signature's verdict is cached; it never changes.
+    async fn claims(&self, token: &Secret, now: Time) -> Result<Arc<Claims>> {
+        let digest = token.digest();
+        if let Some(claims) = self.verified.get(&digest) {
+            return Ok(claims);
+        }
+        let (mut claims, trusted_until): (Claims, _) = self.keys.verify(token, now).await?;
+        claims.exp = trusted_until.map_or(claims.exp, |until| claims.exp.min(until.seconds()));
+        let claims = Arc::new(claims);
+        self.verified.insert(digest, claims.clone());
+        Ok(claims)
+    }
+
+    async fn session(&self, credential: &Credential) -> Result<Row> {
+        let now = self.clock.now();
+        let query = match credential {
+            Credential::Cookie(sid) => {
+                sql!(session_query!("", "WHERE s.cookie_digest = ?1 AND s.expires_at > ?2"), sid.digest(), now)
+            }
+            Credential::Bearer(token) => match self.claims(token, now).await? {
+                claims if now.seconds() >= claims.exp => return Err(Error::invalid_token()),
+                claims => sql!(session_query!("", "WHERE s.id = ?1 AND s.expires_at > ?2"), &claims.sid, now),
+            },
+        };
+        self.db.get(query).await?.ok_or_else(Error::invalid_token)
+    }
+
+    pub(super) async fn identify(&self, credential: &Credential) -> Result<Identity> {
+        Ok(identity(&self.session(credential).await?))
+    }
+
+    pub(super) async fn subject_of(&self, token: &Secret) -> Result<Identity> {
+        let subject = self.claims(token, self.clock.now()).await?.sub.clone();
+        Ok(Identity { claims: Object::from_iter([("sub".into(), subject.into())]), issued_at: None, expires_at: None })
+    }
+
+    pub(super) async fn close_session(&self, credential: &Credential) -> Result<()> {
+        let ending = match credential {
+            Credential::Cookie(sid) => sql!("DELETE FROM sessions WHERE cookie_digest = ?1", sid.digest()),
+            Credential::Bearer(token) => {
+                sql!("DELETE FROM sessions WHERE id = ?1", &self.claims(token, self.clock.now()).await?.sid)
+            }
+        };
+        Ok(self.db.write(vec![ending]).await?)
+    }
+}

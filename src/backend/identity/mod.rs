@@ -1,0 +1,241 @@
+//! Identity providers: where credentials live and tokens come from.
+
+pub mod auth0;
+pub mod builtin;
+pub mod keycloak;
+mod oidc;
+
+use std::collections::HashMap;
+
+use async_trait::async_trait;
+use http::StatusCode;
+
+use crate::model::{Error, Result, caller::Origin, json::Object, record::Profile, secret::Secret, time::Time};
+
+pub struct NewAccount<'a> {
+    /// Minted for this one attempt. The account carries it, which proves later who made it.
+    pub marker: &'a str,
+    pub profile: &'a Profile,
+    /// Without one, nobody can log in until a password is set.
+    pub password: Option<&'a Secret>,
+    pub connection: Option<&'a str>,
+    pub blocked: bool,
+}
+
+/// An account as the provider shows it.
+#[derive(Clone, Debug)]
+pub struct ProviderAccount {
+    pub id: String,
+    pub email: Option<String>,
+    /// `None` also where the provider does not keep the record's username as a login.
+    pub username: Option<String>,
+    pub blocked: bool,
+}
+
+pub enum Lookup {
+    Found(ProviderAccount),
+    Missing,
+    /// The provider has no dependable way to ask.
+    Unknown,
+}
+
+/// Whether the account that a call was about exists.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Presence {
+    Present,
+    Missing,
+}
+
+#[derive(Clone, Copy)]
+pub struct ProfileUpdate<'a> {
+    pub profile: &'a Profile,
+    pub email: bool,
+    pub username: bool,
+}
+
+#[derive(Clone, Debug)]
+pub enum Credential {
+    Bearer(Secret),
+    /// The value of the `sid` cookie.
+    Cookie(Secret),
+}
+
+impl Credential {
+    pub fn secret(&self) -> &Secret {
+        let (Self::Bearer(secret) | Self::Cookie(secret)) = self;
+        secret
+    }
+}
+
+pub struct Login {
+    pub username: String,
+    pub password: Secret,
+    pub connection: Option<String>,
+    pub wants_cookie: bool,
+}
+
+pub struct Refresh<'a> {
+    pub token: &'a Secret,
+    /// The access token that came with it, if the caller sent one, and what it says.
+    pub previous: Option<(&'a Secret, &'a Identity)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Tokens {
+    pub access: Secret,
+    pub refresh: Option<Secret>,
+    pub id: Option<Secret>,
+    pub expires_at: Time,
+}
+
+#[derive(Debug)]
+pub enum Grant {
+    Tokens(Tokens),
+    Cookie {
+        sid: Secret,
+        expires_at: Time,
+    },
+    /// The provider set the cookie itself, in these `Set-Cookie` headers.
+    ProviderCookie {
+        sid: Secret,
+        headers: Vec<Secret>,
+    },
+}
+
+impl Grant {
+    pub fn credential(&self) -> Credential {
+        match self {
+            Self::Tokens(tokens) => Credential::Bearer(tokens.access.clone()),
+            Self::Cookie { sid, .. } | Self::ProviderCookie { sid, .. } => Credential::Cookie(sid.clone()),
+        }
+    }
+}
+
+/// Whom a token stands for.
+#[derive(Clone, Debug)]
+pub struct Identity {
+    pub claims: Object,
+    /// Given for tokens that the provider cannot recall, so that Muster can refuse them itself.
+    pub issued_at: Option<Time>,
+    pub expires_at: Option<Time>,
+}
+
+impl Identity {
+    pub fn claim(&self, name: &str) -> Option<&str> {
+        self.claims.get(name)?.as_str().filter(|text| !text.is_empty())
+    }
+}
+
+pub struct AccountPage {
+    pub accounts: Vec<ProviderAccount>,
+    pub next: Next,
+}
+
+pub enum Next {
+    Cursor(String),
+    End,
+    /// There are more accounts, and the provider will not list them.
+    OutOfReach,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ResetMail {
+    Sent,
+    /// The provider sends no mail of its own.
+    LeftToMuster,
+}
+
+/// Calls that change an account can be repeated safely, except for `create`.
+#[async_trait]
+pub trait IdentityProvider: Send + Sync {
+    /// The id that an account made with `marker` is expected to get.
+    fn planned_id(&self, marker: &str) -> Option<String>;
+
+    /// Gives the new account's id.
+    async fn create(&self, account: &NewAccount<'_>, origin: &Origin) -> Result<String>;
+
+    /// Ids that can only belong to an account made with `marker`. They need not exist.
+    async fn made_with(&self, marker: &str, _profile: &Profile, _origin: &Origin) -> Result<Vec<String>> {
+        Ok(self.planned_id(marker).into_iter().collect())
+    }
+
+    async fn find(&self, id: &str, origin: &Origin) -> Result<Lookup>;
+
+    async fn update_profile(&self, id: &str, update: ProfileUpdate<'_>, origin: &Origin) -> Result<Presence>;
+
+    async fn set_blocked(&self, id: &str, blocked: bool, origin: &Origin) -> Result<Presence>;
+
+    async fn set_password(&self, id: &str, password: &Secret, origin: &Origin) -> Result<Presence>;
+
+    /// Ends every session of the account, as far as the provider can.
+    async fn end_sessions(&self, id: &str, origin: &Origin) -> Result<()>;
+
+    /// An account that is already gone counts as deleted.
+    async fn delete(&self, id: &str, origin: &Origin) -> Result<()>;
+
+    async fn send_reset_mail(
+        &self,
+        id: &str,
+        email: &str,
+        connection: Option<&str>,
+        origin: &Origin,
+    ) -> Result<ResetMail>;
+
+    async fn accounts(&self, cursor: Option<&str>, origin: &Origin) -> Result<AccountPage>;
+
+    /// All that the provider says of these accounts, by id, in as few calls as it allows.
+    async fn details(&self, _ids: &[&str], _origin: &Origin) -> Result<HashMap<String, Object>> {
+        Ok(HashMap::new())
+    }
+
+    async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant>;
+
+    async fn refresh(&self, refresh: &Refresh<'_>, origin: &Origin) -> Result<Tokens>;
+
+    async fn authenticate(&self, credential: &Credential, origin: &Origin) -> Result<Identity>;
+
+    /// Reads an access token that may have expired. This alone must never let anybody in.
+    async fn read_expired(&self, token: &Secret) -> Result<Identity>;
+
+    async fn logout(&self, credential: &Credential, refresh: Option<&Secret>, origin: &Origin) -> Result<()>;
+
+    async fn check(&self) -> Result<()>;
+}
+
+pub fn wrong_credentials() -> Error {
+    Error::unauthenticated("invalid_credentials", "Wrong username or password")
+}
+
+pub fn dead_refresh_token() -> Error {
+    Error::unauthenticated("invalid_refresh_token", "The refresh token is not valid, has expired or was revoked")
+}
+
+pub fn account_exists() -> Error {
+    Error::duplicate("The identity provider already has an account with this email or username")
+}
+
+fn refused(reason: &str) -> Error {
+    Error::invalid("refused_by_provider", format!("The identity provider refused: {reason}"))
+}
+
+fn weak_password(reason: &str) -> Error {
+    Error::field("weak_password", "password", reason)
+}
+
+/// What outside providers have in common.
+#[derive(Clone)]
+pub struct Conventions {
+    pub generated_password_length: usize,
+    /// In platform mode a refused login keeps the provider's status, as callers of the User Manager expect.
+    pub keep_refusal_status: bool,
+}
+
+impl Conventions {
+    fn password(&self, account: &NewAccount<'_>) -> Secret {
+        account.password.cloned().unwrap_or_else(|| Secret::random_password(self.generated_password_length))
+    }
+
+    fn refusal(&self, error: Error, provider_status: StatusCode) -> Error {
+        if self.keep_refusal_status { Error { status: provider_status, ..error } } else { error }
+    }
+}

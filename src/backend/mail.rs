@@ -1,0 +1,118 @@
+//! Sends mail over SMTP, or writes it to `.eml` files.
+
+use std::{
+    io::Write,
+    path::{Path, PathBuf},
+    time::{Duration, UNIX_EPOCH},
+};
+
+use lettre::{
+    Address, AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor,
+    message::{Body, Mailbox, MultiPart, SinglePart, header},
+};
+
+use super::files;
+use crate::{
+    config::{backends::MailSettings, source::fault},
+    model::{Error, Result, id, time::Time},
+};
+
+/// A mail takes several exchanges with the server, each of which gets the usual time.
+const EXCHANGES: u32 = 3;
+const MAX_LINE_BYTES: usize = 998;
+
+pub struct Mail {
+    pub to: String,
+    pub subject: String,
+    pub text: String,
+    pub html: String,
+}
+
+pub struct Mailer {
+    from: Mailbox,
+    transport: Transport,
+    timeout: Duration,
+}
+
+enum Transport {
+    Files(PathBuf),
+    Smtp(Box<AsyncSmtpTransport<Tokio1Executor>>),
+}
+
+pub fn parse_address(address: &str) -> Result<Address> {
+    address.parse().map_err(|_| Error::invalid("no_email", "The user has no email address that mail can be sent to"))
+}
+
+impl Mailer {
+    pub fn new(settings: &MailSettings, data_dir: &Path, timeout: Duration) -> Result<Self> {
+        let transport = match &settings.smtp_url {
+            Some(url) => {
+                let builder = AsyncSmtpTransport::<Tokio1Executor>::from_url(url.expose()).map_err(|_| {
+                    fault("MUSTER_SMTP_URL", "must be a URL such as smtps://user:password@mail.example.com")
+                })?;
+                Transport::Smtp(Box::new(builder.timeout(Some(timeout)).build()))
+            }
+            None => Transport::Files(data_dir.join("mail")),
+        };
+        Ok(Self { from: settings.from.clone(), transport, timeout: timeout * EXCHANGES })
+    }
+
+    pub async fn send(&self, mail: Mail, now: Time) -> Result<()> {
+        let id = id::mint(now);
+        let message = Message::builder()
+            .from(self.from.clone())
+            .to(parse_address(&mail.to)?.into())
+            .subject(mail.subject.replace(char::is_control, " "))
+            .date(UNIX_EPOCH + now.since(Time(0)))
+            .message_id(Some(format!("<{id}@{}>", self.from.email.domain())))
+            .multipart(
+                MultiPart::alternative()
+                    .singlepart(self.part(header::ContentType::TEXT_PLAIN, mail.text))
+                    .singlepart(self.part(header::ContentType::TEXT_HTML, mail.html)),
+            )
+            .map_err(Error::internal)?;
+        match &self.transport {
+            Transport::Smtp(smtp) => self.in_time(smtp.send(message)).await.map(drop),
+            Transport::Files(folder) => {
+                let (folder, content) = (folder.clone(), message.formatted());
+                let written = tokio::task::spawn_blocking(move || write_file(&folder, &id, &content)).await?;
+                written.map_err(|error| Error::internal(format!("The mail could not be written: {error}")))
+            }
+        }
+    }
+
+    /// In a file, lines stay unbroken so that a link can be copied out of it.
+    fn part(&self, kind: header::ContentType, content: String) -> SinglePart {
+        let part = SinglePart::builder().header(kind);
+        if matches!(self.transport, Transport::Files(_)) && content.lines().all(|line| line.len() <= MAX_LINE_BYTES) {
+            let lines: String = content.lines().flat_map(|line| [line, "\r\n"]).collect();
+            return part.body(Body::dangerous_pre_encoded(lines.into(), header::ContentTransferEncoding::EightBit));
+        }
+        part.body(content)
+    }
+
+    pub async fn check(&self) -> Result<()> {
+        match &self.transport {
+            Transport::Smtp(smtp) => self.in_time(smtp.test_connection()).await.map(drop),
+            Transport::Files(folder) => files::create_private_dir(folder).map_err(Error::internal),
+        }
+    }
+
+    /// The server's own words are left out, because they often quote the address.
+    async fn in_time<T>(&self, call: impl Future<Output = Result<T, lettre::transport::smtp::Error>>) -> Result<T> {
+        let answer = tokio::time::timeout(self.timeout, call).await.map_err(|_| Error::upstream("SMTP timed out"))?;
+        answer.map_err(|error| match error.status() {
+            Some(status) => Error::upstream(format!("SMTP responded with a {status} status code")),
+            None => Error::upstream(format!("SMTP failed: {error}")),
+        })
+    }
+}
+
+/// A reader of the folder never sees half a mail.
+fn write_file(folder: &Path, id: &str, content: &[u8]) -> std::io::Result<()> {
+    files::create_private_dir(folder)?;
+    let mut file = tempfile::NamedTempFile::new_in(folder.parent().unwrap_or(folder))?;
+    file.write_all(content)?;
+    file.as_file().sync_all()?;
+    file.persist(folder.join(format!("{id}.eml"))).map(drop).map_err(|refused| refused.error)
+}

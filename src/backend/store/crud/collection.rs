@@ -1,0 +1,130 @@
+//! One collection of the CRUD Service: how its requests are spelled, and what its errors mean.
+
+use std::{fmt::Write, io, time::Duration};
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+use http::Method;
+use serde_json::{Value, json};
+use tokio::io::AsyncBufReadExt;
+use tokio_util::io::StreamReader;
+
+use crate::{
+    backend::{
+        store::DocumentStream,
+        upstream::{Answer, Call, Upstream},
+    },
+    model::{
+        Error, Result,
+        caller::Origin,
+        query::{ListQuery, Parameters, Selection, Shape},
+    },
+};
+
+const EXPORT_TIME_LIMIT: Duration = Duration::from_secs(6 * 3600);
+
+pub struct Collection {
+    pub upstream: Upstream,
+    pub path: String,
+}
+
+impl Collection {
+    /// `route` follows the collection's path, and may hold `:id`.
+    pub fn call(&self, method: Method, route: &str, id: &str, origin: &Origin) -> Call<'_> {
+        self.upstream.call_on(method, &format!("{}{route}", self.path), id).on_behalf_of(origin)
+    }
+
+    pub fn selecting(&self, method: Method, route: &str, id: &str, selection: &Selection, origin: &Origin) -> Call<'_> {
+        let mut parameters = selection.equalities.clone();
+        match selection.filters.as_slice() {
+            [] => {}
+            [only] => parameters.push(("_q".into(), only.to_string())),
+            several => parameters.push(("_q".into(), json!({ "$and": several }).to_string())),
+        }
+        parameters
+            .push(("_st".into(), selection.states.iter().map(|state| state.as_str()).collect::<Vec<_>>().join(",")));
+        let acl = &selection.acl;
+        let rows = (!acl.rows.is_empty()).then(|| ("acl_rows", ascii_json(&json!(acl.rows))));
+        let columns = acl.read_columns.as_ref().map(|columns| ("acl_read_columns", columns.join(",")));
+        let headers = rows.iter().chain(&columns).map(|(name, value)| (*name, value.as_str()));
+        self.call(method, route, id, origin).query(&parameters).headers(headers)
+    }
+
+    pub fn listing(&self, route: &str, query: &ListQuery, origin: &Origin) -> Call<'_> {
+        let mut parameters = shape_parameters(&query.shape);
+        let keys = query.sort.iter().map(|key| format!("{}{}", if key.descending { "-" } else { "" }, key.path));
+        parameters.extend(keys.map(|key| ("_s".into(), key)));
+        parameters.extend(query.limit.map(|limit| ("_l".into(), limit.to_string())));
+        parameters.extend((query.skip > 0).then(|| ("_sk".into(), query.skip.to_string())));
+        self.selecting(Method::GET, route, "", &query.selection, origin).query(&parameters)
+    }
+
+    /// The export route has no page limit. It may run long, but each document must come within `patience`.
+    pub async fn export(&self, query: &ListQuery, origin: &Origin, patience: Duration) -> Result<DocumentStream> {
+        let name = format!("CRUD GET {}/export", self.path);
+        let call = self.listing("/export", query, origin).with(|request| request.timeout(EXPORT_TIME_LIMIT));
+        let started = tokio::time::timeout(patience, call.headers([("accept", "application/x-ndjson")]).stream()).await;
+        let body =
+            started.map_err(|_| Error::upstream(format!("{name} timed out")))??.map_err(|answer| explain(&answer))?;
+        let lines = StreamReader::new(body.map_err(io::Error::other)).lines();
+        let next = move |mut lines: tokio::io::Lines<_>| {
+            let broken = Error::upstream(format!("{name} broke off or timed out"));
+            async move {
+                let Ok(Ok(line)) = tokio::time::timeout(patience, lines.next_line()).await else { return Err(broken) };
+                Ok(line.map(|line| (line, lines)))
+            }
+        };
+        let lines = stream::try_unfold(lines, next).try_filter(|line| std::future::ready(!line.trim().is_empty()));
+        Ok(lines.map(|line| Ok(serde_json::from_str(&line?)?)).boxed())
+    }
+}
+
+pub fn shape_parameters(shape: &Shape) -> Parameters {
+    match shape {
+        Shape::Whole => Vec::new(),
+        Shape::Listed(names) => vec![("_p".into(), names.join(","))],
+        Shape::Raw(projection) => vec![("_rawp".into(), json!(projection).to_string())],
+    }
+}
+
+/// Node.js reads headers as Latin-1, so anything beyond ASCII is escaped.
+fn ascii_json(value: &Value) -> String {
+    value.to_string().encode_utf16().fold(String::new(), |mut text, unit| {
+        match u8::try_from(unit).ok().filter(|byte| *byte < 0x7f) {
+            Some(byte) => text.push(byte.into()),
+            None => drop(write!(text, "\\u{unit:04x}")),
+        }
+        text
+    })
+}
+
+/// The status alone says little: a duplicate is 409, 422 or 500, and 6.x answers a bad filter with 500.
+pub fn explain(answer: &Answer) -> Error {
+    const BAD_INPUT: [&str; 6] = [
+        "Unknown field",
+        "Unknown operator",
+        "Unsupported operator",
+        "Invalid Date",
+        "Invalid objectId",
+        "value.map is",
+    ];
+    let message = answer.said(&["message"]);
+    if message.contains("E11000") {
+        let field = message.split_once("dup key: { ").and_then(|(_, key)| key.split_once(':')).map(|(field, _)| field);
+        return Error::duplicate(format!("Another user already has this {}", field.unwrap_or("unique value")));
+    }
+    match answer.status.as_u16() {
+        400 => Error::invalid("refused_by_store", message),
+        500 if BAD_INPUT.iter().any(|start| message.starts_with(start)) => Error::invalid("refused_by_store", message),
+        431 => Error::too_large("The query is longer than the CRUD Service takes, which is about 16 KiB"),
+        _ => answer.failure(),
+    }
+}
+
+pub fn accepted(answer: Answer) -> Result<Answer> {
+    if answer.status.is_success() { Ok(answer) } else { Err(explain(&answer)) }
+}
+
+/// `None` for a 404.
+pub fn found(answer: Answer) -> Result<Option<Answer>> {
+    if answer.status == 404 { Ok(None) } else { accepted(answer).map(Some) }
+}

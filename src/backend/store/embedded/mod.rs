@@ -1,0 +1,117 @@
+//! The user store in Muster's own database.
+
+mod compile;
+pub mod directory;
+mod rows;
+mod select;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use futures_util::{StreamExt, stream};
+
+use self::select::Select;
+use super::{DocumentStream, UserStore, catalog::Catalog};
+use crate::{
+    backend::{
+        db::{Db, Sql, sql},
+        upstream::ByteStream,
+    },
+    model::{
+        Result,
+        caller::Origin,
+        id::UserId,
+        query::{ListQuery, Selection, Shape, page_size},
+        record::{Change, ID, Record, STATE, UPDATED_AT},
+        state::State,
+        time::{Clock, Time},
+    },
+};
+
+pub struct EmbeddedStore {
+    db: Db,
+    catalog: Arc<Catalog>,
+    clock: Arc<dyn Clock>,
+}
+
+impl EmbeddedStore {
+    pub fn new(db: Db, catalog: Arc<Catalog>, clock: Arc<dyn Clock>) -> Self {
+        Self { db, catalog, clock }
+    }
+
+    async fn select(&self, query: &ListQuery) -> Result<Select> {
+        Select::new(&self.db, query, &self.catalog.groups().await?.fields)
+    }
+
+    async fn one(&self, sql: Sql) -> Result<Option<Record>> {
+        self.db.get(sql).await?.map(|row| Record::parse(row.text(0).as_bytes())).transpose()
+    }
+
+    /// `updatedAt` always moves on, because the compare-and-set rests on it.
+    fn stamp(&self, before: &Record, after: Record, origin: &Origin) -> Record {
+        let last = before.text(UPDATED_AT).and_then(Time::parse).map_or(Time(0), |time| Time(time.0 + 1));
+        after.stamped(origin.actor(), self.clock.now().max(last))
+    }
+
+    async fn replace(&self, before: &Record, after: Record, origin: &Origin) -> Result<Record> {
+        let after = self.stamp(before, after, origin);
+        rows::replacing(before, &after)?.commit(&self.db).await?;
+        Ok(after)
+    }
+}
+
+#[async_trait]
+impl UserStore for EmbeddedStore {
+    async fn list(&self, query: &ListQuery, _: &Origin) -> Result<ByteStream> {
+        let documents = self.select(query).await?.page(page_size(query.limit)?, query.skip).await?;
+        Ok(stream::iter([Ok(format!("[{}]", documents.join(",")).into())]).boxed())
+    }
+
+    async fn scan(&self, query: &ListQuery, _: &Origin) -> Result<DocumentStream> {
+        self.select(query).await?.all(query.limit, query.skip).await
+    }
+
+    async fn count(&self, selection: &Selection, estimate: bool, _: &Origin) -> Result<u64> {
+        let selection = if estimate { Selection::everyone() } else { selection.clone() };
+        self.select(&ListQuery::first(1, selection)).await?.count().await
+    }
+
+    async fn get(&self, id: &UserId, selection: &Selection, shape: &Shape, _: &Origin) -> Result<Option<Bytes>> {
+        let query = ListQuery::first(1, selection.clone().and(serde_json::json!({ ID: id })));
+        let select = self.select(&ListQuery { shape: shape.clone(), ..query }).await?;
+        Ok(select.page(1, 0).await?.pop().map(Bytes::from))
+    }
+
+    async fn read(&self, id: &UserId, _: &Origin) -> Result<Option<Record>> {
+        self.one(sql!("SELECT document FROM users WHERE id = ?1", id)).await
+    }
+
+    async fn by_account(&self, account: &str, _: &Origin) -> Result<Option<Record>> {
+        self.one(sql!("SELECT document FROM users WHERE account_id = ?1", account)).await
+    }
+
+    async fn insert(&self, record: &Record, _: &Origin) -> Result<Record> {
+        rows::inserting(record)?.commit(&self.db).await?;
+        Ok(record.clone())
+    }
+
+    async fn update(&self, before: &Record, change: &Change, origin: &Origin) -> Result<Record> {
+        self.replace(before, change.after.clone(), origin).await
+    }
+
+    async fn set_state(&self, before: &Record, state: State, origin: &Origin) -> Result<Record> {
+        self.replace(before, before.clone().with(STATE, Some(state.as_str().into())), origin).await
+    }
+
+    async fn remove(&self, id: &UserId, origin: &Origin) -> Result<()> {
+        match self.read(id, origin).await? {
+            Some(record) => rows::removing(&record).commit(&self.db).await,
+            None => Ok(()),
+        }
+    }
+
+    async fn check(&self) -> Result<()> {
+        self.db.ping().await
+    }
+}

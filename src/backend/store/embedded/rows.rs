@@ -1,0 +1,104 @@
+//! The statements that write a record, and what it means when one of them is rejected.
+
+use serde_json::Value;
+
+use crate::{
+    backend::db::{Db, Sql, sql},
+    model::{
+        Error, Result,
+        record::{ACCOUNT, EMAIL, Record, UPDATED_AT, USERNAME, login_key},
+        state::State,
+    },
+};
+
+const MAX_RECORD_BYTES: usize = 256 * 1024;
+
+#[derive(Default)]
+pub struct Statements {
+    pub sql: Vec<Sql>,
+    /// For each statement, the field whose value is taken if it is rejected; `None` for a stale write.
+    pub unique_field: Vec<Option<&'static str>>,
+}
+
+pub fn taken(field: &str) -> Error {
+    Error::duplicate(format!("Another user already has this {field}"))
+}
+
+impl Statements {
+    fn push(&mut self, sql: Sql, unique_field: Option<&'static str>) {
+        self.sql.push(sql);
+        self.unique_field.push(unique_field);
+    }
+
+    pub async fn commit(self, db: &Db) -> Result<()> {
+        let rejected = |position: usize| self.unique_field[position].map_or_else(Error::stale, taken);
+        db.write(self.sql).await.map_err(|error| error.explain(rejected))
+    }
+
+    fn move_logins(&mut self, user: &Record, from: &[(String, &'static str)], to: &[(String, &'static str)]) {
+        let lacks = |logins: &[(String, &str)], key: &str| logins.iter().all(|(other, _)| other != key);
+        for (key, _) in from.iter().filter(|(key, _)| lacks(to, key)) {
+            self.push(sql!("DELETE FROM user_logins WHERE login = ?1 AND user_id = ?2", key, user.id()), None);
+        }
+        for (key, field) in to.iter().filter(|(key, _)| lacks(from, key)) {
+            self.push(sql!("INSERT INTO user_logins (login, user_id) VALUES (?1, ?2)", key, user.id()), Some(field));
+        }
+    }
+}
+
+/// The names that a record holds against all others, each with its field.
+pub fn logins(record: &Record) -> Vec<(String, &'static str)> {
+    let held = [EMAIL, USERNAME].into_iter().filter(|_| record.state() != State::Deleted);
+    let mut logins: Vec<_> = held.filter_map(|field| Some((login_key(record.text(field)?), field))).collect();
+    logins.dedup_by(|a, b| a.0 == b.0);
+    logins
+}
+
+/// Binds `?1` to `?8`.
+fn with_columns(text: &'static str, record: &Record) -> Result<Sql> {
+    let document = serde_json::to_string(record.fields())?;
+    if document.len() > MAX_RECORD_BYTES {
+        return Err(Error::too_large(format!("A user record may take {} KiB", MAX_RECORD_BYTES / 1024)));
+    }
+    let column = |field: &str| record.fields().get(field).and_then(Value::as_str);
+    let (email, username, updated_at) = (column(EMAIL), column(USERNAME), column(UPDATED_AT));
+    Ok(sql!(
+        text,
+        record.id(),
+        record.state().as_str(),
+        record.group(),
+        email,
+        username,
+        record.account(),
+        updated_at,
+        document
+    ))
+}
+
+pub fn inserting(record: &Record) -> Result<Statements> {
+    let text = "INSERT INTO users (id, state, user_group, email, username, account_id, updated_at, document)
+                VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)";
+    let mut statements = Statements::default();
+    statements.push(with_columns(text, record)?, Some(ACCOUNT));
+    statements.move_logins(record, &[], &logins(record));
+    Ok(statements)
+}
+
+pub fn replacing(before: &Record, after: &Record) -> Result<Statements> {
+    let text = "UPDATE users SET state = ?2, user_group = ?3, email = ?4, username = ?5, account_id = ?6,
+                updated_at = ?7, document = ?8 WHERE id = ?1 AND updated_at = ?9";
+    let mut update = with_columns(text, after)?.guard();
+    update.bind(before.text(UPDATED_AT));
+    let mut statements = Statements::default();
+    statements.push(update, None);
+    statements.move_logins(after, &logins(before), &logins(after));
+    Ok(statements)
+}
+
+pub fn removing(record: &Record) -> Statements {
+    let mut statements = Statements::default();
+    let text = "DELETE FROM users WHERE id = ?1 AND updated_at = ?2";
+    statements.push(sql!(text, record.id(), record.text(UPDATED_AT)).guard(), None);
+    statements.move_logins(record, &logins(record), &[]);
+    statements
+}

@@ -1,0 +1,94 @@
+//! Where user records, groups and roles live.
+
+pub mod catalog;
+pub mod crud;
+pub mod embedded;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use futures_util::{TryStreamExt, stream::BoxStream};
+
+use super::upstream::ByteStream;
+use crate::model::{
+    Result,
+    caller::Origin,
+    group::{Group, Role},
+    id::UserId,
+    json::Object,
+    query::{ListQuery, Selection, Shape},
+    record::{Change, ID, Record},
+    state::State,
+};
+
+pub type DocumentStream = BoxStream<'static, Result<Object>>;
+
+/// Reads give JSON as bytes, so that an answer to which nothing is added is never parsed.
+#[async_trait]
+pub trait UserStore: Send + Sync {
+    /// One page, as a JSON array.
+    async fn list(&self, query: &ListQuery, origin: &Origin) -> Result<ByteStream>;
+
+    /// Every match, with no limit unless the query has one.
+    async fn scan(&self, query: &ListQuery, origin: &Origin) -> Result<DocumentStream>;
+
+    /// An estimate counts the whole collection, whatever the selection.
+    async fn count(&self, selection: &Selection, estimate: bool, origin: &Origin) -> Result<u64>;
+
+    async fn get(&self, id: &UserId, selection: &Selection, shape: &Shape, origin: &Origin) -> Result<Option<Bytes>>;
+
+    /// The record, in any state.
+    async fn read(&self, id: &UserId, origin: &Origin) -> Result<Option<Record>>;
+
+    /// The record that names this provider account, in any state.
+    async fn by_account(&self, account: &str, origin: &Origin) -> Result<Option<Record>>;
+
+    /// Keeps the record's id and state, and gives the record as stored.
+    async fn insert(&self, record: &Record, origin: &Origin) -> Result<Record>;
+
+    /// A compare-and-set: fails as stale if anyone has written since `before` was read.
+    async fn update(&self, before: &Record, change: &Change, origin: &Origin) -> Result<Record>;
+
+    /// One allowed move, as a compare-and-set.
+    async fn set_state(&self, before: &Record, state: State, origin: &Origin) -> Result<Record>;
+
+    /// A record that is already gone counts as removed.
+    async fn remove(&self, id: &UserId, origin: &Origin) -> Result<()>;
+
+    async fn check(&self) -> Result<()>;
+}
+
+impl dyn UserStore {
+    pub async fn page(&self, query: &ListQuery, origin: &Origin) -> Result<Vec<Object>> {
+        let chunks: Vec<Bytes> = self.list(query, origin).await?.try_collect().await?;
+        Ok(serde_json::from_slice(&chunks.concat())?)
+    }
+
+    /// Whole records; at most one page of them.
+    pub async fn records(&self, selection: Selection, origin: &Origin) -> Result<Vec<Record>> {
+        let page = self.page(&ListQuery::first(ListQuery::MAX_LIMIT, selection), origin).await?;
+        page.into_iter().map(Record::from_stored).collect()
+    }
+
+    pub async fn ids(&self, selection: Selection, limit: Option<u32>, origin: &Origin) -> Result<Vec<UserId>> {
+        let query = ListQuery { shape: Shape::Listed(vec![ID.into()]), limit, ..ListQuery::first(1, selection) };
+        let found = self.scan(&query, origin).await?;
+        found.and_then(|document| async { Ok(Record::from_stored(document)?.id().clone()) }).try_collect().await
+    }
+}
+
+/// Groups and roles. A removal says whether there was anything to remove.
+#[async_trait]
+pub trait Directory: Send + Sync {
+    async fn groups(&self) -> Result<Vec<Group>>;
+    async fn save_group(&self, group: &Group, origin: &Origin) -> Result<()>;
+    async fn remove_group(&self, name: &str, origin: &Origin) -> Result<bool>;
+    async fn roles(&self) -> Result<Vec<Role>>;
+    async fn save_role(&self, role: &Role, origin: &Origin) -> Result<()>;
+    async fn remove_role(&self, id: &str, origin: &Origin) -> Result<bool>;
+
+    /// Whether there is a place for roles at all.
+    fn has_roles(&self) -> bool;
+
+    /// Whether the store may have fields that no group declares.
+    fn has_own_fields(&self) -> bool;
+}

@@ -1,0 +1,84 @@
+//! The audit trail.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::{
+    backend::db::{Db, Row, Sql, sql},
+    model::{Result, event::Event, id::UserId, time::Time},
+};
+
+#[derive(Debug, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct AuditEntry {
+    /// Ascends. Give the last one of a page as `before` to get the next page.
+    pub id: i64,
+    #[schema(value_type = String, format = DateTime)]
+    pub at: Time,
+    pub action: String,
+    /// A user's id, `api-key:<id>`, the gateway's user id, `muster` or `public`.
+    pub actor: String,
+    /// The id of what was acted on.
+    pub subject: String,
+    /// The names of the fields that changed.
+    pub fields: Vec<String>,
+    pub request_id: Option<String>,
+}
+
+#[derive(Debug, Default)]
+pub struct AuditQuery {
+    pub action: Option<String>,
+    pub actor: Option<String>,
+    pub subject: Option<String>,
+    pub from: Option<Time>,
+    pub to: Option<Time>,
+    pub before: Option<i64>,
+    pub limit: u32,
+    pub skip: u32,
+}
+
+pub fn append(event: &Event, now: Time) -> Sql {
+    let text =
+        "INSERT INTO audit_events (at, action, actor, subject, fields, request_id) VALUES (?1, ?2, ?3, ?4, ?5, ?6)";
+    let fields = serde_json::json!(event.fields).to_string();
+    sql!(text, now, &event.action, &event.actor, &event.subject, fields, event.request_id.clone())
+}
+
+/// A gateway names its callers by their id at the provider, which can be personal data.
+pub fn forget_actor(account: &str, user: &UserId) -> Sql {
+    sql!("UPDATE audit_events SET actor = ?2 WHERE actor = ?1", account, user)
+}
+
+/// Newest first.
+pub async fn list(db: &Db, query: &AuditQuery) -> Result<Vec<AuditEntry>> {
+    let mut sql = sql!("", query.limit, query.skip);
+    let mut conditions = vec!["TRUE".to_owned()];
+    for (column, value) in [("action", &query.action), ("actor", &query.actor), ("subject", &query.subject)] {
+        conditions.extend(value.as_ref().map(|value| format!("{column} = {}", sql.bind(value))));
+    }
+    for (test, bound) in [("at >=", query.from.map(|t| t.0)), ("at <", query.to.map(|t| t.0)), ("seq <", query.before)]
+    {
+        conditions.extend(bound.map(|bound| format!("{test} {}", sql.bind(bound))));
+    }
+    let text = format!(
+        "SELECT seq, at, action, actor, subject, fields, request_id FROM audit_events WHERE {} ORDER BY seq DESC LIMIT ?1 OFFSET ?2",
+        conditions.join(" AND ")
+    );
+    db.query(sql.with_text(text)).await?.iter().map(entry).collect()
+}
+
+fn entry(row: &Row) -> Result<AuditEntry> {
+    Ok(AuditEntry {
+        id: row.int(0),
+        at: row.time(1),
+        action: row.text(2).into(),
+        actor: row.text(3).into(),
+        subject: row.text(4).into(),
+        fields: serde_json::from_str(row.text(5))?,
+        request_id: row.maybe_text(6).map(Into::into),
+    })
+}
+
+pub async fn purge_before(db: &Db, limit: Time) -> Result<()> {
+    db.purge("audit_events", "seq", "at", limit).await
+}

@@ -1,0 +1,67 @@
+//! One-time links, of which only a digest is kept.
+
+use crate::{
+    backend::db::{Db, Sql, sql},
+    config::DAY,
+    model::{Result, secret::Secret, time::Time},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    FirstRoot,
+    SetPassword,
+}
+
+impl Purpose {
+    fn as_str(self) -> &'static str {
+        match self {
+            Self::FirstRoot => "first_root",
+            Self::SetPassword => "set_password",
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Link {
+    pub purpose: Purpose,
+    /// Empty for the first root, who does not exist yet.
+    pub user: String,
+    /// The address that the link was made for.
+    pub address: String,
+    pub valid_until: Time,
+    pub used: bool,
+}
+
+pub fn insert(token: &Secret, link: &Link) -> Sql {
+    let text = "INSERT INTO links (digest, purpose, user_id, address, valid_until, expires_at) VALUES (?1, ?2, ?3, ?4, ?5, ?6)";
+    sql!(
+        text,
+        token.digest(),
+        link.purpose.as_str(),
+        &link.user,
+        &link.address,
+        link.valid_until,
+        link.valid_until + 7 * DAY
+    )
+}
+
+pub async fn find(db: &Db, token: &Secret, purpose: Purpose) -> Result<Option<Link>> {
+    let text = "SELECT user_id, address, valid_until, used_at FROM links WHERE digest = ?1 AND purpose = ?2";
+    Ok(db.get(sql!(text, token.digest(), purpose.as_str())).await?.map(|row| Link {
+        purpose,
+        user: row.text(0).into(),
+        address: row.text(1).into(),
+        valid_until: row.time(2),
+        used: row.maybe_int(3).is_some(),
+    }))
+}
+
+/// Spends a link and the user's others of the same purpose.
+pub fn spend(link: &Link, now: Time) -> Sql {
+    let text = "UPDATE links SET used_at = ?3 WHERE user_id = ?1 AND purpose = ?2 AND used_at IS NULL";
+    sql!(text, &link.user, link.purpose.as_str(), now)
+}
+
+pub fn remove_all(user: &str) -> Sql {
+    sql!("DELETE FROM links WHERE user_id = ?1", user)
+}

@@ -1,0 +1,30 @@
+//! Muster's own tables, one file each. A function that returns `Sql` is meant to join a larger write.
+
+pub mod accounts;
+pub mod api_keys;
+pub mod audit;
+pub mod links;
+pub mod refreshes;
+pub mod throttles;
+
+use super::db::Db;
+use crate::model::{Result, time::Time};
+
+/// Every table whose rows carry an `expires_at`, with its key.
+const EXPIRING: [(&str, &str); 8] = [
+    ("sessions", "id"),
+    ("refresh_tokens", "digest"),
+    ("signing_keys", "generation"),
+    ("token_marks", "digest"),
+    ("recent_refreshes", "digest"),
+    ("links", "digest"),
+    ("throttles", "key"),
+    ("leases", "key"),
+];
+
+pub async fn purge_expired(db: &Db, now: Time) -> Result<()> {
+    for (table, key) in EXPIRING {
+        db.purge(table, key, "expires_at", now).await?;
+    }
+    Ok(())
+}

@@ -1,0 +1,217 @@
+//! Calls to other services: bounded in time and size, never redirected, and failing with the call's name.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use bytes::{Bytes, BytesMut};
+use futures_util::{StreamExt, TryStreamExt, stream::BoxStream};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use reqwest::{Client, RequestBuilder, Response, redirect::Policy};
+use serde::{Serialize, de::DeserializeOwned};
+use serde_json::Value;
+
+use super::metrics::{Metrics, UpstreamLabels};
+use crate::model::{Error, Result, caller::Origin};
+
+const MAX_ANSWER_BYTES: usize = 32 << 20;
+const SEGMENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+
+pub type ByteStream = BoxStream<'static, Result<Bytes>>;
+
+/// What all upstreams share.
+#[derive(Clone)]
+pub struct Network {
+    pub timeout: Duration,
+    pub metrics: Arc<Metrics>,
+    /// The header that names the caller to the platform's services.
+    pub actor_header: HeaderName,
+}
+
+#[derive(Clone)]
+pub struct Upstream {
+    name: &'static str,
+    base: String,
+    client: Client,
+    network: Network,
+}
+
+impl Upstream {
+    pub fn new(name: &'static str, base: &str, network: &Network) -> Result<Self> {
+        let mut builder = Client::builder().redirect(Policy::none()).timeout(network.timeout);
+        // Shorter than the five seconds after which Node.js closes an idle connection.
+        builder = builder.pool_idle_timeout(Duration::from_secs(4));
+        if base.starts_with("http://") {
+            // A service in the cluster: no proxy should see its traffic, and no certificates need loading.
+            builder = builder.no_proxy().tls_certs_only([]);
+        }
+        let client = builder.build().map_err(|error| Error::internal(format!("No HTTP client for {name}: {error}")))?;
+        Ok(Self { name, base: base.to_owned(), client, network: network.clone() })
+    }
+
+    pub fn call(&self, method: Method, path: &str) -> Call<'_> {
+        self.call_on(method, path, "")
+    }
+
+    /// `:id` in `route` becomes `id`, encoded as one path segment. Errors and metrics keep the route.
+    pub fn call_on(&self, method: Method, route: &str, id: &str) -> Call<'_> {
+        // A URL parser takes these for moves along the path, even when encoded once.
+        let id = if matches!(id, "" | "." | "..") { format!("({id})") } else { id.to_owned() };
+        let url = format!("{}{}", self.base, route.replace(":id", &utf8_percent_encode(&id, SEGMENT).to_string()));
+        Call { upstream: self, request: self.client.request(method.clone(), url), method, route: route.to_owned() }
+    }
+
+    /// The health route of a service of the platform.
+    pub async fn check_health(&self, path: &str) -> Result<()> {
+        self.call(Method::GET, path).send().await?.success().map(drop)
+    }
+}
+
+pub struct Call<'a> {
+    upstream: &'a Upstream,
+    method: Method,
+    route: String,
+    request: RequestBuilder,
+}
+
+impl Call<'_> {
+    pub fn with(self, edit: impl FnOnce(RequestBuilder) -> RequestBuilder) -> Self {
+        Self { request: edit(self.request), ..self }
+    }
+
+    pub fn json(self, body: &impl Serialize) -> Self {
+        self.with(|request| request.json(body))
+    }
+
+    pub fn form(self, body: &(impl Serialize + ?Sized)) -> Self {
+        self.with(|request| request.form(body))
+    }
+
+    pub fn query(self, parameters: &(impl Serialize + ?Sized)) -> Self {
+        self.with(|request| request.query(parameters))
+    }
+
+    /// Sets headers, replacing any of the same name. One that HTTP cannot carry is left out.
+    pub fn headers<'h>(self, headers: impl IntoIterator<Item = (&'h str, &'h str)>) -> Self {
+        let mut map = HeaderMap::new();
+        for (name, value) in headers {
+            if let (Ok(name), Ok(value)) = (name.parse::<HeaderName>(), HeaderValue::from_bytes(value.as_bytes())) {
+                map.insert(name, value);
+            }
+        }
+        self.with(|request| request.headers(map))
+    }
+
+    /// Adds the headers that the platform's services pass on to each other.
+    pub fn on_behalf_of(self, origin: &Origin) -> Self {
+        let upstream = self.upstream;
+        let own = [(upstream.network.actor_header.as_str(), &origin.actor), ("x-request-id", &origin.request_id)];
+        let own = own.into_iter().filter_map(|(name, value)| Some((name, value.as_deref()?)));
+        let forwarded = origin.headers.iter().chain(&origin.private_headers);
+        self.headers(forwarded.map(|(name, value)| (name.as_str(), value.as_str())).chain(own))
+    }
+
+    /// Any answer is `Ok`, whatever its status.
+    pub async fn send(self) -> Result<Answer> {
+        let (response, label) = self.start().await?;
+        Answer::read(response, label).await
+    }
+
+    /// The body of a successful answer as it arrives, or else the whole answer.
+    pub async fn stream(self) -> Result<Result<ByteStream, Answer>> {
+        let (response, label) = self.start().await?;
+        if !response.status().is_success() {
+            return Answer::read(response, label).await.map(Err);
+        }
+        Ok(Ok(response.bytes_stream().map_err(move |error| label.unanswered(&error)).boxed()))
+    }
+
+    async fn start(self) -> Result<(Response, Label)> {
+        let (service, started) = (self.upstream.name, Instant::now());
+        let label =
+            Label { call: format!("{service} {} {}", self.method, self.route), writes: self.method != Method::GET };
+        let sent = self.request.send().await;
+        let status = sent.as_ref().map_or(0, |response| response.status().as_u16());
+        let labels = UpstreamLabels { service, method: self.method.to_string(), route: self.route, status };
+        self.upstream.network.metrics.upstream(&labels, started.elapsed());
+        Ok((sent.map_err(|error| label.unanswered(&error))?, label))
+    }
+}
+
+struct Label {
+    call: String,
+    writes: bool,
+}
+
+impl Label {
+    fn failed(&self, how: &str, may_have_landed: bool) -> Error {
+        Error { uncertain: self.writes && may_have_landed, ..Error::upstream(format!("{} {how}", self.call)) }
+    }
+
+    /// The client's own message is not used, because it holds the URL with its query.
+    fn unanswered(&self, error: &reqwest::Error) -> Error {
+        if error.is_builder() {
+            self.failed("could not be sent: the request is malformed or too long", false)
+        } else if error.is_connect() {
+            self.failed("could not connect", false)
+        } else {
+            self.failed(if error.is_timeout() { "timed out" } else { "got no answer: the connection closed" }, true)
+        }
+    }
+}
+
+pub struct Answer {
+    pub status: StatusCode,
+    pub headers: HeaderMap,
+    pub body: Bytes,
+    label: Label,
+}
+
+impl Answer {
+    async fn read(mut response: Response, label: Label) -> Result<Self> {
+        let (status, headers) = (response.status(), std::mem::take(response.headers_mut()));
+        let mut body = BytesMut::new();
+        while let Some(chunk) = response.chunk().await.map_err(|error| label.unanswered(&error))? {
+            if body.len() + chunk.len() > MAX_ANSWER_BYTES {
+                return Err(label.failed(&format!("answered with more than {} MiB", MAX_ANSWER_BYTES >> 20), true));
+            }
+            body.extend_from_slice(&chunk);
+        }
+        Ok(Self { status, headers, body: body.freeze(), label })
+    }
+
+    pub fn success(self) -> Result<Self> {
+        if self.status.is_success() { Ok(self) } else { Err(self.failure()) }
+    }
+
+    pub fn failure(&self) -> Error {
+        let how = format!("responded with a {} status code", self.status.as_u16());
+        self.label.failed(&how, self.status.is_server_error())
+    }
+
+    /// The call may well have worked, but its answer lacks what it should hold.
+    pub fn unexpected(&self) -> Error {
+        self.label.failed("answered with a body that is not as expected", true)
+    }
+
+    pub fn json<T: DeserializeOwned>(&self) -> Result<T> {
+        serde_json::from_slice(&self.body).map_err(|_| self.unexpected())
+    }
+
+    /// For error bodies, which may be anything.
+    pub fn json_or_null(&self) -> Value {
+        self.json().unwrap_or_default()
+    }
+
+    /// The first of `keys` under which the body has text.
+    pub fn said(&self, keys: &[&str]) -> String {
+        let body = self.json_or_null();
+        keys.iter().find_map(|key| body[key].as_str()).unwrap_or_default().chars().take(500).collect()
+    }
+
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok()
+    }
+}
