@@ -1,0 +1,148 @@
+//! The three ways to get a root: the settings, the setup link, and the command line.
+
+use serde_json::json;
+
+use super::{links, password};
+use crate::{
+    backend::tables::{
+        accounts,
+        links::{Purpose, spend},
+    },
+    config::{server::Access, source::fault},
+    model::{
+        Error, Result,
+        caller::{Caller, OperatorRole},
+        id::UserId,
+        json::Object,
+        patch::Patch,
+        query::Selection,
+        record::{EMAIL, EXPIRATION, GROUP, Record},
+        secret::Secret,
+        state::State,
+    },
+    service::{
+        Service,
+        users::{
+            create::{self, AccountOptions, NewUser},
+            operators,
+            state::{self, Route},
+            update,
+        },
+    },
+};
+
+const FIRST_ROOT_KEY: &str = "first root";
+
+/// At start-up. Gives a setup link if there is no root and no other way to get one.
+pub async fn ensure(service: &Service) -> Result<Option<Secret>> {
+    if !operators::roots(service).await?.is_empty() {
+        return Ok(None);
+    }
+    match &service.settings.users.root_login {
+        Some((email, password)) => match create_first(service, email, password, None).await {
+            Err(error) if error.code != "already_set_up" => Err(explain_failed_start(&error)),
+            _ => Ok(None),
+        },
+        None if service.settings.server.access == Access::Platform => Ok(None),
+        None => links::issue(service, Purpose::FirstRoot, "", "").await.map(Some),
+    }
+}
+
+fn explain_failed_start(error: &Error) -> Error {
+    match error.code {
+        "weak_password" => fault("MUSTER_ROOT_PASSWORD", format!("is refused: {error}")),
+        "unknown_group" | "auth_user_creation_disabled" => {
+            fault("MUSTER_ROOT_GROUP", format!("cannot be used: {error}"))
+        }
+        "duplicate_user" => {
+            fault("MUSTER_ROOT_EMAIL", "belongs to an existing user: run `muster grant-root` for them instead")
+        }
+        _ => fault("MUSTER_ROOT_EMAIL", format!("could not be made the first root: {error}")),
+    }
+}
+
+pub async fn check_setup_link(service: &Service, token: &Secret) -> Result<()> {
+    links::usable(service, token, Purpose::FirstRoot).await?;
+    check_no_root(service).await
+}
+
+async fn check_no_root(service: &Service) -> Result<()> {
+    match operators::roots(service).await?.is_empty() {
+        true => Ok(()),
+        false => Err(Error::conflict("already_set_up", "Muster already has a root")),
+    }
+}
+
+pub async fn set_up(service: &Service, token: &Secret, email: &str, password: &Secret) -> Result<UserId> {
+    let link = links::usable(service, token, Purpose::FirstRoot).await?;
+    create_first(service, email, password, Some(spend(&link, service.now()))).await
+}
+
+async fn create_first(
+    service: &Service,
+    email: &str,
+    password: &Secret,
+    also: Option<crate::backend::db::Sql>,
+) -> Result<UserId> {
+    let lease = service.lease();
+    let work = async {
+        lease.take(FIRST_ROOT_KEY).await?;
+        check_no_root(service).await?;
+        create_root(service, email, Some(password), also).await
+    };
+    lease.around(work).await
+}
+
+async fn create_root(
+    service: &Service,
+    email: &str,
+    password: Option<&Secret>,
+    also: Option<crate::backend::db::Sql>,
+) -> Result<UserId> {
+    service.require_lasting_storage()?;
+    let group = &service.settings.users.root_group;
+    if service.catalog.rules(group).await?.group.auth_user_creation_disabled {
+        return Err(Error::invalid(
+            "auth_user_creation_disabled",
+            format!("Users of the group {group} get no account"),
+        ));
+    }
+    let id = UserId::mint(service.now());
+    let fields = Object::from_iter([(GROUP.into(), group.as_str().into()), (EMAIL.into(), email.trim().into())]);
+    let account = Some(AccountOptions { password: password.cloned(), ..AccountOptions::default() });
+    let along_with = [accounts::set_role(&id, Some(OperatorRole::Root))].into_iter().chain(also).collect();
+    create::create_as(service, &Caller::system(), id, NewUser { fields, account }, along_with).await
+}
+
+/// The way back in for whoever holds the database: makes the user with this email a root who can log in,
+/// creating them if need be. Gives a link to set their password.
+pub async fn grant(service: &Service, email: &str) -> Result<Secret> {
+    service.settings.server.public_url()?;
+    let caller = &Caller::system();
+    let same_email = json!({ EMAIL: { "$regex": format!("^{}$", regex::escape(email.trim())), "$options": "i" } });
+    let living = Selection { states: vec![State::Public, State::Draft, State::Trash], ..Selection::everyone() };
+    let id = match service.store.records(living.and(same_email), &caller.origin).await?.as_slice() {
+        [] => create_root(service, email, None, None).await?,
+        [user] => {
+            operators::set_role(service, caller, user.id(), Some(OperatorRole::Root)).await?;
+            restore(service, caller, user).await?;
+            user.id().clone()
+        }
+        _ => return Err(Error::conflict("ambiguous_email", "Several users have this email")),
+    };
+    password::link_for(service, &service.store.read(&id, &caller.origin).await?.ok_or_else(Error::user_not_found)?)
+        .await
+}
+
+async fn restore(service: &Service, caller: &Caller, user: &Record) -> Result<()> {
+    let anywhere = &Selection::everyone();
+    if user.expiration().is_some() {
+        update::update(service, caller, user.id(), anywhere, &Patch::parse(json!({ "$unset": { EXPIRATION: true } }))?)
+            .await?;
+    }
+    state::move_to(service, caller, user.id(), anywhere, State::Public, Route::Any).await?;
+    match user.account() {
+        Some(_) => Ok(()),
+        None => create::register(service, caller, user.id(), &AccountOptions::default()).await,
+    }
+}

@@ -1,0 +1,56 @@
+//! API keys: an operator role for a program.
+
+use crate::{
+    backend::{
+        identity::Credential,
+        tables::api_keys::{self, ApiKey},
+    },
+    model::{
+        Error, Result,
+        caller::{Caller, OperatorRole},
+        event::Event,
+        id,
+        secret::Secret,
+    },
+    service::{Service, directory::check_name},
+};
+
+/// Tells a key from a provider's token, so that it is never sent on to one.
+const PREFIX: &str = "muster_key_";
+const MAX_KEYS: usize = 1000;
+
+pub fn is_key(credential: &Credential) -> bool {
+    matches!(credential, Credential::Bearer(token) if token.expose().starts_with(PREFIX))
+}
+
+pub(super) async fn authenticate(service: &Service, secret: &Secret) -> Result<ApiKey> {
+    api_keys::find(&service.db, secret).await?.ok_or_else(Error::invalid_token)
+}
+
+pub async fn list(service: &Service) -> Result<Vec<ApiKey>> {
+    api_keys::list(&service.db).await
+}
+
+/// The secret is shown this once.
+pub async fn create(
+    service: &Service,
+    caller: &Caller,
+    name: String,
+    operator_role: OperatorRole,
+) -> Result<(ApiKey, Secret)> {
+    service.require_lasting_storage()?;
+    check_name("name", &name)?;
+    if list(service).await?.len() >= MAX_KEYS {
+        return Err(Error::conflict("limit_reached", format!("There can be {MAX_KEYS} API keys; delete one first")));
+    }
+    let key = ApiKey { id: id::mint(service.now()), name, operator_role, created_at: service.now() };
+    let (secret, event) = (Secret::random(PREFIX), Event::new("api_key.created", &key.id, &caller.origin));
+    service.db.write(vec![api_keys::insert(&key, &secret), service.recording(&event)]).await?;
+    Ok((key, secret))
+}
+
+pub async fn delete(service: &Service, caller: &Caller, id: &str) -> Result<()> {
+    let statements = vec![api_keys::remove(id), service.recording(&Event::new("api_key.deleted", id, &caller.origin))];
+    let missing = |_| Error::not_found("api_key_not_found", "No such API key");
+    service.db.write(statements).await.map_err(|error| error.explain(missing))
+}

@@ -1,0 +1,18 @@
+//! The keys with which the built-in provider signs its tokens.
+
+use serde_json::Value;
+
+use crate::{
+    model::{Result, caller::Caller, event::Event},
+    service::Service,
+};
+
+pub async fn published(service: &Service) -> Result<Value> {
+    service.require_builtin()?.keys.published(service.now()).await
+}
+
+/// Tokens signed with the old key work until they expire.
+pub async fn rotate(service: &Service, caller: &Caller) -> Result<()> {
+    let event = service.recording(&Event::new("signing_key.rotated", "signing-key", &caller.origin));
+    service.require_builtin()?.keys.rotate(service.now(), event).await
+}

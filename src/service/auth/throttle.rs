@@ -1,0 +1,59 @@
+//! Limits on failed logins. They count by the name that was typed, so an unknown user looks like a known one.
+
+use std::{net::IpAddr, time::Duration};
+
+use crate::{
+    backend::{db::WriteError, tables::throttles::Throttle},
+    model::{Error, Result, record::login_key},
+    service::Service,
+};
+
+const WINDOW: Duration = Duration::from_secs(15 * 60);
+const FAILURES_PER_ADDRESS: i64 = 10;
+/// Higher, so that it takes a stranger many addresses to lock someone out.
+const FAILURES_PER_ACCOUNT: i64 = 100;
+
+pub struct LoginThrottle([Throttle; 2]);
+
+fn too_many(wait: Duration) -> Error {
+    Error::throttled("too_many_attempts", "Too many failed logins; try again later", wait)
+}
+
+/// One party commonly has a whole IPv6 /64.
+fn network(address: IpAddr) -> String {
+    match address.to_canonical() {
+        IpAddr::V4(address) => address.to_string(),
+        IpAddr::V6(address) => format!("{:x}", address.to_bits() >> 64),
+    }
+}
+
+impl LoginThrottle {
+    pub fn new(login: &str, address: Option<IpAddr>) -> Self {
+        let (login, network) = (login_key(login), address.map(network).unwrap_or_default());
+        Self([
+            Throttle::new(&format!("login from {network} as {login}"), FAILURES_PER_ADDRESS, WINDOW),
+            Throttle::new(&format!("login as {login}"), FAILURES_PER_ACCOUNT, WINDOW),
+        ])
+    }
+
+    pub async fn check(&self, service: &Service) -> Result<()> {
+        for throttle in &self.0 {
+            if let Some(wait) = throttle.wait(&service.db, service.now()).await? {
+                return Err(too_many(wait));
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails once the limit is reached, so that guesses sent all at once learn nothing past it.
+    pub async fn count_failure(&self, service: &Service) -> Result<()> {
+        match service.db.write_deferred(self.0.iter().map(|throttle| throttle.hit(service.now())).collect()).await {
+            Err(WriteError::Rejected(_)) => self.check(service).await.and(Err(too_many(WINDOW))),
+            outcome => Ok(outcome.map(drop)?),
+        }
+    }
+
+    pub fn forgiving_the_address(&self) -> crate::backend::db::Sql {
+        self.0[0].reset()
+    }
+}

@@ -1,0 +1,40 @@
+//! What an application is told about the user who is logged in.
+
+use serde_json::Value;
+
+use super::gate::Session;
+use crate::{
+    model::{Result, json::Object, record::Record},
+    service::Service,
+};
+
+const PERMISSIONS: &str = "permissions";
+
+pub async fn userinfo(service: &Service, session: Session) -> Result<Object> {
+    let listed = service.settings.users.userinfo_fields.as_ref();
+    // With the CRUD Service they have to be asked for, as in the User Manager.
+    let wanted = listed.map_or(service.settings.crud.is_none(), |listed| listed.iter().any(|name| name == PERMISSIONS));
+    let permissions = match wanted && service.catalog.directory.has_roles() {
+        true => Some(permissions(service, &session.record).await?),
+        false => None,
+    };
+    let mut info = session.record.into_fields();
+    if let Some(listed) = listed {
+        info.retain(|name, _| listed.contains(name));
+    }
+    // Gateways trust `sub`, `groups` and `permissions`, so no record field may stand in for them.
+    info.extend(session.identity.claims);
+    info.extend(permissions.map(|permissions| (PERMISSIONS.to_owned(), Value::from(permissions))));
+    Ok(info)
+}
+
+/// A role that nobody defined grants nothing.
+pub async fn permissions(service: &Service, user: &Record) -> Result<Vec<String>> {
+    let roles = user.roles();
+    if roles.is_empty() {
+        return Ok(Vec::new());
+    }
+    let (by_role, mut seen) = (service.catalog.permissions().await?, std::collections::HashSet::new());
+    let granted = roles.into_iter().filter_map(|role| by_role.get(role)).flatten();
+    Ok(granted.filter(|permission| seen.insert(*permission)).cloned().collect())
+}

@@ -1,0 +1,102 @@
+//! Groups and roles.
+
+use serde_json::json;
+
+use super::Service;
+use crate::model::{
+    Error, Result,
+    caller::Caller,
+    event::Event,
+    group::{Group, Role},
+    query::Selection,
+    record::GROUP,
+};
+
+const MAX_NAME_CHARS: usize = 200;
+const MAX_GROUPS: usize = 1000;
+const MAX_ROLES: usize = 10_000;
+
+pub(super) fn check_name(field: &str, name: &str) -> Result<()> {
+    if name.is_empty()
+        || name.trim() != name
+        || name.chars().count() > MAX_NAME_CHARS
+        || name.contains(char::is_control)
+    {
+        let rule =
+            format!("must have 1 to {MAX_NAME_CHARS} characters, with no control characters or spaces at its ends");
+        return Err(Error::field("invalid_body", field, rule));
+    }
+    Ok(())
+}
+
+fn check_room(is_new: bool, count: usize, limit: usize, what: &str) -> Result<()> {
+    match is_new && count >= limit {
+        true => Err(Error::conflict("limit_reached", format!("There can be {limit} {what}; delete one first"))),
+        false => Ok(()),
+    }
+}
+
+/// The cache is dropped even after a failure, which may have landed.
+async fn record(service: &Service, event: Event, outcome: Result<()>) -> Result<()> {
+    service.catalog.forget();
+    outcome?;
+    Ok(service.db.write(vec![service.recording(&event)]).await?)
+}
+
+fn group_not_found() -> Error {
+    Error::not_found("group_not_found", "No such group")
+}
+
+pub async fn groups(service: &Service) -> Result<Vec<Group>> {
+    service.catalog.directory.groups().await
+}
+
+pub async fn group(service: &Service, name: &str) -> Result<Group> {
+    groups(service).await?.into_iter().find(|group| group.user_group == name).ok_or_else(group_not_found)
+}
+
+pub async fn save_group(service: &Service, caller: &Caller, group: &Group) -> Result<()> {
+    check_name(GROUP, &group.user_group)?;
+    check_name("label", &group.label)?;
+    service.catalog.schema_of(group)?;
+    let known = &service.catalog.groups().await?.by_name;
+    check_room(!known.contains_key(&group.user_group), known.len(), MAX_GROUPS, "groups")?;
+    let saved = service.catalog.directory.save_group(group, &caller.origin).await;
+    record(service, Event::new("group.saved", &group.user_group, &caller.origin), saved).await
+}
+
+pub async fn delete_group(service: &Service, caller: &Caller, name: &str) -> Result<()> {
+    let members =
+        service.store.count(&Selection::everyone().and(json!({ GROUP: name })), false, &caller.origin).await?;
+    if members > 0 {
+        return Err(Error::conflict(
+            "group_in_use",
+            format!("The group still has {members} users, counting every state"),
+        ));
+    }
+    let removed = service.catalog.directory.remove_group(name, &caller.origin).await;
+    let removed = removed.and_then(|existed| existed.then_some(()).ok_or_else(group_not_found));
+    record(service, Event::new("group.deleted", name, &caller.origin), removed).await
+}
+
+pub async fn roles(service: &Service) -> Result<Vec<Role>> {
+    service.catalog.directory.roles().await
+}
+
+pub async fn save_role(service: &Service, caller: &Caller, role: &Role) -> Result<()> {
+    check_name("roleId", &role.role_id)?;
+    check_name("name", &role.name)?;
+    role.permissions.iter().try_for_each(|permission| check_name("permissions", permission))?;
+    let known = service.catalog.permissions().await?;
+    check_room(!known.contains_key(&role.role_id), known.len(), MAX_ROLES, "roles")?;
+    let saved = service.catalog.directory.save_role(role, &caller.origin).await;
+    record(service, Event::new("role.saved", &role.role_id, &caller.origin), saved).await
+}
+
+/// Users keep the role's id, which then grants nothing.
+pub async fn delete_role(service: &Service, caller: &Caller, id: &str) -> Result<()> {
+    let removed = service.catalog.directory.remove_role(id, &caller.origin).await;
+    let missing = || Error::not_found("role_not_found", "No such role");
+    let removed = removed.and_then(|existed| existed.then_some(()).ok_or_else(missing));
+    record(service, Event::new("role.deleted", id, &caller.origin), removed).await
+}

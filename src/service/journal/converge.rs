@@ -1,0 +1,194 @@
+//! Makes the provider account, the role bindings and the timer match the record, which is the truth.
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    intent::{Goal, Part},
+    settle::Settlement,
+};
+use crate::{
+    backend::{
+        db::Sql,
+        identity::{Presence, ProfileUpdate},
+        queue::{self, Payload},
+    },
+    model::{
+        Result,
+        caller::Origin,
+        id::UserId,
+        record::{ACCOUNT, Change, Record, TIMER},
+        state::State,
+        time::Time,
+    },
+    service::Service,
+};
+
+/// The task that looks at a user when the expiration date comes. It runs beside any Timer Service.
+#[derive(Serialize, Deserialize)]
+pub struct Expire {
+    pub user: UserId,
+}
+
+impl Payload for Expire {
+    const KIND: &'static str = "expire";
+
+    fn subject(&self) -> &str {
+        self.user.as_str()
+    }
+}
+
+impl Expire {
+    pub fn task_id(user: &UserId) -> String {
+        format!("expire:{user}")
+    }
+
+    /// Sets, moves or removes the record's task.
+    pub fn scheduling(record: &Record, now: Time) -> Result<Sql> {
+        let id = Self::task_id(record.id());
+        match record.expiration().filter(|at| *at > now || !record.is_blocked()) {
+            Some(at) => queue::put(&id, &Self { user: record.id().clone() }, now, at),
+            None => Ok(queue::remove(&id)),
+        }
+    }
+}
+
+/// A timer of a user who is gone, which could not be aborted at the time.
+#[derive(Serialize, Deserialize)]
+pub struct AbortTimer {
+    pub timer: String,
+    pub origin: Origin,
+}
+
+impl Payload for AbortTimer {
+    const KIND: &'static str = "abort_timer";
+
+    fn subject(&self) -> &str {
+        &self.timer
+    }
+}
+
+/// For a user restored after a soft delete: if the account went with it, the user can be registered anew.
+pub async fn forget_account_if_gone(service: &Service, record: Record, origin: &Origin) -> Result<Record> {
+    let Some(account) = record.account() else { return Ok(record) };
+    // Every provider answers this call, and a restored user is not PUBLIC yet.
+    match service.identity.set_blocked(account, record.denial(service.now()).is_some(), origin).await? {
+        Presence::Present => Ok(record),
+        Presence::Missing => service.store.update(&record, &Change::none(&record).with(ACCOUNT, None), origin).await,
+    }
+}
+
+impl Settlement<'_> {
+    /// Works through the parts left in the intent, and gives the record as it then stands.
+    pub(super) async fn converge(&mut self, record: Option<Record>) -> Option<Record> {
+        let Some(mut record) = record else {
+            self.revoke_bindings().await;
+            self.drop_timers().await;
+            self.intent.todo.retain(|part| *part == Part::Roles);
+            return None;
+        };
+        if self.wants(Part::Timer) {
+            let synced = self.converge_timer(&record).await;
+            record = self.tick(Part::Timer, synced).unwrap_or(record);
+        }
+        self.intent.account = record.account().map(str::to_owned).or(self.intent.account.take());
+        let parts = [Part::Email, Part::Username, Part::Roles, Part::Access, Part::Account];
+        for part in parts.into_iter().filter(|part| self.wants(*part)).collect::<Vec<_>>() {
+            let outcome = match record.account() {
+                Some(account) => self.converge_part(part, &record, account).await,
+                None => Ok(()),
+            };
+            self.tick(part, outcome);
+        }
+        Some(record)
+    }
+
+    async fn converge_part(&self, part: Part, record: &Record, account: &str) -> Result<()> {
+        let (service, origin) = (self.service, &self.intent.origin);
+        let erased = record.state() == State::Deleted && service.settings.users.hard_delete;
+        match part {
+            Part::Email | Part::Username => {
+                let update = ProfileUpdate {
+                    profile: &record.profile(),
+                    email: part == Part::Email,
+                    username: part == Part::Username,
+                };
+                match service.identity.update_profile(account, update, origin).await {
+                    // Somebody else has the old address by now, say. Trying again cannot help.
+                    Err(error) if error.is_refusal() => {
+                        tracing::error!(user = %record.id(), %error, "an account cannot be made to match its record");
+                        Ok(())
+                    }
+                    outcome => outcome.map(drop),
+                }
+            }
+            Part::Roles => {
+                let Some(rond) = &service.rond else { return Ok(()) };
+                rond.revoke(account, origin).await?;
+                if erased { Ok(()) } else { rond.grant(account, &record.roles(), origin).await }
+            }
+            Part::Access if record.denial(service.now()).is_some() => self.shut_account().await,
+            Part::Access => service.identity.set_blocked(account, false, origin).await.map(drop),
+            Part::Account if erased => service.identity.delete(account, origin).await,
+            Part::Account => forget_account_if_gone(service, record.clone(), origin).await.map(drop),
+            Part::Record | Part::Timer => Ok(()),
+        }
+    }
+
+    pub(super) async fn shut_account(&self) -> Result<()> {
+        let (identity, origin) = (&self.service.identity, &self.intent.origin);
+        match self.intent.account.as_deref() {
+            Some(account) if identity.set_blocked(account, true, origin).await? == Presence::Present => {
+                identity.end_sessions(account, origin).await
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// For an account that no record names any more.
+    pub(super) async fn revoke_bindings(&mut self) {
+        let planned = || self.service.identity.planned_id(&self.intent.made.as_ref()?.marker);
+        let outcome = match (&self.service.rond, self.intent.account.clone().or_else(planned)) {
+            (Some(rond), Some(account)) if self.wants(Part::Roles) => rond.revoke(&account, &self.intent.origin).await,
+            _ => Ok(()),
+        };
+        self.tick(Part::Roles, outcome);
+    }
+
+    /// The new timer is in place before the old one goes. The service cannot move a timer, nor tell when one is due.
+    async fn converge_timer(&mut self, record: &Record) -> Result<Record> {
+        let (service, now, mut record) = (self.service, self.service.now(), record.clone());
+        if !self.intent.goal.is_undone() {
+            self.effects.push(Expire::scheduling(&record, now)?);
+        }
+        let Some(timers) = &service.timer else { return Ok(record) };
+        let intent = &mut self.intent;
+        intent.remember_timer(&record);
+        let wanted = match record.expiration().filter(|at| *at > now) {
+            Some(at) => Some(timers.schedule(record.id(), at, now, &intent.origin).await?),
+            None => None,
+        };
+        intent.timers.extend(wanted.clone());
+        if wanted.as_deref() != record.text(TIMER) {
+            let change = Change::none(&record).with(TIMER, wanted.clone().map(Into::into));
+            record = service.store.update(&record, &change, &intent.origin).await?;
+        }
+        intent.timers.retain(|timer| Some(timer) != wanted.as_ref());
+        while let Some(timer) = intent.timers.last() {
+            timers.abort(timer, &intent.origin).await?;
+            intent.timers.pop();
+        }
+        Ok(record)
+    }
+
+    /// For a user who is gone. A failure holds nothing up: the abort is queued on its own.
+    pub(super) async fn drop_timers(&mut self) {
+        self.intent.todo.remove(&Part::Timer);
+        let Some(timers) = self.service.timer.as_ref().filter(|_| self.intent.goal != Goal::Register) else { return };
+        for timer in std::mem::take(&mut self.intent.timers) {
+            if timers.abort(&timer, &self.intent.origin).await.is_err() {
+                let task = AbortTimer { timer, origin: self.intent.origin.clone() };
+                self.effects.extend(queue::add(&task, self.service.now()));
+            }
+        }
+    }
+}

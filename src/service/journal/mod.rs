@@ -1,0 +1,15 @@
+//! The write path: every change of a user is announced in the journal, and then either finished or undone.
+//! `docs/consistency.md` explains the guarantees.
+
+mod converge;
+mod intent;
+mod recovery;
+mod settle;
+mod write;
+
+pub use self::{
+    converge::{AbortTimer, Expire, forget_account_if_gone},
+    intent::{Goal, Intent, Made, Part, Proof},
+    recovery::recover,
+    write::{Write, user_key},
+};

@@ -1,0 +1,258 @@
+//! Brings an intent to its end: finishes it or undoes it, as its goal says. Any step can be repeated.
+
+use std::time::Duration;
+
+use super::{
+    intent::{Goal, Intent, Part},
+    recovery::queue_repair,
+};
+use crate::{
+    backend::{
+        db::Sql,
+        queue::{self, Payload},
+        tables::{accounts, audit, links},
+    },
+    model::{
+        Error, Result,
+        event::Event,
+        record::{ACCOUNT, BLOCKED, Change, Record},
+    },
+    service::Service,
+};
+
+/// A call that got no answer is taken to land within this time, or never.
+const LATE_CALL_WINDOW: Duration = Duration::from_secs(30);
+const LONGEST_BACKOFF: Duration = Duration::from_secs(60);
+
+/// An intent being worked on, under its user's lease.
+pub struct Settlement<'a> {
+    pub(super) service: &'a Service,
+    pub(super) id: String,
+    pub intent: Intent,
+    /// Statements that commit with the intent's next save.
+    pub(super) effects: Vec<Sql>,
+    failure: Option<Error>,
+}
+
+impl<'a> Settlement<'a> {
+    pub fn new(service: &'a Service, id: String, intent: Intent) -> Self {
+        Self { service, id, intent, effects: Vec::new(), failure: None }
+    }
+
+    pub(super) fn wants(&self, part: Part) -> bool {
+        self.intent.todo.contains(&part)
+    }
+
+    /// Ticks a part off, or keeps its failure for the end so that the other parts still get their turn.
+    pub(super) fn tick<T>(&mut self, part: Part, outcome: Result<T>) -> Option<T> {
+        if outcome.is_ok() {
+            self.intent.todo.remove(&part);
+        }
+        self.note(part, outcome)
+    }
+
+    fn note<T>(&mut self, part: Part, outcome: Result<T>) -> Option<T> {
+        let error = match outcome {
+            Ok(value) => return Some(value),
+            Err(error) => error,
+        };
+        if error.uncertain {
+            self.intent.doubts.insert(part);
+        }
+        self.failure.get_or_insert(error);
+        None
+    }
+
+    pub(super) fn verdict(&mut self) -> Result<()> {
+        self.failure.take().map_or(Ok(()), Err)
+    }
+
+    pub async fn run(&mut self) -> Result<()> {
+        match self.intent.goal {
+            _ if self.intent.todo.is_empty() => {}
+            Goal::Create | Goal::Adopt | Goal::Register => self.undo().await,
+            Goal::Delete => self.delete().await,
+            Goal::Update | Goal::Block | Goal::Move(_) => {
+                if self.intent.denies_access() && self.wants(Part::Access) {
+                    let shut = self.shut_account().await;
+                    self.tick(Part::Access, shut);
+                }
+                let settled = self.settle_record().await;
+                if let Some(record) = self.tick(Part::Record, settled) {
+                    self.converge(record).await;
+                }
+            }
+        }
+        self.verdict()
+    }
+
+    async fn settle_record(&mut self) -> Result<Option<Record>> {
+        let (store, intent) = (&self.service.store, &mut self.intent);
+        let Some(mut record) = store.read(&intent.user, &intent.origin).await? else { return Ok(None) };
+        if intent.todo.contains(&Part::Record) {
+            intent.committed |= intent.proof.as_ref().is_some_and(|proof| proof.holds_for(&record));
+        }
+        if !intent.denies_access() {
+            return Ok(Some(record));
+        }
+        // Writing even what is there already moves `updatedAt`, which turns away any earlier call that is late.
+        match intent.goal {
+            Goal::Move(target) if record.state() == target => {
+                record = store.update(&record, &Change::none(&record), &intent.origin).await?;
+            }
+            Goal::Move(target) => {
+                while record.state() != target {
+                    record = store.set_state(&record, record.state().step_towards(target), &intent.origin).await?;
+                }
+            }
+            _ => {
+                record = store
+                    .update(&record, &Change::none(&record).with(BLOCKED, Some(true.into())), &intent.origin)
+                    .await?;
+                if !intent.committed {
+                    intent.event = intent.event.take().map(|event| event.changing(vec![BLOCKED.into()]));
+                }
+            }
+        }
+        intent.committed = true;
+        self.effects.push(accounts::end_tokens(&intent.user, self.service.now()));
+        Ok(Some(record))
+    }
+
+    /// The record goes last: while anything else is left, it is there to show it, and to be deleted again.
+    async fn delete(&mut self) {
+        let (service, origin, user) = (self.service, self.intent.origin.clone(), self.intent.user.clone());
+        let account = self.intent.account.clone();
+        if let Some(account) = account.as_deref().filter(|_| self.wants(Part::Account)) {
+            let deleted = service.identity.delete(account, &origin).await;
+            self.tick(Part::Account, deleted);
+        }
+        self.revoke_bindings().await;
+        if self.failure.is_some() || !self.wants(Part::Record) {
+            return;
+        }
+        let removed = service.store.remove(&user, &origin).await;
+        if self.tick(Part::Record, removed).is_some() {
+            self.intent.committed = true;
+            self.forget_user();
+            self.effects.extend(account.map(|account| audit::forget_actor(&account, &user)));
+            self.drop_timers().await;
+        }
+    }
+
+    fn forget_user(&mut self) {
+        let user = &self.intent.user;
+        let tasks = queue::remove_about(user.as_str(), Intent::KIND);
+        self.effects.extend([accounts::remove(user), links::remove_all(user.as_str()), tasks]);
+    }
+
+    /// Removes only what this intent made.
+    async fn undo(&mut self) {
+        if self.wants(Part::Record) {
+            let undone = self.undo_record().await;
+            self.tick(Part::Record, undone);
+        }
+        if self.intent.goal == Goal::Adopt {
+            if !self.wants(Part::Record) {
+                self.release_adopted().await;
+            }
+        } else {
+            let made = self.find_made().await;
+            if let Some(made) = self.note(Part::Account, made) {
+                self.revoke_bindings().await;
+                self.delete_made(made).await;
+            }
+        }
+        self.drop_timers().await;
+    }
+
+    async fn undo_record(&mut self) -> Result<()> {
+        let (store, origin) = (&self.service.store, self.intent.origin.clone());
+        if self.intent.goal != Goal::Register {
+            if self.service.timer.is_some() && self.wants(Part::Timer) {
+                store.read(&self.intent.user, &origin).await?.inspect(|record| self.intent.remember_timer(record));
+            }
+            return store.remove(&self.intent.user, &origin).await;
+        }
+        let record = store.read(&self.intent.user, &origin).await?;
+        // The record had no account when this began. At a second look it may have got one from a later write.
+        let ours = |account: &str| self.intent.holds_the_record() || Some(account) == self.intent.account.as_deref();
+        if let Some(record) = record.filter(|record| record.account().is_some_and(ours)) {
+            store.update(&record, &Change::none(&record).with(ACCOUNT, None), &origin).await?;
+        }
+        Ok(())
+    }
+
+    /// An id that is found goes into the journal first, since nothing will tell it once the account is deleted.
+    async fn find_made(&mut self) -> Result<Vec<String>> {
+        let Some(made) = self.intent.made.as_ref().filter(|_| self.wants(Part::Account)) else { return Ok(Vec::new()) };
+        if let Some(known) = &self.intent.account {
+            return Ok(vec![known.clone()]);
+        }
+        let found = self.service.identity.made_with(&made.marker, &made.profile, &self.intent.origin).await?;
+        if let Some(account) =
+            found.first().filter(|id| Some(*id) != self.service.identity.planned_id(&made.marker).as_ref())
+        {
+            self.intent.account = Some(account.clone());
+            self.service.db.write(vec![queue::rewrite(&self.id, &self.intent)?]).await?;
+        }
+        Ok(found)
+    }
+
+    async fn delete_made(&mut self, accounts: Vec<String>) {
+        let mut outcome = Ok(());
+        for account in accounts {
+            outcome = outcome.and(self.service.identity.delete(&account, &self.intent.origin).await);
+        }
+        self.tick(Part::Account, outcome);
+    }
+
+    /// `Access` is in the intent only if the account was open and this write was to block it.
+    async fn release_adopted(&mut self) {
+        let Some(account) = self.intent.account.clone().filter(|_| self.wants(Part::Roles) || self.wants(Part::Access))
+        else {
+            return;
+        };
+        let owner = self.service.store.by_account(&account, &self.intent.origin).await;
+        match self.note(Part::Record, owner) {
+            None => {}
+            // Another record has adopted the account since, and its word counts.
+            Some(Some(owner)) => {
+                let parts: Vec<Part> =
+                    [Part::Roles, Part::Access].into_iter().filter(|part| self.intent.todo.remove(part)).collect();
+                let repair = queue_repair(self.service, &owner, &parts, &self.intent.origin);
+                let repair = self.note(Part::Record, repair);
+                self.effects.extend(repair);
+            }
+            Some(None) => {
+                self.revoke_bindings().await;
+                if self.wants(Part::Access) {
+                    let opened = self.service.identity.set_blocked(&account, false, &self.intent.origin).await;
+                    self.tick(Part::Access, opened);
+                }
+            }
+        }
+    }
+
+    /// The statements that save how far the intent got. `attempts` counts earlier failures.
+    pub(super) fn saving(&mut self, outcome: &Result<()>, attempts: i64) -> Result<Vec<Sql>> {
+        let (mut statements, now) = (std::mem::take(&mut self.effects), self.service.now());
+        let intent = &mut self.intent;
+        if let Err(error) = outcome {
+            tracing::warn!(user = %intent.user, %error, "a write is not settled yet and will be tried again");
+            let retry_at = now + queue::backoff(attempts, LONGEST_BACKOFF);
+            statements.push(queue::put(&self.id, intent, now, retry_at)?);
+            statements.push(queue::note_failure(&self.id, &error.message, attempts + 1, retry_at));
+            return Ok(statements);
+        }
+        let event: Option<Event> = intent.event.take_if(|_| intent.committed);
+        statements.extend(event.map(|event| self.service.recording(&event)));
+        if intent.doubts.is_empty() {
+            statements.push(queue::remove(&self.id));
+        } else {
+            (intent.todo, intent.second_look) = (std::mem::take(&mut intent.doubts), true);
+            statements.push(queue::put(&self.id, intent, now, now + LATE_CALL_WINDOW)?);
+        }
+        Ok(statements)
+    }
+}

@@ -1,0 +1,289 @@
+//! One write of one user, from taking the lease to clearing the intent.
+//!
+//! The caller makes a `Write`, runs its steps, and hands their outcome to `close`, whatever it is.
+
+use super::{
+    converge::Expire,
+    intent::{Goal, Intent, Part, Parts, Proof},
+    recovery::resume,
+    settle::Settlement,
+};
+use crate::{
+    backend::{
+        db::{Sql, WriteError},
+        leases::{LEASE_TIME, Lease},
+        queue::{self, Payload},
+        tables::accounts,
+    },
+    model::{
+        Error, Result,
+        caller::Origin,
+        event::Event,
+        id::{self, UserId},
+        record::Record,
+        time::Time,
+    },
+    service::Service,
+};
+
+pub fn user_key(user: &UserId) -> String {
+    format!("user:{user}")
+}
+
+pub(super) fn account_key(account: &str) -> String {
+    format!("account:{account}")
+}
+
+fn change_pending(cause: &Error, what: &str) -> Error {
+    Error { code: "change_pending", ..Error::internal(format!("{cause}. {what}")) }
+}
+
+pub struct Write<'a> {
+    pub service: &'a Service,
+    pub lease: Lease,
+    settlement: Settlement<'a>,
+    journal: Journal,
+    planned: Parts,
+    /// The parts on which a call has landed, or may have.
+    touched: Parts,
+    /// Statements that commit only if the whole write succeeds.
+    pub on_success: Vec<Sql>,
+}
+
+#[derive(Clone, Copy)]
+enum Journal {
+    Untouched,
+    /// The entry was sent and not acknowledged, so nothing else was done.
+    Unconfirmed,
+    Written(Time),
+}
+
+impl<'a> Write<'a> {
+    pub fn new(service: &'a Service, user: &UserId, origin: &Origin) -> Self {
+        Self {
+            service,
+            lease: service.lease(),
+            settlement: Settlement::new(service, id::mint(service.now()), Intent::new(user, origin)),
+            journal: Journal::Untouched,
+            planned: Parts::new(),
+            touched: Parts::new(),
+            on_success: Vec::new(),
+        }
+    }
+
+    pub fn user(&self) -> &UserId {
+        &self.settlement.intent.user
+    }
+
+    pub fn intent(&mut self) -> &mut Intent {
+        &mut self.settlement.intent
+    }
+
+    /// For a user whose id was just minted, and who therefore has no past.
+    pub async fn lock_new(&self) -> Result<()> {
+        self.lease.take(&user_key(self.user())).await
+    }
+
+    pub async fn lock_account(&self, account: &str) -> Result<()> {
+        self.lease.take(&account_key(account)).await
+    }
+
+    /// Takes the user's lease, and settles the record for any earlier write that left it open.
+    /// The inner error says that one still does.
+    pub async fn lock(&self) -> Result<Result<()>> {
+        self.lock_new().await?;
+        for task in queue::about(&self.service.db, vec![self.user().to_string()], Intent::KIND).await? {
+            if task.read::<Intent>()?.holds_the_record()
+                && let (intent, Err(cause)) = resume(self.service, &self.lease, &task).await?
+                && intent.holds_the_record()
+            {
+                let message = format!("{cause}. An earlier change of this user has to be completed first");
+                return Ok(Err(Error { code: "earlier_change_pending", ..Error::internal(message) }));
+            }
+        }
+        Ok(Ok(()))
+    }
+
+    /// Writes the intent to the journal. Nothing may be changed anywhere before this.
+    pub async fn announce(&mut self, goal: Goal, parts: impl IntoIterator<Item = Part>, event: Event) -> Result<()> {
+        let (now, intent) = (self.service.now(), &mut self.settlement.intent);
+        self.planned = parts.into_iter().collect();
+        (intent.goal, intent.event, intent.todo) = (goal, Some(event), self.planned.clone());
+        // Whoever reads this entry finds a process dead, with any of its calls still on the way.
+        let entry = Intent { doubts: self.planned.clone(), ..intent.clone() };
+        self.journal = Journal::Unconfirmed;
+        self.service.db.write(vec![queue::put(&self.settlement.id, &entry, now, now + LEASE_TIME)?]).await?;
+        self.journal = Journal::Written(now);
+        Ok(())
+    }
+
+    pub fn plans(&self, part: Part) -> bool {
+        self.planned.contains(&part)
+    }
+
+    /// A call that changes `part`.
+    pub async fn step<T>(&mut self, part: Part, call: impl Future<Output = Result<T>>) -> Result<T> {
+        let outcome = call.await;
+        match &outcome {
+            Err(error) if !error.uncertain => return outcome,
+            Err(_) => self.intent().doubts.extend([part]),
+            Ok(_) => {}
+        }
+        self.touched.insert(part);
+        outcome
+    }
+
+    /// Blocks the account and ends its sessions.
+    pub async fn shut_account(&mut self) -> Result<()> {
+        let outcome = self.settlement.shut_account().await;
+        self.step(Part::Access, async { outcome }).await
+    }
+
+    /// The store's write that decides an update. If its answer is lost, a read tells; it is never sent twice.
+    pub async fn commit(&mut self, call: impl Future<Output = Result<Record>>) -> Result<Record> {
+        let record = match self.step(Part::Record, call).await {
+            Err(error) if error.uncertain => {
+                let intent = &self.settlement.intent;
+                let read = self.service.store.read(&intent.user, &intent.origin).await.ok().flatten();
+                let proven =
+                    |record: &Record| intent.proof.as_ref().is_some_and(|proof: &Proof| proof.holds_for(record));
+                read.filter(proven).ok_or(error)?
+            }
+            outcome => outcome?,
+        };
+        if self.settlement.intent.denies_access() {
+            self.settlement.effects.push(accounts::end_tokens(record.id(), self.service.now()));
+        }
+        self.intent().committed = true;
+        self.intent().doubts.remove(&Part::Record);
+        self.done([Part::Record]);
+        Ok(record)
+    }
+
+    /// These parts match the committed record.
+    pub fn done(&mut self, parts: impl IntoIterator<Item = Part>) {
+        for part in parts {
+            self.intent().todo.remove(&part);
+        }
+    }
+
+    /// Makes the parts that are not `done` match the record.
+    pub async fn converge(&mut self, record: Record) -> Result<Record> {
+        self.touched.extend(&self.settlement.intent.todo);
+        let record = self.settlement.converge(Some(record.clone())).await.unwrap_or(record);
+        self.settlement.verdict().map(|()| record)
+    }
+
+    /// For a goal that is always finished, the first attempt is like any other.
+    pub async fn settle(&mut self) -> Result<()> {
+        self.touched.extend(&self.planned);
+        self.settlement.run().await
+    }
+
+    /// Has a new user's expiry looked at, if the write succeeds.
+    pub fn schedule_expiry(&mut self, record: &Record) -> Result<()> {
+        self.on_success.push(Expire::scheduling(record, self.service.now())?);
+        Ok(())
+    }
+
+    pub async fn close<T>(mut self, outcome: Result<T>) -> Result<T> {
+        let outcome = match (self.journal, outcome) {
+            (Journal::Untouched, outcome) => outcome,
+            (Journal::Unconfirmed, outcome) => {
+                // If this fails too, recovery takes the entry up, should it be there.
+                let _ = self.service.db.write(vec![queue::remove(&self.settlement.id)]).await;
+                outcome
+            }
+            (Journal::Written(at), Ok(value)) => self.succeed(at).await.map(|()| value),
+            (Journal::Written(_), Err(error)) => Err(self.fail(error).await),
+        };
+        self.lease.release().await;
+        outcome
+    }
+
+    /// Commits `statements` and gives up the lease, if it is still held.
+    async fn save(&mut self, statements: Vec<Sql>) -> Result<(), WriteError> {
+        let fence = self.lease.fence(&user_key(self.user()));
+        let all = [fence].into_iter().chain(statements).chain([self.lease.releasing()]);
+        self.service.db.write(all.collect()).await?;
+        self.lease.forget();
+        Ok(())
+    }
+
+    async fn succeed(&mut self, announced_at: Time) -> Result<()> {
+        let (before, effects) = (self.settlement.intent.clone(), self.settlement.effects.clone());
+        if before.goal.is_undone() {
+            (self.intent().committed, self.intent().doubts) = (true, Parts::new());
+        }
+        let queues_work = !self.on_success.is_empty();
+        let mut statements = self.settlement.saving(&Ok(()), 0)?;
+        statements.append(&mut self.on_success);
+        let Err(failure) = self.save(statements).await else {
+            queues_work.then(|| self.service.wake_workers());
+            return Ok(());
+        };
+        let error = failure.clone().explain(|_| Error::internal("The write took so long that its lease ran out"));
+        // Recovery cannot have cleared the entry this early, so if it is gone only the answer was lost.
+        if matches!(failure, WriteError::Failed(_))
+            && self.service.now() < announced_at + LEASE_TIME
+            && matches!(queue::get(&self.service.db, &self.settlement.id).await, Ok(None))
+        {
+            return Ok(());
+        }
+        (self.settlement.intent, self.settlement.effects) = (before, effects);
+        Err(self.fail(error).await)
+    }
+
+    /// Undoes or finishes at once. What fails again stays in the journal.
+    async fn fail(&mut self, error: Error) -> Error {
+        let (was_committed, intent) = (self.settlement.intent.committed, &mut self.settlement.intent);
+        let record_in_doubt = intent.doubts.contains(&Part::Record);
+        match intent.goal {
+            Goal::Create | Goal::Adopt | Goal::Register => intent.todo = self.touched.clone(),
+            Goal::Update | Goal::Block if was_committed => {}
+            Goal::Update | Goal::Block if record_in_doubt => intent.doubts.extend(&self.planned),
+            Goal::Update => intent.todo = self.touched.clone(),
+            Goal::Block => {
+                intent.todo.retain(|part| self.touched.contains(part) || [Part::Record, Part::Access].contains(part))
+            }
+            Goal::Move(_) | Goal::Delete => {}
+        }
+        if intent.goal == Goal::Adopt && !self.planned.contains(&Part::Access) {
+            intent.todo.remove(&Part::Access);
+        }
+        let is_partial = !was_committed && intent.proof.as_ref().is_some_and(Proof::covers_several);
+        let outcome = self.settlement.run().await;
+        if let Err(unsaved) = self.save_failure(&outcome).await {
+            tracing::warn!(user = %self.user(), error = %unsaved, "the journal could not be updated");
+        }
+        let intent = &self.settlement.intent;
+        match intent.goal {
+            Goal::Block if is_partial && error.is_refusal() => {
+                Error { message: format!("{error}. The user is blocked all the same"), ..error }
+            }
+            Goal::Block if is_partial => {
+                change_pending(&error, "The block will be completed; check the rest of the patch")
+            }
+            Goal::Update if !intent.committed => error,
+            ref goal if goal.is_undone() => error,
+            _ => change_pending(&error, "The change is recorded, and Muster will complete it"),
+        }
+    }
+
+    async fn save_failure(&mut self, outcome: &Result<()>) -> Result<()> {
+        let statements = self.settlement.saving(outcome, 0)?;
+        match self.save(statements).await {
+            // Recovery took over while this process stalled, and may have run before its last calls.
+            Err(WriteError::Rejected(_)) => {
+                let again = Intent {
+                    todo: self.planned.clone(),
+                    second_look: true,
+                    event: None,
+                    ..self.settlement.intent.clone()
+                };
+                Ok(self.service.db.write(vec![queue::add(&again, self.service.now())?]).await?)
+            }
+            saved => Ok(saved?),
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! Every rule, written once. Each door (REST, pages, the command line) calls these functions.
+
+pub mod account;
+pub mod auth;
+pub mod directory;
+mod journal;
+pub mod operations;
+pub mod tasks;
+pub mod templates;
+pub mod users;
+
+use std::sync::Arc;
+
+use tokio::sync::watch;
+
+use self::templates::Templates;
+use crate::{
+    backend::{
+        db::{Db, Sql},
+        identity::{IdentityProvider, builtin::Builtin},
+        leases::Lease,
+        mail::Mailer,
+        rond::Rond,
+        store::{UserStore, catalog::Catalog},
+        tables::audit,
+        timer::TimerService,
+        upstream::Network,
+    },
+    config::Settings,
+    model::{
+        Error, Result,
+        event::Event,
+        time::{Clock, Time},
+    },
+};
+
+/// The backends that `app` picked, and the settings.
+pub struct Service {
+    pub settings: Settings,
+    pub clock: Arc<dyn Clock>,
+    pub db: Db,
+    pub store: Arc<dyn UserStore>,
+    pub catalog: Arc<Catalog>,
+    pub identity: Arc<dyn IdentityProvider>,
+    /// The same object as `identity`, when that is the built-in provider.
+    pub builtin: Option<Arc<Builtin>>,
+    pub rond: Option<Rond>,
+    pub timer: Option<TimerService>,
+    pub mailer: Mailer,
+    pub templates: Templates,
+    pub network: Network,
+    /// Tells the workers that this process has queued a task.
+    pub work_queued: watch::Sender<()>,
+    /// Writes in progress, which a shutdown waits for even if their clients have gone.
+    pub writes: tokio_util::task::TaskTracker,
+    /// The last check-up, and when it was made.
+    pub checked_up: tokio::sync::Mutex<Option<(Time, Result<()>)>>,
+}
+
+impl Service {
+    pub fn now(&self) -> Time {
+        self.clock.now()
+    }
+
+    fn lease(&self) -> Lease {
+        Lease::new(&self.db, &self.clock)
+    }
+
+    /// The statement that records an event, to commit with the change that it tells of.
+    fn recording(&self, event: &Event) -> Sql {
+        audit::append(event, self.now())
+    }
+
+    fn wake_workers(&self) {
+        self.work_queued.send_replace(());
+    }
+
+    fn require_builtin(&self) -> Result<&Builtin> {
+        let missing = || Error::not_found("builtin_provider_only", "This needs the built-in identity provider");
+        self.builtin.as_deref().ok_or_else(missing)
+    }
+
+    /// Rights and restrictions must not be kept where a restart would silently drop them.
+    fn require_lasting_storage(&self) -> Result<()> {
+        if self.settings.storage.temporary {
+            return Err(Error::conflict(
+                "storage_is_temporary",
+                "This would be lost with the pod: set MUSTER_DATABASE_URL or MUSTER_DATA_DIR first",
+            ));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,126 @@
+//! Checks of each configured backend, for the health routes and `muster doctor`.
+
+use std::time::Duration;
+
+use futures_util::{
+    FutureExt,
+    future::{BoxFuture, join_all},
+};
+
+use crate::{
+    backend::queue,
+    config::provider::Module,
+    model::{Error, Result},
+    service::Service,
+};
+
+/// Inside the one second that the platform's probes wait.
+const READY_WITHIN: Duration = Duration::from_millis(900);
+/// Anyone can ask for a check-up, and must not use up a provider's rate limit that way.
+const CHECK_UP_EVERY: Duration = Duration::from_secs(5);
+
+pub struct Finding {
+    pub subject: &'static str,
+    /// The settings to look at if the check fails.
+    pub settings: &'static str,
+    pub outcome: Result<()>,
+}
+
+type Check<'a> = (&'static str, &'static str, BoxFuture<'a, Result<()>>);
+
+/// Without these no request can be served.
+fn vital(service: &Service) -> Vec<Check<'_>> {
+    let database =
+        if service.settings.storage.database_url.is_some() { "MUSTER_DATABASE_URL" } else { "MUSTER_DATA_DIR" };
+    let mut checks = vec![("database", database, service.db.ping().boxed())];
+    if service.settings.crud.is_some() {
+        checks.push(("user store", "CRUD_SERVICE, USERS_CRUD_ENDPOINT", service.store.check()));
+    }
+    checks
+}
+
+fn others(service: &Service) -> Vec<Check<'_>> {
+    let provider = match service.settings.provider.module {
+        Module::Builtin(_) => "AUTH_MODULE",
+        Module::Auth0Client(_) => "AUTH_SERVICE",
+        Module::Auth0(_) => "MUSTER_AUTH0_URL, MUSTER_AUTH0_CLIENT_ID, MUSTER_AUTH0_CLIENT_SECRET",
+        Module::Keycloak(_) => {
+            "MUSTER_KEYCLOAK_URL, MUSTER_KEYCLOAK_REALM, MUSTER_KEYCLOAK_CLIENT_ID, MUSTER_KEYCLOAK_CLIENT_SECRET"
+        }
+    };
+    let groups = if service.settings.crud.is_some() { "UMS_CONFIG_CRUD_ENDPOINT" } else { "PUT /groups/:userGroup" };
+    let mut checks = vec![
+        ("identity provider", provider, service.identity.check()),
+        ("groups", groups, groups_are_usable(service).boxed()),
+    ];
+    if service.settings.crud.as_ref().is_some_and(|crud| crud.roles.is_some()) {
+        checks.push((
+            "roles",
+            "ROLES_CRUD_ENDPOINT",
+            service.catalog.permissions().map(|found| found.map(drop)).boxed(),
+        ));
+    }
+    checks.extend(service.rond.as_ref().map(|rond| ("Rönd", "ROND_SERVICE", rond.check().boxed())));
+    checks.extend(service.timer.as_ref().map(|timer| ("Timer Service", "TIMER_SERVICE", timer.check().boxed())));
+    match service.settings.mail.smtp_url {
+        Some(_) => checks.push(("mail", "MUSTER_SMTP_URL", service.mailer.check().boxed())),
+        None if service.builtin.is_some() => checks.push(("mail", "MUSTER_DATA_DIR", service.mailer.check().boxed())),
+        None => {}
+    }
+    checks
+}
+
+async fn groups_are_usable(service: &Service) -> Result<()> {
+    let groups = service.catalog.groups().await?;
+    if groups.by_name.is_empty() {
+        return Err(Error::internal("There is no PUBLIC group, so no user can be created"));
+    }
+    groups.by_name.iter().try_for_each(|(name, rules)| match &rules.schema {
+        Ok(_) => Ok(()),
+        Err(error) => Err(Error::internal(format!("The schema of group {name} is invalid: {error}"))),
+    })
+}
+
+async fn nothing_is_stuck(service: &Service) -> Result<()> {
+    match queue::troubled(&service.db, 1, 0).await?.first() {
+        None => Ok(()),
+        Some(task) => {
+            let cause = task.last_error.as_deref().unwrap_or_default();
+            Err(Error::internal(format!("A task of kind {} has failed {} times: {cause}", task.kind, task.attempts)))
+        }
+    }
+}
+
+async fn run(checks: Vec<Check<'_>>) -> Vec<Finding> {
+    let (names, outcomes): (Vec<_>, Vec<_>) =
+        checks.into_iter().map(|(subject, settings, check)| ((subject, settings), check)).unzip();
+    let finding = |((subject, settings), outcome)| Finding { subject, settings, outcome };
+    names.into_iter().zip(join_all(outcomes).await).map(finding).collect()
+}
+
+fn first_failure(findings: Vec<Finding>) -> Result<()> {
+    findings
+        .into_iter()
+        .try_for_each(|found| found.outcome.map_err(|error| Error::internal(format!("{}: {error}", found.subject))))
+}
+
+/// A provider or Rönd that is down leaves Muster ready: it still lists users and journals blocks.
+pub async fn ready(service: &Service) -> Result<()> {
+    let findings = tokio::time::timeout(READY_WITHIN, run(vital(service))).await;
+    first_failure(findings.map_err(|_| Error::internal("The database or the user store is slow to answer"))?)
+}
+
+pub async fn check_up(service: &Service) -> Result<()> {
+    let mut last = service.checked_up.lock().await;
+    if let Some((_, outcome)) = last.as_ref().filter(|(at, _)| service.now().since(*at) < CHECK_UP_EVERY) {
+        return outcome.clone();
+    }
+    let outcome = first_failure(run(vital(service).into_iter().chain(others(service)).collect()).await);
+    *last = Some((service.now(), outcome.clone()));
+    outcome
+}
+
+pub async fn examine(service: &Service) -> Vec<Finding> {
+    let queue: Check<'_> = ("task queue", "GET /tasks/", nothing_is_stuck(service).boxed());
+    run(vital(service).into_iter().chain(others(service)).chain([queue]).collect()).await
+}

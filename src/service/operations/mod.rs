@@ -1,0 +1,30 @@
+//! For whoever runs Muster: health, metrics, the audit trail and drift between the backends.
+
+pub mod health;
+pub mod reconcile;
+
+use std::time::Duration;
+
+use super::{Service, journal::Intent, tasks::LANES};
+use crate::{
+    backend::{
+        queue::{self, Payload},
+        tables::audit::{self, AuditEntry, AuditQuery},
+    },
+    model::Result,
+};
+
+/// In Prometheus's text format.
+pub async fn metrics(service: &Service) -> Result<String> {
+    let (now, mut backlog) = (service.now(), Vec::new());
+    for (kind, _) in LANES {
+        // The latencies are worth most just when the database is down.
+        backlog.extend(queue::backlog(&service.db, kind, now).await.ok());
+    }
+    let oldest = backlog.iter().find(|of| of.kind == Intent::KIND).and_then(|intents| intents.oldest);
+    service.network.metrics.render(&backlog, oldest.map_or(Duration::ZERO, |oldest| now.since(oldest)))
+}
+
+pub async fn audit_trail(service: &Service, query: &AuditQuery) -> Result<Vec<AuditEntry>> {
+    audit::list(&service.db, query).await
+}

@@ -1,0 +1,94 @@
+//! Everything that the provider, Rönd and the Timer Service hold, read once for a reconciliation.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use futures_util::TryStreamExt;
+use serde_json::{Value, json};
+
+use crate::{
+    backend::{
+        identity::{Lookup, Next, ProviderAccount},
+        store::crud::read_collection,
+    },
+    model::{Result, caller::Origin, record::ID, time::Time},
+    service::Service,
+};
+
+#[derive(Default)]
+pub struct Inventory {
+    pub accounts: BTreeMap<String, ProviderAccount>,
+    /// The provider would not list them all.
+    pub may_lack_accounts: bool,
+    /// The roles bound to each subject, leaving out bindings on a resource, which are other services'.
+    pub bindings: Option<BTreeMap<String, BTreeSet<String>>>,
+    /// When each pending timer fires.
+    pub timers: Option<HashMap<String, Time>>,
+    pub unchecked: Vec<&'static str>,
+}
+
+fn strings(list: &Value) -> impl Iterator<Item = String> {
+    list.as_array().into_iter().flatten().filter_map(Value::as_str).map(str::to_owned)
+}
+
+impl Inventory {
+    pub async fn take(service: &Service, origin: &Origin) -> Result<Self> {
+        let mut inventory = Self::default();
+        inventory.list_accounts(service, origin).await?;
+        match service.settings.rond.as_ref().map(|rond| &rond.bindings_url) {
+            Some(Some(url)) => inventory.bindings = Some(list_bindings(service, url).await?),
+            Some(None) => inventory.unchecked.push("bindings, because MUSTER_BINDINGS_URL is not set"),
+            None => {}
+        }
+        match service.settings.timer.as_ref().map(|timer| &timer.timers_url) {
+            Some(Some(url)) => inventory.timers = Some(list_timers(service, url).await?),
+            Some(None) => inventory.unchecked.push("the dates of timers, because MUSTER_TIMERS_URL is not set"),
+            None => {}
+        }
+        Ok(inventory)
+    }
+
+    async fn list_accounts(&mut self, service: &Service, origin: &Origin) -> Result<()> {
+        let mut cursor = None;
+        loop {
+            let page = service.identity.accounts(cursor.as_deref(), origin).await?;
+            self.accounts.extend(page.accounts.into_iter().map(|account| (account.id.clone(), account)));
+            match page.next {
+                Next::Cursor(next) => cursor = Some(next),
+                Next::End => return Ok(()),
+                Next::OutOfReach => {
+                    self.may_lack_accounts = true;
+                    self.unchecked.push("some accounts, because the provider would not list them all");
+                    return Ok(());
+                }
+            }
+        }
+    }
+
+    pub async fn refresh(&mut self, service: &Service, account: &str, origin: &Origin) -> Result<()> {
+        match service.identity.find(account, origin).await? {
+            Lookup::Found(found) => self.accounts.insert(account.to_owned(), found),
+            Lookup::Missing => self.accounts.remove(account),
+            Lookup::Unknown => None,
+        };
+        Ok(())
+    }
+}
+
+async fn list_bindings(service: &Service, url: &str) -> Result<BTreeMap<String, BTreeSet<String>>> {
+    let mut bindings: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
+    let mut documents = read_collection(url, json!({}), &service.network).await?;
+    while let Some(binding) = documents.try_next().await?.map(Value::Object) {
+        let is_global = binding["resource"]["resourceId"].as_str().unwrap_or_default().is_empty();
+        for subject in strings(&binding["subjects"]).filter(|_| is_global) {
+            bindings.entry(subject).or_default().extend(strings(&binding["roles"]));
+        }
+    }
+    bindings.retain(|_, roles| !roles.is_empty());
+    Ok(bindings)
+}
+
+async fn list_timers(service: &Service, url: &str) -> Result<HashMap<String, Time>> {
+    let pending = read_collection(url, json!({ "expirationStatus.id": 0 }), &service.network).await?;
+    let entry = |timer: Value| Some((timer[ID].as_str()?.to_owned(), Time::parse(timer["expirationDate"].as_str()?)?));
+    pending.try_filter_map(|timer| std::future::ready(Ok(entry(Value::Object(timer))))).try_collect().await
+}

@@ -1,0 +1,196 @@
+//! Finds where the store, the provider, the bindings and the timers disagree, and repairs what is safe.
+
+mod inventory;
+
+use std::collections::{BTreeSet, HashSet};
+
+use futures_util::TryStreamExt;
+
+use self::inventory::Inventory;
+use crate::{
+    backend::{
+        identity::{Lookup, ProviderAccount},
+        queue::{self, Payload},
+    },
+    model::{
+        Result,
+        caller::Origin,
+        id::UserId,
+        query::{ListQuery, Selection},
+        record::{EMAIL, Record, TIMER, USERNAME, login_key},
+        state::State,
+    },
+    service::{
+        Service,
+        journal::{Expire, Intent, Part},
+        users::{expiry, repair::repair},
+    },
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    AccountWithoutRecord,
+    RecordWithoutAccount,
+    AccountNamedTwice,
+    AccountOfDeletedUser,
+    AccountNotBlocked,
+    BlockedOnlyAtProvider,
+    EmailDiffers,
+    UsernameDiffers,
+    BindingsDiffer,
+    BindingWithoutRecord,
+    ExpiredButNotBlocked,
+    TimerDiffers,
+}
+
+impl Kind {
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::AccountWithoutRecord => "account that no record names",
+            Self::RecordWithoutAccount => "record whose account does not exist",
+            Self::AccountNamedTwice => "account that several records name",
+            Self::AccountOfDeletedUser => "account of a DELETED user",
+            Self::AccountNotBlocked => "account that should be blocked",
+            Self::BlockedOnlyAtProvider => "account blocked at the provider only",
+            Self::EmailDiffers => "account with another email",
+            Self::UsernameDiffers => "account with another username",
+            Self::BindingsDiffer => "bindings that differ from the roles",
+            Self::BindingWithoutRecord => "binding for a subject that no record names",
+            Self::ExpiredButNotBlocked => "expired user who is not blocked",
+            Self::TimerDiffers => "expiry timer that is missing or wrong",
+        }
+    }
+}
+
+pub struct Drift {
+    pub kind: Kind,
+    pub user: Option<UserId>,
+    pub account: Option<String>,
+}
+
+pub struct Survey {
+    pub users: usize,
+    pub drift: Vec<Drift>,
+    /// What could not be compared, and why.
+    pub unchecked: Vec<&'static str>,
+}
+
+impl Drift {
+    /// `None` if a person has to decide: nothing proves that the account is Muster's, or that a block may be lifted.
+    pub async fn repair(&self, service: &Service) -> Option<Result<()>> {
+        let user = self.user.as_ref()?;
+        let part = match self.kind {
+            Kind::ExpiredButNotBlocked => return Some(expiry::check(service, user).await.map(drop)),
+            Kind::AccountOfDeletedUser => Part::Account,
+            Kind::AccountNotBlocked => Part::Access,
+            Kind::EmailDiffers => Part::Email,
+            Kind::UsernameDiffers => Part::Username,
+            Kind::BindingsDiffer => Part::Roles,
+            Kind::TimerDiffers => Part::Timer,
+            _ => return None,
+        };
+        let still_needed = |record: &Record| match part {
+            Part::Account => record.state() == State::Deleted,
+            Part::Access => record.denial(service.now()).is_some(),
+            _ => true,
+        };
+        Some(repair(service, user, part, still_needed).await)
+    }
+}
+
+pub async fn survey(service: &Service) -> Result<Survey> {
+    let origin = &Origin::system();
+    let mut inventory = Inventory::take(service, origin).await?;
+    let everyone = ListQuery { limit: None, ..ListQuery::first(1, Selection::everyone()) };
+    let mut documents = service.store.scan(&everyone, origin).await?;
+    let (mut users, mut named, mut shared, mut suspects) = (0, HashSet::new(), BTreeSet::new(), Vec::new());
+    while let Some(document) = documents.try_next().await? {
+        let record = Record::from_stored(document)?;
+        users += 1;
+        if let Some(account) = record.account().filter(|account| !named.insert((*account).to_owned())) {
+            shared.insert(account.to_owned());
+        }
+        if !compare(service, &record, &inventory).await?.is_empty() {
+            suspects.push(record.id().clone());
+        }
+    }
+    let unowned = |kind, account: &String| Drift { kind, user: None, account: Some(account.clone()) };
+    let mut drift: Vec<Drift> = shared.iter().map(|account| unowned(Kind::AccountNamedTwice, account)).collect();
+    for user in suspects {
+        // With two records there is no telling which is the truth.
+        let found = confirm(service, user, &mut inventory).await?.into_iter();
+        drift.extend(found.filter(|found| found.account.as_ref().is_none_or(|account| !shared.contains(account))));
+    }
+    let accounts = inventory.accounts.keys().map(|id| (Kind::AccountWithoutRecord, id));
+    let subjects = inventory.bindings.iter().flatten().map(|(id, _)| (Kind::BindingWithoutRecord, id));
+    for (kind, account) in accounts.chain(subjects).filter(|(_, account)| !named.contains(*account)) {
+        let has_gone = kind == Kind::AccountWithoutRecord
+            && matches!(service.identity.find(account, origin).await?, Lookup::Missing);
+        if !has_gone && service.store.by_account(account, origin).await?.is_none() {
+            drift.push(unowned(kind, account));
+        }
+    }
+    Ok(Survey { users, drift, unchecked: inventory.unchecked })
+}
+
+/// Lists lag and Muster may be serving, so a suspect is read afresh. One with a write under way is left to it.
+async fn confirm(service: &Service, user: UserId, inventory: &mut Inventory) -> Result<Vec<Drift>> {
+    let origin = &Origin::system();
+    let busy = !queue::about(&service.db, vec![user.to_string()], Intent::KIND).await?.is_empty();
+    let Some(record) = service.store.read(&user, origin).await?.filter(|_| !busy) else { return Ok(Vec::new()) };
+    if let Some(account) = record.account() {
+        inventory.refresh(service, account, origin).await?;
+    }
+    let drift = |kind| Drift { kind, user: Some(user.clone()), account: record.account().map(str::to_owned) };
+    Ok(compare(service, &record, inventory).await?.into_iter().map(drift).collect())
+}
+
+async fn compare(service: &Service, record: &Record, inventory: &Inventory) -> Result<Vec<Kind>> {
+    let (now, mut kinds) = (service.now(), Vec::new());
+    let erased = record.state() == State::Deleted && service.settings.users.hard_delete;
+    if record.is_expired(now) && !record.is_blocked() {
+        kinds.push(Kind::ExpiredButNotBlocked);
+    }
+    if !timer_matches(service, record, inventory).await? {
+        kinds.push(Kind::TimerDiffers);
+    }
+    let Some(id) = record.account() else { return Ok(kinds) };
+    match inventory.accounts.get(id) {
+        Some(_) if erased => kinds.push(Kind::AccountOfDeletedUser),
+        Some(account) => kinds.extend(compare_account(record, account, record.denial(now).is_some())),
+        None if record.state() == State::Deleted || inventory.may_lack_accounts => {}
+        None => kinds.push(Kind::RecordWithoutAccount),
+    }
+    if let Some(bindings) = &inventory.bindings {
+        let wanted: BTreeSet<&str> = record.roles().into_iter().filter(|_| !erased).collect();
+        if !bindings.get(id).into_iter().flatten().map(String::as_str).eq(wanted) {
+            kinds.push(Kind::BindingsDiffer);
+        }
+    }
+    Ok(kinds)
+}
+
+fn compare_account(record: &Record, account: &ProviderAccount, denied: bool) -> impl Iterator<Item = Kind> {
+    let differs = |field: &str, theirs: &Option<String>| {
+        record.text(field).is_some_and(|ours| theirs.as_deref().map(login_key) != Some(login_key(ours)))
+    };
+    let found = [
+        (Kind::AccountNotBlocked, denied && !account.blocked),
+        (Kind::BlockedOnlyAtProvider, !denied && account.blocked),
+        (Kind::EmailDiffers, differs(EMAIL, &account.email)),
+        (Kind::UsernameDiffers, account.username.is_some() && differs(USERNAME, &account.username)),
+    ];
+    found.into_iter().filter(|(_, applies)| *applies).map(|(kind, _)| kind)
+}
+
+async fn timer_matches(service: &Service, record: &Record, inventory: &Inventory) -> Result<bool> {
+    let due = record.expiration().filter(|at| *at > service.now());
+    Ok(match (&service.timer, &inventory.timers, record.text(TIMER)) {
+        (None, ..) if due.is_some() => queue::get(&service.db, &Expire::task_id(record.id())).await?.is_some(),
+        (None, ..) => true,
+        (Some(_), Some(pending), Some(timer)) if !record.is_expired(service.now()) => {
+            pending.get(timer).map(|at| at.seconds()) == due.map(|at| at.seconds())
+        }
+        (Some(_), _, timer) => due.is_none() || timer.is_some(),
+    })
+}

@@ -1,0 +1,96 @@
+//! Runs queued tasks. Every replica does, and a claim keeps two from running the same one.
+
+use std::{sync::Arc, time::Duration};
+
+use futures_util::future::join_all;
+use tokio::{task::JoinSet, time::sleep};
+use tokio_util::sync::CancellationToken;
+
+use super::{LANES, note_failure, perform, tidy};
+use crate::{
+    backend::{
+        leases::LEASE_TIME,
+        queue::{self, Task},
+    },
+    model::{Error, Result},
+    service::Service,
+};
+
+/// How soon a task that another replica queued, or whose time has come, is noticed.
+const POLL_EVERY: Duration = Duration::from_millis(500);
+const RENEW_CLAIM_EVERY: Duration = Duration::from_secs(5);
+const TIDY_EVERY: Duration = Duration::from_secs(600);
+
+/// Runs until `stop`, then lets the tasks in hand finish.
+pub async fn run(service: Arc<Service>, stop: CancellationToken) {
+    let lanes = join_all(LANES.map(|(kind, width)| lane(&service, kind, width, &stop)));
+    let tidying = stop.run_until_cancelled(async {
+        loop {
+            if let Err(error) = tidy(&service).await {
+                tracing::warn!(%error, "old rows could not be removed");
+            }
+            sleep(TIDY_EVERY).await;
+        }
+    });
+    tokio::join!(lanes, tidying);
+}
+
+async fn lane(service: &Arc<Service>, kind: &'static str, width: u32, stop: &CancellationToken) {
+    let (mut running, mut queued, mut failing) = (JoinSet::new(), service.work_queued.subscribe(), false);
+    while !stop.is_cancelled() {
+        let free = width.saturating_sub(running.len() as u32);
+        let claimed =
+            if free > 0 { queue::claim(&service.db, kind, service.now(), free).await } else { Ok(Vec::new()) };
+        match &claimed {
+            Err(error) if !failing => tracing::warn!(%error, kind, "the queue cannot be read"),
+            _ => {}
+        }
+        failing = claimed.is_err();
+        for task in claimed.unwrap_or_default() {
+            running.spawn(attend(service.clone(), task));
+        }
+        tokio::select! {
+            Some(_) = running.join_next() => {}
+            _ = queued.changed() => {}
+            () = sleep(POLL_EVERY) => {}
+            () = stop.cancelled() => {}
+        }
+    }
+    running.join_all().await;
+}
+
+/// The work runs as a task of its own, so that a panic costs only this attempt.
+async fn attend(service: Arc<Service>, task: Task) {
+    let task = Arc::new(task);
+    let (for_work, same_task) = (service.clone(), task.clone());
+    let mut work = tokio::spawn(async move { perform(&for_work, &same_task).await });
+    let outcome = loop {
+        match tokio::time::timeout(RENEW_CLAIM_EVERY, &mut work).await {
+            Ok(ended) => break ended.map_err(Error::from).flatten(),
+            // If this fails the claim lapses, and the task may run twice, which every task allows.
+            Err(_) => drop(service.db.write_deferred(vec![task.renewed(service.now() + LEASE_TIME)]).await),
+        }
+    };
+    if let Err(error) = outcome
+        && let Err(unsaved) = note_failure(&service, &task, &error).await
+    {
+        tracing::warn!(task = task.id, error = %unsaved, "a task's failure could not be saved");
+    }
+}
+
+/// Runs what is due, one task at a time, until nothing is. Gives the number of tasks run.
+pub async fn run_due(service: &Arc<Service>) -> Result<usize> {
+    let mut count = 0;
+    loop {
+        let before = count;
+        for (kind, _) in LANES {
+            for task in queue::claim(&service.db, kind, service.now(), 1).await? {
+                attend(service.clone(), task).await;
+                count += 1;
+            }
+        }
+        if count == before {
+            return Ok(count);
+        }
+    }
+}

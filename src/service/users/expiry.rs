@@ -1,0 +1,37 @@
+//! Blocks a user whose expiration date has come.
+
+use super::{retrying_when_stale, update::carry_out};
+use crate::{
+    model::{
+        Result,
+        caller::Origin,
+        id::UserId,
+        record::{BLOCKED, Change, Record},
+        time::Time,
+    },
+    service::{Service, journal::Write},
+};
+
+/// Only the record decides, so anyone may ask, at any time and any number of times.
+/// Gives the expiration date if it is still to come.
+pub async fn check(service: &Service, id: &UserId) -> Result<Option<Time>> {
+    let origin = &Origin::system();
+    let is_due = |record: &Record| record.is_expired(service.now()) && !record.is_blocked();
+    match service.store.read(id, origin).await? {
+        Some(record) if is_due(&record) => {}
+        other => return Ok(other.and_then(|record| record.expiration()).filter(|at| *at > service.now())),
+    }
+    let attempt = || async {
+        let mut write = Write::new(service, id, origin);
+        let steps = async {
+            write.lock().await??;
+            let Some(record) = service.store.read(id, origin).await?.filter(is_due) else { return Ok(None) };
+            write.intent().remember(&record);
+            let change = Change::none(&record).with(BLOCKED, Some(true.into()));
+            carry_out(&mut write, origin, &record, change, Some("user.expired")).await.map(|_| None)
+        };
+        let outcome = steps.await;
+        write.close(outcome).await
+    };
+    retrying_when_stale(attempt).await.map_err(|error| error.during("expiring user"))
+}

@@ -1,0 +1,56 @@
+//! Creating, reading, changing and removing users.
+
+pub mod create;
+pub mod expiry;
+pub mod many;
+pub mod operators;
+pub mod read;
+pub mod remove;
+pub mod repair;
+pub mod state;
+pub mod update;
+
+use super::{Service, journal::Write};
+use crate::{
+    backend::tables::accounts,
+    model::{
+        Error, Result,
+        caller::{Acl, Caller},
+        id::UserId,
+        query::{Selection, Shape},
+        record::Record,
+    },
+};
+
+/// How often a write starts again after someone else wrote straight to the store.
+const TRIES_WHEN_STALE: usize = 3;
+
+/// The whole record, if the selection and the caller's row limits let the caller see it.
+pub(super) async fn visible(service: &Service, caller: &Caller, id: &UserId, selection: &Selection) -> Result<Record> {
+    let record = if selection.filters.is_empty() && selection.equalities.is_empty() && caller.acl.rows.is_empty() {
+        service.store.read(id, &caller.origin).await?.filter(|record| selection.states.contains(&record.state()))
+    } else {
+        let selection = selection.clone().within(&Acl { read_columns: None, ..caller.acl.clone() });
+        let document = service.store.get(id, &selection, &Shape::Whole, &caller.origin).await?;
+        document.map(|document| Record::parse(&document)).transpose()?
+    };
+    record.ok_or_else(Error::user_not_found)
+}
+
+/// The record that a locked write is about, if the caller may change it.
+async fn changeable(write: &mut Write<'_>, caller: &Caller, selection: &Selection) -> Result<Record> {
+    let record = visible(write.service, caller, write.user(), selection).await?;
+    caller.check_may_change(record.id(), accounts::role(&write.service.db, record.id()).await?)?;
+    write.intent().remember(&record);
+    Ok(record)
+}
+
+async fn retrying_when_stale<T, F: Future<Output = Result<T>>>(attempt: impl Fn() -> F) -> Result<T> {
+    for _ in 1..TRIES_WHEN_STALE {
+        match attempt().await {
+            Err(error) if error.is_stale() => {}
+            outcome => return outcome,
+        }
+    }
+    attempt().await
+}

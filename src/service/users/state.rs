@@ -1,0 +1,139 @@
+//! Moves a user between PUBLIC, DRAFT, TRASH and DELETED.
+
+use super::{
+    changeable, operators, retrying_when_stale,
+    update::{carry_out, end_sessions_of_the_denied},
+};
+use crate::{
+    model::{
+        Error, Result,
+        caller::{Caller, Origin},
+        event::Event,
+        id::UserId,
+        path::Path,
+        query::Selection,
+        record::{BLOCKED, Change, Record, STATE},
+        state::State,
+    },
+    service::{
+        Service,
+        journal::{Goal, Part, Proof, Write, forget_account_if_gone},
+    },
+};
+
+/// What to do when no single move leads to the state that was asked for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Route {
+    /// Refuse, unless the user is there already.
+    Direct,
+    /// Go through the states in between.
+    Any,
+}
+
+pub async fn move_to(
+    service: &Service,
+    caller: &Caller,
+    id: &UserId,
+    selection: &Selection,
+    target: State,
+    route: Route,
+) -> Result<()> {
+    let attempt = || async {
+        let mut write = Write::new(service, id, &caller.origin);
+        let steps = async {
+            write.lock().await??;
+            let record = changeable(&mut write, caller, selection).await?;
+            let from = record.state();
+            if route == Route::Direct && from != target && !from.leads_to(target) {
+                let message = format!("transition from {from} to {target} not allowed.");
+                return Err(Error::invalid("invalid_transition", message));
+            }
+            match (from, target) {
+                (State::Public, State::Public) => reopen(&mut write, &caller.origin, record).await,
+                (_, State::Public) | (State::Trash, State::Draft) | (State::Deleted, State::Trash) => {
+                    bring_back(&mut write, &caller.origin, record, target).await
+                }
+                _ => put_away(&mut write, &caller.origin, &record, target).await,
+            }
+        };
+        let outcome = steps.await;
+        write.close(outcome).await
+    };
+    retrying_when_stale(attempt).await
+}
+
+pub async fn change_state(
+    service: &Service,
+    caller: &Caller,
+    id: &UserId,
+    selection: &Selection,
+    target: State,
+) -> Result<()> {
+    let moved = move_to(service, caller, id, selection, target, Route::Direct).await;
+    moved.map_err(|error| error.during("changing user state"))
+}
+
+pub async fn soft_delete(service: &Service, caller: &Caller, id: &UserId) -> Result<()> {
+    let moved = move_to(service, caller, id, &Selection::everyone(), State::Deleted, Route::Any).await;
+    moved.map_err(|error| error.during("soft deleting user"))
+}
+
+fn event(record: &Record, target: State, origin: &Origin) -> Event {
+    let action = match target {
+        State::Public => "user.published",
+        State::Draft => "user.drafted",
+        State::Trash => "user.trashed",
+        State::Deleted => "user.soft_deleted",
+    };
+    Event::new(action, record.id(), origin).changing(vec![STATE.into()])
+}
+
+async fn put_away(write: &mut Write<'_>, origin: &Origin, record: &Record, target: State) -> Result<()> {
+    let service = write.service;
+    operators::keep_a_root(service, &write.lease, record.id()).await?;
+    let mut parts = vec![Part::Record];
+    if record.account().is_some() {
+        parts.push(Part::Access);
+        if target == State::Deleted && service.settings.users.hard_delete {
+            parts.extend([Part::Account].into_iter().chain(service.rond.as_ref().map(|_| Part::Roles)));
+        }
+    }
+    write.announce(Goal::Move(target), parts, event(record, target, origin)).await?;
+    write.settle().await
+}
+
+/// Moving to PUBLIC clears `blocked`, unless the user has expired.
+fn unblocking(service: &Service, record: &Record) -> Option<Change> {
+    let stays = record.is_expired(service.now());
+    (record.is_blocked() && !stays).then(|| Change::none(record).with(BLOCKED, Some(false.into())))
+}
+
+async fn reopen(write: &mut Write<'_>, origin: &Origin, record: Record) -> Result<()> {
+    // Naming `blocked` as it is asks for the account to be unblocked, and adds no field to the record.
+    let as_it_is = || Change::none(&record).with(BLOCKED, record.fields().get(BLOCKED).cloned());
+    let change = unblocking(write.service, &record).unwrap_or_else(as_it_is);
+    carry_out(write, origin, &record, change, None).await.map(drop)
+}
+
+/// The last move is the commit point. What comes before it gives no access, so it needs no undoing.
+async fn bring_back(write: &mut Write<'_>, origin: &Origin, mut record: Record, target: State) -> Result<()> {
+    let (service, store) = (write.service, &write.service.store);
+    let moved = record.clone().with(STATE, Some(target.as_str().into()));
+    write.intent().proof = Some(Proof::of(&moved, &[Path::of(STATE)]));
+    let access = record.account().filter(|_| target == State::Public).map(|_| Part::Access);
+    write.announce(Goal::Update, [Part::Record].into_iter().chain(access), event(&record, target, origin)).await?;
+    if record.state() == State::Deleted {
+        record = forget_account_if_gone(service, record, origin).await?;
+    }
+    while !record.state().leads_to(target) {
+        record = store.set_state(&record, record.state().step_towards(target), origin).await?;
+    }
+    if target == State::Public {
+        end_sessions_of_the_denied(service, &record, origin).await?;
+        if let Some(change) = unblocking(service, &record) {
+            record = store.update(&record, &change, origin).await?;
+        }
+    }
+    let record = write.commit(store.set_state(&record, target, origin)).await?;
+    write.converge(record).await.map(drop)
+}

@@ -1,0 +1,166 @@
+//! Patches a user, and carries the change to the provider, the bindings and the timer.
+
+use std::sync::Arc;
+
+use super::{changeable, operators, retrying_when_stale};
+use crate::{
+    backend::identity::ProfileUpdate,
+    model::{
+        Result,
+        caller::{Caller, Origin},
+        event::Event,
+        fields::Fields,
+        filter::Filter,
+        group::GroupRules,
+        id::UserId,
+        json::Object,
+        patch::Patch,
+        path::Path,
+        query::Selection,
+        record::{BLOCKED, Change, EMAIL, Record, USERNAME},
+    },
+    service::{
+        Service,
+        journal::{Goal, Part, Proof, Write},
+    },
+};
+
+/// Gives the user as changed, as far as the caller may read it.
+pub async fn update(
+    service: &Service,
+    caller: &Caller,
+    id: &UserId,
+    selection: &Selection,
+    patch: &Patch,
+) -> Result<Object> {
+    caller.acl.check_writable(patch.paths().map(Path::as_str))?;
+    let attempt = || async {
+        let mut write = Write::new(service, id, &caller.origin);
+        let steps = async {
+            write.lock().await??;
+            let before = changeable(&mut write, caller, selection).await?;
+            let change = judge(service, &before, patch, selection).await?;
+            carry_out(&mut write, &caller.origin, &before, change, None).await
+        };
+        let outcome = steps.await;
+        write.close(outcome).await
+    };
+    let mut user = retrying_when_stale(attempt).await.map_err(|error| error.during("updating user"))?.into_fields();
+    caller.acl.hide_unreadable(&mut user);
+    Ok(user)
+}
+
+/// The change that a patch makes, if the group's rules allow it.
+pub async fn judge(service: &Service, before: &Record, patch: &Patch, selection: &Selection) -> Result<Change> {
+    let (now, new_group) = (service.now(), patch.group().filter(|group| *group != before.group()));
+    let rules = match new_group {
+        Some(group) => service.catalog.rules(group).await?,
+        None => present_rules(service, before, patch).await?,
+    };
+    let filter = if patch.is_positional() { selection.filter(&rules.fields)? } else { Filter::All(Vec::new()) };
+    let change = patch.apply(before, &rules.fields, &filter, now)?;
+    match new_group {
+        Some(_) => rules.judge(change.after.fields())?,
+        None => rules.judge_change(before.fields(), change.after.fields())?,
+    }
+    // An expiry that no timer has acted on yet still counts: a later date does not by itself unblock.
+    let expired = change.after.is_expired(now) || (before.is_expired(now) && !change.writes(BLOCKED));
+    Ok(if expired && !change.after.is_blocked() { change.with(BLOCKED, Some(true.into())) } else { change })
+}
+
+/// A user whose group is gone can still be edited, and nothing about groups ever stands in the way of a block.
+async fn present_rules(service: &Service, user: &Record, patch: &Patch) -> Result<Arc<GroupRules>> {
+    let catalog = &service.catalog;
+    let only_blocks = patch.paths().all(|path| path.as_str() == BLOCKED);
+    match catalog.rules(user.group()).await {
+        Ok(rules) if rules.schema.is_ok() || !only_blocks => Ok(rules),
+        _ if only_blocks => Ok(catalog.rules_without_schema(Fields::standard())),
+        Err(error) if !error.is_refusal() => Err(error),
+        _ => Ok(catalog.rules_without_schema(catalog.groups().await?.fields.clone())),
+    }
+}
+
+/// The projections that a change reaches.
+pub fn reach(service: &Service, before: &Record, change: &Change) -> Vec<Part> {
+    let after = &change.after;
+    let sorted_roles = |record| Record::roles(record).into_iter().collect::<std::collections::BTreeSet<_>>();
+    let on_account = [
+        (Part::Email, before.text(EMAIL) != after.text(EMAIL)),
+        (Part::Username, before.text(USERNAME) != after.text(USERNAME)),
+        (Part::Roles, service.rond.is_some() && sorted_roles(before) != sorted_roles(after)),
+        // Only a patch that names `blocked` asks for it, so no other lifts a block placed at the provider.
+        (Part::Access, change.writes(BLOCKED) && (after.is_blocked() || after.denial(service.now()).is_none())),
+    ];
+    let on_account = on_account.into_iter().filter(|(_, reached)| *reached && before.account().is_some());
+    on_account.map(|(part, _)| part).chain((before.expiration() != after.expiration()).then_some(Part::Timer)).collect()
+}
+
+pub fn update_event(before: &Record, change: &Change, origin: &Origin) -> Event {
+    let action = match (before.is_blocked(), change.after.is_blocked()) {
+        (false, true) => "user.blocked",
+        (true, false) => "user.unblocked",
+        _ => "user.updated",
+    };
+    Event::new(action, before.id(), origin).changing(change.changed_fields(before))
+}
+
+/// Access is taken away before the store's write, and granted after it. `action` renames the event.
+pub(super) async fn carry_out(
+    write: &mut Write<'_>,
+    origin: &Origin,
+    before: &Record,
+    change: Change,
+    action: Option<&str>,
+) -> Result<Record> {
+    let (service, after) = (write.service, &change.after);
+    let blocks = change.writes(BLOCKED) && after.is_blocked();
+    let will_expire = after.expiration().is_some() && after.expiration() != before.expiration();
+    if (blocks || will_expire) && !before.is_expired(service.now()) {
+        operators::keep_a_root(service, &write.lease, before.id()).await?;
+    }
+    let mut event = update_event(before, &change, origin);
+    event.action = action.map_or(event.action, str::to_owned);
+    write.intent().proof = Some(Proof::of(after, &change.paths));
+    let parts = reach(service, before, &change).into_iter().chain([Part::Record]);
+    write.announce(if blocks { Goal::Block } else { Goal::Update }, parts, event).await?;
+
+    let mut roles_to_grant = after.roles();
+    if let Some(account) = before.account() {
+        if blocks {
+            write.shut_account().await?;
+            write.done([Part::Access]);
+        } else if write.plans(Part::Access) {
+            end_sessions_of_the_denied(service, before, origin).await?;
+        }
+        for part in [Part::Email, Part::Username].into_iter().filter(|part| write.plans(*part)).collect::<Vec<_>>() {
+            let update = ProfileUpdate {
+                profile: &after.profile(),
+                email: part == Part::Email,
+                username: part == Part::Username,
+            };
+            write.step(part, service.identity.update_profile(account, update, origin)).await?;
+        }
+        // A revoke also strips bindings that others made, so roles that are only added do without one.
+        match service.rond.as_ref().filter(|_| write.plans(Part::Roles)) {
+            Some(rond) if before.roles().iter().any(|role| !roles_to_grant.contains(role)) => {
+                write.step(Part::Roles, rond.revoke(account, origin)).await?;
+            }
+            _ => roles_to_grant.retain(|role| !before.roles().contains(role)),
+        }
+    }
+    let record = write.commit(service.store.update(before, &change, origin)).await?;
+    write.done([Part::Email, Part::Username]);
+    if let (Some(rond), Some(account), true) = (&service.rond, record.account(), write.plans(Part::Roles)) {
+        write.step(Part::Roles, rond.grant(account, &roles_to_grant, origin)).await?;
+        write.done([Part::Roles]);
+    }
+    write.converge(record).await
+}
+
+/// Before access comes back: whoever took it away may not have ended the sessions, and they must not revive.
+pub(super) async fn end_sessions_of_the_denied(service: &Service, user: &Record, origin: &Origin) -> Result<()> {
+    match user.account().filter(|_| user.denial(service.now()).is_some()) {
+        Some(account) => service.identity.end_sessions(account, origin).await,
+        None => Ok(()),
+    }
+}
