@@ -1,5 +1,44 @@
-//! Muster.
-pub mod backend;
-pub mod config;
-pub mod model;
-pub mod service;
+//! Muster, a user-management gateway. It is used as a program: its interfaces are its routes, commands and settings.
+
+mod app;
+mod backend;
+mod cli;
+mod config;
+mod http;
+mod model;
+mod service;
+
+pub use cli::run;
+
+/// For Muster's own tests. Anything here may change in any release.
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::{
+        app::assemble,
+        backend::{
+            db::{Db, Sql, Tripwire},
+            identity::{Credential, Grant, Login, Lookup, NewAccount, Next, Presence, ProfileUpdate, Refresh},
+        },
+        config::{Settings, names::NAMES, source::Source},
+        http::{openapi, router, server::serve},
+        model::{
+            Error,
+            caller::{Caller, OperatorRole, Origin},
+            filter::FilterParser,
+            id::UserId,
+            query::{ListQuery, Selection},
+            record::{Change, Profile, Record},
+            secret::Secret,
+            state::State,
+            time::{Clock, Time},
+        },
+        service::{
+            Service,
+            account::root::ensure as ensure_root,
+            auth::api_keys::create as create_api_key,
+            operations::reconcile,
+            tasks::{tidy, worker::run_due},
+        },
+    };
+}

@@ -1,0 +1,91 @@
+//! The wiring: the only place that picks backends.
+
+use std::sync::Arc;
+
+use crate::{
+    backend::{
+        db::Db,
+        identity::{
+            Conventions, IdentityProvider,
+            auth0::{client::Auth0Client, direct::Auth0},
+            builtin::Builtin,
+            keycloak::Keycloak,
+        },
+        mail::Mailer,
+        rond::Rond,
+        store::{
+            UserStore,
+            catalog::Catalog,
+            crud::{CrudStore, directory::CrudDirectory},
+            embedded::{EmbeddedStore, directory::EmbeddedDirectory},
+        },
+        timer::TimerService,
+        upstream::Network,
+    },
+    config::{Settings, provider::Module, server::Access},
+    model::{Result, time::Clock},
+    service::{Service, templates::Templates},
+};
+
+/// Opens the database and calls no other service, so Muster starts while they are down.
+pub async fn assemble(settings: Settings, clock: Arc<dyn Clock>) -> Result<Arc<Service>> {
+    let actor_header = settings.server.headers.user_id.clone();
+    let network = Network { timeout: settings.upstream_timeout, metrics: Arc::default(), actor_header };
+    let mailer = Mailer::new(&settings.mail, &settings.storage.data_dir, network.timeout)?;
+    let db = Db::open(&settings.storage).await?;
+    let (store, catalog) = store(&settings, &db, &clock, &network).await?;
+    let (identity, builtin) = provider(&settings, &db, &clock, &network).await?;
+    Ok(Arc::new(Service {
+        rond: settings.rond.as_ref().map(|rond| Rond::new(&rond.url, &network)).transpose()?,
+        timer: settings.timer.as_ref().map(|timer| TimerService::new(timer, &network)).transpose()?,
+        templates: Templates::load()?,
+        work_queued: Default::default(),
+        writes: Default::default(),
+        checked_up: Default::default(),
+        settings,
+        clock,
+        db,
+        store,
+        catalog,
+        identity,
+        builtin,
+        mailer,
+        network,
+    }))
+}
+
+async fn store(
+    settings: &Settings,
+    db: &Db,
+    clock: &Arc<dyn Clock>,
+    network: &Network,
+) -> Result<(Arc<dyn UserStore>, Arc<Catalog>)> {
+    if let Some(crud) = &settings.crud {
+        let catalog = Catalog::new(Arc::new(CrudDirectory::new(crud, network)?), clock.clone());
+        return Ok((Arc::new(CrudStore::new(crud, network)?), Arc::new(catalog)));
+    }
+    let catalog = Arc::new(Catalog::new(Arc::new(EmbeddedDirectory::open(db.clone()).await?), clock.clone()));
+    Ok((Arc::new(EmbeddedStore::new(db.clone(), catalog.clone(), clock.clone())), catalog))
+}
+
+async fn provider(
+    settings: &Settings,
+    db: &Db,
+    clock: &Arc<dyn Clock>,
+    network: &Network,
+) -> Result<(Arc<dyn IdentityProvider>, Option<Arc<Builtin>>)> {
+    let conventions = Conventions {
+        generated_password_length: settings.provider.generated_password_length,
+        keep_refusal_status: settings.server.access == Access::Platform,
+    };
+    Ok(match &settings.provider.module {
+        Module::Builtin(own) => {
+            let (grace, issuer) = (settings.provider.refresh_grace, settings.server.public_url()?);
+            let builtin = Arc::new(Builtin::open(db.clone(), clock.clone(), own, grace, issuer).await?);
+            (builtin.clone(), Some(builtin))
+        }
+        Module::Auth0Client(own) => (Arc::new(Auth0Client::new(own, conventions, network)?), None),
+        Module::Auth0(own) => (Arc::new(Auth0::new(own, conventions, network, clock.clone())?), None),
+        Module::Keycloak(own) => (Arc::new(Keycloak::new(own, conventions, network, clock.clone())?), None),
+    })
+}

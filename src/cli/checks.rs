@@ -1,0 +1,50 @@
+//! `muster doctor` and `muster reconcile`. Their exit status says whether all is well.
+
+use std::process::ExitCode;
+
+use super::say;
+use crate::{
+    model::Result,
+    service::{
+        Service,
+        operations::{health, reconcile::survey},
+    },
+};
+
+fn status(all_is_well: bool) -> ExitCode {
+    if all_is_well { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+pub async fn doctor(service: &Service) -> ExitCode {
+    let findings = health::examine(service).await;
+    for finding in &findings {
+        match &finding.outcome {
+            Ok(()) => say!("ok       {}", finding.subject),
+            Err(error) => say!("FAILED   {}: {error}\n         Check {}", finding.subject, finding.settings),
+        }
+    }
+    service.settings.warnings.iter().for_each(|warning| say!("warning  {warning}"));
+    status(findings.iter().all(|finding| finding.outcome.is_ok()))
+}
+
+pub async fn reconcile(service: &Service, apply: bool) -> Result<ExitCode> {
+    let (survey, mut repaired) = (survey(service).await?, 0);
+    for drift in &survey.drift {
+        let note = match if apply { drift.repair(service).await } else { None } {
+            Some(Ok(())) => {
+                repaired += 1;
+                " (repaired)".to_owned()
+            }
+            Some(Err(error)) => format!(" (not repaired: {error})"),
+            None if apply => " (left for a person to decide)".to_owned(),
+            None => String::new(),
+        };
+        let user = drift.user.as_ref().map(|user| format!(" user={user}")).unwrap_or_default();
+        let account =
+            drift.account.as_ref().map(|account| format!(" account={}", account.escape_debug())).unwrap_or_default();
+        say!("{}:{user}{account}{note}", drift.kind.describe());
+    }
+    survey.unchecked.iter().for_each(|what| say!("Not checked: {what}"));
+    say!("{} users checked, {} differences found, {repaired} repaired", survey.users, survey.drift.len());
+    Ok(status(repaired == survey.drift.len()))
+}

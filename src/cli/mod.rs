@@ -1,0 +1,97 @@
+//! The command line.
+
+mod checks;
+mod logging;
+mod serve;
+
+use std::{path::PathBuf, process::ExitCode, sync::Arc};
+
+use clap::{Parser, Subcommand};
+
+use crate::{
+    app,
+    backend::db,
+    config::{Settings, source::Source},
+    model::{Error, Result, time::SystemClock},
+    service::{Service, account::root},
+};
+
+/// As `println!`, but a reader that has gone, such as `head`, is no reason to panic.
+macro_rules! say {
+    ($($words:tt)*) => {{
+        use std::io::Write;
+        let _ = writeln!(std::io::stdout(), $($words)*);
+    }};
+}
+use say;
+
+/// A user-management gateway. Settings come from the environment: see docs/settings.md.
+#[derive(Parser)]
+#[command(name = "muster", version)]
+struct Arguments {
+    /// A TOML file of settings. The environment wins over it.
+    #[arg(long, global = true, value_name = "FILE")]
+    config: Option<PathBuf>,
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Serve the API (the default)
+    Serve,
+    /// Check each configured backend, and name the setting at fault
+    Doctor,
+    /// Report where the store, the provider, the bindings and the timers disagree; exits 1 if they do
+    Reconcile {
+        /// Repair what is safe to repair
+        #[arg(long)]
+        apply: bool,
+    },
+    /// Write a consistent copy of the SQLite database, which may be in use
+    Backup { file: PathBuf },
+    /// Make the user with this email a root, creating them if need be, and print a link to set their password
+    GrantRoot { email: String },
+    /// Print the OpenAPI document
+    Openapi,
+}
+
+/// Runs the `muster` command with the arguments and environment of the process.
+pub fn run() -> ExitCode {
+    let arguments = Arguments::parse();
+    let runtime = tokio::runtime::Runtime::new().map_err(Error::internal);
+    let outcome = runtime.and_then(|runtime| {
+        let outcome = runtime.block_on(execute(arguments));
+        // Whatever still runs is in the journal or the queue.
+        runtime.shutdown_timeout(std::time::Duration::from_secs(1));
+        outcome
+    });
+    outcome.unwrap_or_else(|error| {
+        eprintln!("muster: {error}");
+        ExitCode::FAILURE
+    })
+}
+
+async fn execute(arguments: Arguments) -> Result<ExitCode> {
+    let settings = || Settings::read(&Source::load(arguments.config.as_deref())?);
+    match arguments.command.unwrap_or(Command::Serve) {
+        Command::Serve => serve::serve(settings()?).await?,
+        Command::Doctor => return Ok(checks::doctor(&*open(settings()?).await?).await),
+        Command::Reconcile { apply } => return checks::reconcile(&*open(settings()?).await?, apply).await,
+        Command::Backup { file } => {
+            db::back_up(&settings()?.storage, &file).await?;
+            say!("Wrote {}", file.display());
+        }
+        Command::GrantRoot { email } => {
+            let link = root::grant(&*open(settings()?).await?, &email).await?;
+            say!("{email} is a root. This link sets their password, once:\n{}", link.expose());
+        }
+        Command::Openapi => say!("{}", crate::http::openapi().to_pretty_json()?),
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+async fn open(settings: Settings) -> Result<Arc<Service>> {
+    logging::start_for_command(settings.server.log_level);
+    app::assemble(settings, Arc::new(SystemClock)).await
+}

@@ -1,0 +1,91 @@
+//! Who may call a route. The rule is checked before the handler runs, or the body is read.
+
+use std::sync::Arc;
+
+use axum::{
+    extract::{FromRequestParts, Request, State},
+    middleware::Next,
+    response::Response,
+};
+use http::{HeaderMap, header, request::Parts};
+
+use super::{cookies, origin};
+use crate::{
+    backend::identity::Credential,
+    config::server::Access,
+    model::{
+        Error, Result,
+        caller::{Caller, OperatorRole},
+        secret::Secret,
+    },
+    service::{Service, auth::gate},
+};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rule {
+    Public,
+    /// The user's own token or cookie, which the service function verifies.
+    User,
+    /// An operator with at least this role.
+    Operator(OperatorRole),
+    /// The same, but open in platform mode, where the gateway has decided.
+    Gateway(OperatorRole),
+}
+
+pub fn bearer(headers: &HeaderMap) -> Option<Secret> {
+    let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| Secret::new(token.trim()))
+}
+
+pub fn credential(headers: &HeaderMap) -> Option<Credential> {
+    bearer(headers).map(Credential::Bearer).or_else(|| cookies::sid(headers).map(Credential::Cookie))
+}
+
+/// The request's credential, unless it is a cookie that another site had the browser send.
+fn presented(parts: &Parts, service: &Service) -> Result<Credential> {
+    let missing = || Error::unauthenticated("missing_token", "Send a bearer token or the sid cookie");
+    let credential = credential(&parts.headers).ok_or_else(missing)?;
+    if matches!(credential, Credential::Cookie(_)) && !parts.method.is_safe() {
+        cookies::refuse_cross_site(&parts.headers, &service.settings.server)?;
+    }
+    Ok(credential)
+}
+
+impl FromRequestParts<Arc<Service>> for Credential {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Result<Self> {
+        presented(parts, service)
+    }
+}
+
+/// Present only on routes whose rule asks for an operator.
+impl<S: Sync> FromRequestParts<S> for Caller {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        parts.extensions.remove().ok_or_else(|| Error::internal("This route declares no operator role"))
+    }
+}
+
+pub async fn enforce(
+    State((service, rule)): State<(Arc<Service>, Rule)>,
+    request: Request,
+    next: Next,
+) -> Result<Response> {
+    let (mut parts, body) = request.into_parts();
+    if let Rule::Operator(least) | Rule::Gateway(least) = rule {
+        let (origin, platform) = (origin::origin(&parts, &service), service.settings.server.access == Access::Platform);
+        let mut caller = if platform && rule == Rule::Gateway(least) {
+            let credential = presented(&parts, &service).ok().filter(|_| !parts.method.is_safe());
+            gate::behind_gateway(&service, credential.as_ref(), origin).await?
+        } else {
+            gate::operator(&service, &presented(&parts, &service)?, least, origin).await?
+        };
+        if platform {
+            caller.acl = origin::acl(&parts.headers)?;
+        }
+        parts.extensions.insert(caller);
+    }
+    Ok(next.run(Request::from_parts(parts, body)).await)
+}

@@ -1,0 +1,56 @@
+//! The `sid` cookie, and the check that keeps other sites from using it.
+
+use std::time::Duration;
+
+use cookie::{Cookie, SameSite};
+use http::{HeaderMap, HeaderValue};
+
+use super::origin::text;
+use crate::{
+    config::server::{ServerSettings, origin_of},
+    model::{Error, Result, secret::Secret},
+};
+
+const SID: &str = "sid";
+
+pub fn sid(headers: &HeaderMap) -> Option<Secret> {
+    let cookies = Cookie::split_parse(text(headers, "cookie")?);
+    cookies.flatten().find(|cookie| cookie.name() == SID).map(|cookie| Secret::new(cookie.value()))
+}
+
+/// A `Set-Cookie` value. With no lifetime it removes the cookie.
+pub fn setting(sid: &str, lifetime: Duration, settings: &ServerSettings) -> Result<HeaderValue> {
+    let is_plain_http = settings.public_url().is_ok_and(|url| url.starts_with("http://"));
+    let cookie = Cookie::build((SID, sid))
+        .path("/")
+        .http_only(true)
+        .secure(!is_plain_http)
+        .same_site(SameSite::Lax)
+        .max_age(lifetime.try_into().map_err(Error::internal)?);
+    cookie.to_string().parse().map_err(Error::internal)
+}
+
+/// A browser says where a request comes from, and a page cannot make it lie. A request that says nothing
+/// is not a browser's, so it carries no cookie that its sender does not know.
+pub fn refuse_cross_site(headers: &HeaderMap, settings: &ServerSettings) -> Result<()> {
+    let (site, origin) = (text(headers, "sec-fetch-site"), text(headers, "origin"));
+    let is_listed = |origin: &String| {
+        settings.cors_origins.contains(origin)
+            || settings.public_url().ok().and_then(|url| origin_of(&url)).as_ref() == Some(origin)
+    };
+    let allowed = match (site.as_deref(), &origin) {
+        (_, Some(origin)) if is_listed(origin) => true,
+        (Some(site), _) => site == "same-origin" || site == "none",
+        (None, Some(origin)) => {
+            origin.split_once("://").is_some_and(|(_, host)| text(headers, "host").as_deref() == Some(host))
+        }
+        (None, None) => true,
+    };
+    if allowed {
+        return Ok(());
+    }
+    Err(Error::forbidden(
+        "cross_site_request",
+        "The sid cookie works only from Muster's own origin and MUSTER_CORS_ORIGINS",
+    ))
+}

@@ -1,0 +1,67 @@
+//! The HTTP doors. A handler parses, calls one service function and shapes the answer.
+
+mod access;
+mod api;
+mod cookies;
+mod error;
+mod extract;
+mod observe;
+mod origin;
+mod routes;
+pub mod server;
+mod web;
+
+use std::sync::Arc;
+
+use axum::{Router, extract::Request, middleware::from_fn_with_state, response::IntoResponse};
+use http::{HeaderName, HeaderValue, StatusCode, header};
+use tower_http::{
+    catch_panic::CatchPanicLayer,
+    cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer},
+};
+use utoipa::openapi::OpenApi;
+
+use self::routes::Routes;
+use crate::{model::Error, service::Service};
+
+type Shared = axum::extract::State<Arc<Service>>;
+
+fn all_routes() -> Routes {
+    web::routes(api::routes(Routes::new()))
+}
+
+pub fn openapi() -> OpenApi {
+    all_routes().into_document()
+}
+
+pub fn router(service: &Arc<Service>) -> Router {
+    let unknown = |request: Request| async move {
+        Error::not_found("route_not_found", format!("Route {}:{} not found", request.method(), request.uri().path()))
+    };
+    let wrong_method = || async {
+        Error::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", "This route takes another method")
+    };
+    let mut router = all_routes()
+        .into_router(service)
+        .fallback(unknown)
+        .method_not_allowed_fallback(wrong_method)
+        .layer(CatchPanicLayer::custom(|_| Error::internal("Something went wrong").into_response()))
+        .layer(from_fn_with_state(service.clone(), observe::outlive_the_client));
+    if let Some(cors) = cors(&service.settings.server.cors_origins) {
+        router = router.layer(cors);
+    }
+    router.layer(from_fn_with_state(service.clone(), observe::observe)).with_state(service.clone())
+}
+
+fn cors(origins: &[String]) -> Option<CorsLayer> {
+    let origins: Vec<HeaderValue> = origins.iter().filter_map(|origin| origin.parse().ok()).collect();
+    (!origins.is_empty()).then(|| {
+        CorsLayer::new()
+            .allow_origin(AllowOrigin::list(origins))
+            .allow_credentials(true)
+            .allow_methods(AllowMethods::mirror_request())
+            .allow_headers(AllowHeaders::mirror_request())
+            .expose_headers([header::RETRY_AFTER, HeaderName::from_static(origin::REQUEST_ID)])
+            .max_age(std::time::Duration::from_secs(600))
+    })
+}
