@@ -1,12 +1,25 @@
 //! Stateful stand-ins for the services that Muster talks to. `docs/mocks.md` is the guide.
 
+mod auth0;
+mod auth0_client;
 mod crud;
+mod jwt;
+mod keycloak;
 mod mock;
+mod provider;
 mod rond;
+mod tenant;
 mod text;
+mod timer;
 mod wire;
 
+pub use auth0::{Auth0, Auth0Options, Auth0Plan};
+pub use auth0_client::{Auth0Client, Auth0ClientOptions};
 pub use crud::{Collection, Crud, CrudOptions, CrudVersion, Field, FieldType, UniqueIndex};
+pub use keycloak::{Keycloak, KeycloakOptions};
 pub use mock::Mock;
+pub use provider::{Account, PasswordMail, PasswordPolicy, Provider};
 pub use rond::{Binding, Rond, RondOptions};
+pub use tenant::{Auth0Tenant, Connection, TenantOptions};
+pub use timer::{Delivery, StoredTimer, Timer, TimerOptions, TimerStatus};
 pub use wire::{Clock, Fault, Matcher, Params, Recorded, Request, Service, Wire, WireOptions};

@@ -1,7 +1,11 @@
 //! Tests of the mocks themselves.
 
+mod auth0;
+mod auth0_client;
 mod client;
 mod crud;
 pub mod exchanges;
+mod keycloak;
 mod rond;
+mod timer;
 mod wire;
