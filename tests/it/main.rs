@@ -1,3 +1,5 @@
-//! The integration tests.
+//! Every test. `docs/testing.md` says how they are laid out.
 
+mod journey;
 mod mocks;
+mod support;
