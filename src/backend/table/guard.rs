@@ -30,11 +30,11 @@ pub(super) fn unguard(cell: &str) -> Option<Cow<'_, str>> {
 
 /// Removes the differences that come from where a text was typed or pasted, and that nobody can see.
 pub(super) fn tidy(cell: &str) -> Cow<'_, str> {
-    let cell = cell.trim_matches(is_padding);
-    if cell.is_ascii() && !cell.contains('\r') {
-        return Cow::Borrowed(cell);
+    // Nearly every cell takes this way. Without an early exit the check runs many bytes at a time.
+    if cell.bytes().fold(true, |printable, byte| printable & matches!(byte, b' '..=b'~')) {
+        return Cow::Borrowed(cell.trim_ascii());
     }
-    let mut cell = Cow::Borrowed(cell);
+    let mut cell = Cow::Borrowed(cell.trim_matches(is_padding));
     if cell.contains('\r') {
         cell = cell.replace("\r\n", "\n").replace('\r', "\n").into();
     }

@@ -56,7 +56,9 @@ impl FieldNames {
         if header.len() > MAX_HEADER_BYTES {
             return Vec::new();
         }
-        let Some(alike) = self.by_loose_spelling.get(&loose_spelling(header)) else {
+        // A scrap of JSON such as `"roles":[]` has the letters of a field, too.
+        let alike = self.by_loose_spelling.get(&loose_spelling(header)).filter(|_| !header.contains("\":"));
+        let Some(alike) = alike else {
             return self.member_of_open_object(header).into_iter().collect();
         };
         if alike.contains(header) {

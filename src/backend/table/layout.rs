@@ -237,6 +237,9 @@ impl Layout {
         if self.columns.iter().enumerate().all(is_header) {
             return whole_row("the row repeats the header".into());
         }
+        if is_total(cells) {
+            return whole_row("the row is a total, not a user".into());
+        }
         Ok(())
     }
 
@@ -247,6 +250,15 @@ impl Layout {
     fn target_of_key(&self, key: &str) -> Option<&Target> {
         self.columns.get(*self.keys.get(key)?)?.target.as_ref()
     }
+}
+
+/// A word for "total" and then nothing but numbers.
+fn is_total(cells: &Cells) -> bool {
+    const LABELS: [&str; 8] =
+        ["total", "totals", "subtotal", "grand total", "totale", "totali", "subtotale", "totale complessivo"];
+    let mut texts = cells.filled().map(|(_, cell)| cell.text);
+    texts.next().is_some_and(|first| LABELS.iter().any(|label| label.eq_ignore_ascii_case(first.trim_end_matches(':'))))
+        && texts.all(|text| !text.contains(char::is_alphabetic))
 }
 
 /// Puts a value at a dotted path. An object and its members may both have columns, as long as they agree.

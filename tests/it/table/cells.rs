@@ -72,9 +72,9 @@ fn numbers_with_one_reading() {
         "age",
         &[("9007199254740993", json!(9_007_199_254_740_993_i64)), ("18446744073709551615", json!(u64::MAX))],
     );
-    let nonsense = ["NaN", "inf", "1e999", "12 kg", "1,2,3", "12 34", "5%", "-", "1e", "99999999999999999999999"];
+    let nonsense = ["NaN", "inf", "1e999", "12 kg", "1,2,3", "12 34", "5%", "-", "1e"];
     assert_refuses("score", &nonsense.map(|text| (text, "not a number")));
-    assert_refuses("age", &[("1.5", "whole number")]);
+    assert_refuses("age", &[("1.5", "whole number"), ("99999999999999999999999", "more digits")]);
 }
 
 #[test]

@@ -73,7 +73,8 @@ fn a_header_must_name_one_field_once() {
 #[test]
 fn a_malformed_row_costs_only_itself() {
     let import = read(
-        "email,name,phone\na@x.it,A\nb@x.it,Rossi, B,1\nc@x.it,Rossi, C,\nd@x.it,\"D\" Rossi,1\nemail,name,phone\ne@x.it,5'10\",\n",
+        "email,name,phone\na@x.it,A\nb@x.it,Rossi, B,1\nc@x.it,Rossi, C,\n\
+         d@x.it,\"D\" Rossi,1\nemail,name,phone\ne@x.it,5'10\",\n",
     );
     import.assert_refused(0, "fewer cells");
     import.assert_refused(1, "more cells");
@@ -81,6 +82,13 @@ fn a_malformed_row_costs_only_itself() {
     import.assert_refused(3, "name: text follows the closing quote");
     import.assert_refused(4, "repeats the header");
     assert_eq!(import.outcomes()[5], json!({"email": "e@x.it", "name": "5'10\""}));
+}
+
+#[test]
+fn a_row_of_totals_is_not_a_user() {
+    let import = read("name;email;score\nTotal;fuel@x.it;1\nTotale:;;1,5\n");
+    assert_eq!(import.outcomes()[0], json!({"name": "Total", "email": "fuel@x.it", "score": 1}));
+    import.assert_refused(1, "a total");
 }
 
 #[test]

@@ -51,6 +51,9 @@ fn a_broken_frame_refuses_the_file() {
     assert_file_refused(r#"[{"age": 1},"#, "invalid_json", "cut short");
     assert_file_refused(r#"[{"age": 1}] [{"age": 2}]"#, "invalid_json", "follows the end");
     assert_file_refused(r#"{"users": [{"email": "a@x.it"}]}"#, "no_header", "array of users");
+    assert_file_refused("// users\n{\"age\":1,\"roles\":[]}\n", "invalid_json", "comment");
+    assert_file_refused("```json\n[\n{\"age\": 1}\n]\n```\n", "invalid_json", "code fence");
+    assert_file_refused("users = [{\"age\":1,\"roles\":[]}]", "no_header", "users =");
 }
 
 #[test]

@@ -106,8 +106,8 @@ impl Scan {
             (None, ..) => return Ok(UTF_8),
             (Some(_), None, None) => return Ok(WINDOWS_1252),
             (Some(other), Some(utf8), _) => format!(
-                "line {other} is not valid UTF-8, although line {utf8} has UTF-8 letters; correct that line, or set \
-                 encoding if the file is in another one"
+                "line {other} is not valid UTF-8, although other text (first in line {utf8}) is; correct that line, \
+                 or set encoding if the whole file is in another one"
             ),
             (Some(_), None, Some(line)) => format!(
                 "the file is not UTF-8, and line {line} does not look like Windows-1252 either; save it as UTF-8, or \

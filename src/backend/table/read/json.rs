@@ -32,7 +32,9 @@ impl Framing {
 pub(super) fn framing(head: &str) -> Option<Framing> {
     let head = head.trim_start();
     if let Some(inside) = head.strip_prefix('[') {
-        let is_json = inside.trim_start().starts_with(['{', '[', ']', '"']) || inside.contains("{\"");
+        let is_json = inside.trim_start().starts_with(['{', '[', ']', '"'])
+            || inside.trim().is_empty()
+            || inside.lines().take(2).any(|line| line.contains("{\"") && !line.contains("{\"\""));
         return is_json.then_some(Framing::Array);
     }
     let inside = head.strip_prefix('{')?;
@@ -40,6 +42,18 @@ pub(super) fn framing(head: &str) -> Option<Framing> {
     let spans_lines = matches!(values.next(), Some(Ok(_))) && head[..values.byte_offset()].contains(['\r', '\n']);
     let opens_alone = inside.trim_start_matches(' ').starts_with(['\r', '\n']);
     Some(if spans_lines || opens_alone { Framing::Objects } else { Framing::Lines })
+}
+
+/// JSON below a comment or a code fence would otherwise be taken for CSV with a title.
+pub(super) fn refuse_preamble(head: &str) -> Result<(), FileError> {
+    let is_preamble =
+        |line: &str| line.is_empty() || ["//", "/*", "#", "```"].iter().any(|mark| line.starts_with(mark));
+    match head.split(['\r', '\n']).map(str::trim).find(|line| !is_preamble(line)) {
+        Some(line) if framing(line).is_some() => {
+            Err(FileError::new("invalid_json", "a comment or a code fence stands before the JSON; remove it"))
+        }
+        _ => Ok(()),
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]

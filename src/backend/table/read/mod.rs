@@ -122,6 +122,7 @@ fn open_text(mut file: File, head: &[u8], context: &Context<'_>) -> Result<(Layo
         let layout = survey::json(&mut items, summary(framing.format()), context)?;
         return Ok((layout, Source::Json(Box::new(items))));
     }
+    json::refuse_preamble(text.pending())?;
     let rows = CsvRows::open(text, context)?;
     let summary = Summary { delimiter: Some(rows.delimiter().to_owned()), ..summary(Format::Csv) };
     open_table(Box::new(rows), summary, context)

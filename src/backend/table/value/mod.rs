@@ -104,7 +104,7 @@ fn any(cell: Cell<'_>) -> Result<Value, String> {
     }
 }
 
-/// The JSON value other than a string that `text` spells. A number must be in its usual spelling, so none loses a digit.
+/// The JSON value other than a string that `text` spells. A number counts only in its usual spelling.
 fn json_literal(text: &str) -> Option<Value> {
     if !text.starts_with(|c: char| c.is_ascii_digit() || "-[{tfn".contains(c)) {
         return None;

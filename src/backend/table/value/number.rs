@@ -27,7 +27,10 @@ pub(super) fn number(cell: Cell<'_>, mark: Option<DecimalMark>) -> Result<Number
         return Ok(whole.into());
     }
     match (readings(cell.text), mark) {
-        ([None, None], _) => Err("is not a number, or has more digits than can be stored".into()),
+        ([None, None], _) if all_digits(cell.text) && !cell.text.is_empty() => {
+            Err("has more digits than a number can hold".into())
+        }
+        ([None, None], _) => Err("is not a number".into()),
         ([point, _], Some(DecimalMark::Point)) => point.ok_or_else(|| "is not a number with a decimal point".into()),
         ([_, comma], Some(DecimalMark::Comma)) => comma.ok_or_else(|| "is not a number with a decimal comma".into()),
         ([Some(point), Some(comma)], None) if point != comma => {
