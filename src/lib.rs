@@ -19,6 +19,7 @@ pub mod internals {
         backend::{
             db::{Db, Sql, Tripwire},
             identity::{Credential, Grant, Login, Lookup, NewAccount, Next, Presence, ProfileUpdate, Refresh},
+            sheet,
         },
         config::{Settings, names::NAMES, source::Source},
         http::{openapi, router, server::serve},

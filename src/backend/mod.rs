@@ -8,6 +8,7 @@ pub mod mail;
 pub mod metrics;
 pub mod queue;
 pub mod rond;
+pub mod sheet;
 pub mod store;
 pub mod tables;
 pub mod timer;

@@ -91,9 +91,8 @@ pub fn origin(parts: &Parts, service: &Service) -> Origin {
     let has_our_key = credential(headers).is_some_and(|credential| api_keys::is_key(&credential));
     let may_leave = |name: &&HeaderName| {
         let is_claim = identity.contains(name) || name.as_str().starts_with("x-forwarded-");
-        (platform || !is_claim)
-            && !NEVER_FORWARDED.contains(&name.as_str())
-            && !(has_our_key && *name == "authorization")
+        let is_our_key = has_our_key && *name == "authorization";
+        (platform || !is_claim) && !is_our_key && !NEVER_FORWARDED.contains(&name.as_str())
     };
     let copied = |names: &[HeaderName]| -> Headers {
         names.iter().filter(may_leave).filter_map(|name| named(headers, name.as_str())).collect()

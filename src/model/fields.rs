@@ -66,6 +66,12 @@ pub struct Field {
     pub nullable: bool,
 }
 
+impl From<Kind> for Field {
+    fn from(kind: Kind) -> Self {
+        Self { kind, nullable: false }
+    }
+}
+
 /// Fields by dotted path. The members of an array's objects stand under the array's own path.
 #[derive(Clone, Debug, Default)]
 pub struct Fields {

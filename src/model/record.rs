@@ -19,6 +19,8 @@ pub const BLOCKED: &str = "blocked";
 pub const ROLES: &str = "roles";
 pub const EXPIRATION: &str = "expirationDate";
 pub const TIMER: &str = "expirationId";
+/// The id in a directory that provisions the user. It is indexed, but exists only where a schema declares it.
+pub const EXTERNAL_ID: &str = "externalId";
 
 /// Who wrote the record and when; the store keeps them.
 pub const STAMPS: [&str; 4] = [CREATOR, CREATED_AT, UPDATER, UPDATED_AT];

@@ -40,7 +40,7 @@ fn check_room(is_new: bool, count: usize, limit: usize, what: &str) -> Result<()
 async fn record(service: &Service, event: Event, outcome: Result<()>) -> Result<()> {
     service.catalog.forget();
     outcome?;
-    Ok(service.db.write(vec![service.recording(&event)]).await?)
+    Ok(service.db.write(service.recording(&event)).await?)
 }
 
 fn group_not_found() -> Error {

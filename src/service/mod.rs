@@ -66,9 +66,15 @@ impl Service {
         Lease::new(&self.db, &self.clock)
     }
 
-    /// The statement that records an event, to commit with the change that it tells of.
-    fn recording(&self, event: &Event) -> Sql {
-        audit::append(event, self.now())
+    /// The statements that record an event, to commit with the change that it tells of.
+    fn recording(&self, event: &Event) -> Vec<Sql> {
+        vec![audit::append(event, self.now())]
+    }
+
+    /// A change followed by the record of its event.
+    fn with_event(&self, mut change: Vec<Sql>, event: &Event) -> Vec<Sql> {
+        change.extend(self.recording(event));
+        change
     }
 
     fn wake_workers(&self) {

@@ -2,4 +2,5 @@
 
 mod journey;
 mod mocks;
+mod sheet;
 mod support;

@@ -108,7 +108,8 @@ impl Patch {
 impl Edit {
     /// Checks the operator against the declared type. `present` lets a field outlive its declaration.
     fn check_target(&self, path: &Path, fields: &Fields, present: bool) -> Result<()> {
-        if !fields.knows(path.root()) && !(present && matches!(self, Self::Unset)) {
+        let is_known = fields.knows(path.root()) || (present && matches!(self, Self::Unset));
+        if !is_known {
             return Err(invalid(path.root(), "is not a field that any group's schema declares"));
         }
         if path.is_nested() && !matches!(fields.kind(path.root()), Kind::Object | Kind::Any) {

@@ -97,8 +97,7 @@ pub async fn request_reset(service: &Service, caller: &Caller, account: &str) ->
         let too_many = |_| Error::throttled("too_many_mails", "This user has been sent too many mails", HOUR);
         service.db.write_deferred(vec![throttle.hit(service.now())]).await.map_err(|error| error.explain(too_many))?;
         let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: caller.origin.clone() };
-        let mut statements =
-            vec![service.recording(&Event::new("user.password_reset_requested", user.id(), &caller.origin))];
+        let mut statements = service.recording(&Event::new("user.password_reset_requested", user.id(), &caller.origin));
         match service.builtin {
             Some(_) => statements.push(queue::add(&mail, service.now())?),
             None => mail.send_to(service, &user).await?,
@@ -131,11 +130,8 @@ pub async fn set_by_link(service: &Service, token: &Secret, password: &Secret, o
         }
         service.identity.end_sessions(account, origin).await?;
         let event = Event { actor: user.id().to_string(), ..Event::new("user.password_set", user.id(), origin) };
-        let statements = vec![
-            spend(&link, service.now()),
-            accounts::end_tokens(user.id(), service.now()),
-            service.recording(&event),
-        ];
+        let statements = service
+            .with_event(vec![spend(&link, service.now()), accounts::end_tokens(user.id(), service.now())], &event);
         Ok(service.db.write(statements).await?)
     };
     lease.around(work).await.map_err(|error: Error| error.during("setting the password"))

@@ -45,12 +45,12 @@ pub async fn create(
     }
     let key = ApiKey { id: id::mint(service.now()), name, operator_role, created_at: service.now() };
     let (secret, event) = (Secret::random(PREFIX), Event::new("api_key.created", &key.id, &caller.origin));
-    service.db.write(vec![api_keys::insert(&key, &secret), service.recording(&event)]).await?;
+    service.db.write(service.with_event(vec![api_keys::insert(&key, &secret)], &event)).await?;
     Ok((key, secret))
 }
 
 pub async fn delete(service: &Service, caller: &Caller, id: &str) -> Result<()> {
-    let statements = vec![api_keys::remove(id), service.recording(&Event::new("api_key.deleted", id, &caller.origin))];
+    let statements = service.with_event(vec![api_keys::remove(id)], &Event::new("api_key.deleted", id, &caller.origin));
     let missing = |_| Error::not_found("api_key_not_found", "No such API key");
     service.db.write(statements).await.map_err(|error| error.explain(missing))
 }

@@ -36,7 +36,7 @@ pub async fn login(service: &Service, login: &Login, origin: &Origin) -> Result<
     let credential = grant.credential();
     let accepted = async {
         let Some(session) = accept_fresh(service, &credential, origin, wrong_credentials).await? else { return Ok(()) };
-        let mut statements = vec![service.recording(&own_event("user.logged_in", &session.record, origin))];
+        let mut statements = service.recording(&own_event("user.logged_in", &session.record, origin));
         statements.extend(throttle.as_ref().map(LoginThrottle::forgiving_the_address));
         Ok(service.db.write_deferred(statements).await.map(drop)?)
     };
@@ -109,7 +109,7 @@ pub async fn logout(
     origin: &Origin,
 ) -> Result<()> {
     let session = admit(service, credential, origin).await?;
-    let mut statements = vec![service.recording(&own_event("user.logged_out", &session.record, origin))];
+    let mut statements = service.recording(&own_event("user.logged_out", &session.record, origin));
     if service.builtin.is_none() {
         statements.push(session.marking(credential.secret(), TokenMark::LoggedOut, service.now()));
     }

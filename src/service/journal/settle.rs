@@ -246,7 +246,7 @@ impl<'a> Settlement<'a> {
             return Ok(statements);
         }
         let event: Option<Event> = intent.event.take_if(|_| intent.committed);
-        statements.extend(event.map(|event| self.service.recording(&event)));
+        statements.extend(event.iter().flat_map(|event| self.service.recording(event)));
         if intent.doubts.is_empty() {
             statements.push(queue::remove(&self.id));
         } else {

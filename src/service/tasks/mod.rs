@@ -1,22 +1,19 @@
-//! What each kind of queued task does, and how operators see the ones that fail.
+//! The kinds of queued task, what follows a run, and how operators see the ones that fail.
 
 pub mod worker;
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
-use super::{
-    Service,
-    account::password::ResetMailTask,
-    journal::{self, AbortTimer, Expire, Intent},
-    users::expiry,
-};
+use futures_util::future::BoxFuture;
+
+use super::{Service, account, users};
 use crate::{
     backend::{
-        queue::{self, Payload, Task},
+        queue::{self, Task},
         tables::{self, audit},
     },
     config::DAY,
-    model::{Error, Result, caller::Caller, event::Event},
+    model::{Error, Result, caller::Caller, event::Event, time::Time},
 };
 
 const LONGEST_BACKOFF: Duration = Duration::from_secs(300);
@@ -24,29 +21,39 @@ const LONGEST_BACKOFF: Duration = Duration::from_secs(300);
 const MAX_ATTEMPTS: i64 = 864;
 const KEEP_GIVEN_UP: Duration = DAY.saturating_mul(30);
 
-/// Each kind has its own lane with this many tasks at once, so a slow one holds up no other.
-pub const LANES: [(&str, u32); 4] =
-    [(Intent::KIND, 8), (Expire::KIND, 4), (ResetMailTask::KIND, 2), (AbortTimer::KIND, 1)];
-
-/// Does the work, and removes or reschedules the task.
-async fn perform(service: &Service, task: &Task) -> Result<()> {
-    let again_at = match task.kind.as_str() {
-        Intent::KIND => return journal::recover(service, task).await,
-        Expire::KIND => expiry::check(service, &task.read::<Expire>()?.user).await?,
-        ResetMailTask::KIND => task.read::<ResetMailTask>()?.run(service).await.map(|()| None)?,
-        AbortTimer::KIND => match (&service.timer, task.read::<AbortTimer>()?) {
-            (Some(timers), abort) => timers.abort(&abort.timer, &abort.origin).await.map(|()| None)?,
-            (None, _) => None,
-        },
-        unknown => return Err(Error::internal(format!("There is no handler for tasks of kind {unknown}"))),
-    };
-    Ok(service.db.write(vec![again_at.map_or_else(|| task.done(), |at| task.postponed(at))]).await?)
+/// One kind of task. Each kind runs apart from the others, so a slow one holds up none of them.
+pub struct Lane {
+    pub kind: &'static str,
+    /// How many run at once in one process.
+    pub width: u32,
+    /// It is tried again whatever the failure, and for ever.
+    pub persistent: bool,
+    pub run: for<'a> fn(&'a Arc<Service>, &'a Task) -> BoxFuture<'a, Result<After>>,
 }
 
-/// Recovery and expiry are never given up.
-async fn note_failure(service: &Service, task: &Task, error: &Error) -> Result<()> {
-    let hopeless = error.is_refusal() || task.attempts >= MAX_ATTEMPTS;
-    let gives_up = hopeless && ![Intent::KIND, Expire::KIND].contains(&task.kind.as_str());
+/// What becomes of a task that ran without failing.
+pub enum After {
+    Done,
+    Again(Time),
+    /// The handler has removed or rescheduled it, along with a write of its own.
+    Saved,
+}
+
+pub fn lanes() -> impl Iterator<Item = &'static Lane> {
+    [users::LANES, account::LANES].into_iter().flatten()
+}
+
+async fn perform(service: &Arc<Service>, lane: &Lane, task: &Task) -> Result<()> {
+    let statement = match (lane.run)(service, task).await? {
+        After::Done => task.done(),
+        After::Again(at) => task.postponed(at),
+        After::Saved => return Ok(()),
+    };
+    Ok(service.db.write(vec![statement]).await?)
+}
+
+async fn note_failure(service: &Service, lane: &Lane, task: &Task, error: &Error) -> Result<()> {
+    let gives_up = !lane.persistent && (error.is_refusal() || task.attempts >= MAX_ATTEMPTS);
     tracing::warn!(task = task.id, kind = task.kind, %error, gives_up, "a task failed");
     let retry_at = (!gives_up).then(|| service.now() + queue::backoff(task.attempts, LONGEST_BACKOFF));
     Ok(service.db.write(vec![task.failed(&error.message, retry_at)]).await?)
@@ -66,7 +73,7 @@ pub async fn troubled(service: &Service, limit: u32, skip: u32) -> Result<Vec<Ta
 
 pub async fn retry(service: &Service, caller: &Caller, id: &str) -> Result<()> {
     let statements =
-        vec![queue::revive(id, service.now()), service.recording(&Event::new("task.retried", id, &caller.origin))];
+        service.with_event(vec![queue::revive(id, service.now())], &Event::new("task.retried", id, &caller.origin));
     let missing = |_| Error::not_found("task_not_found", "No task with this id has failed");
     service.db.write(statements).await.map_err(|error| error.explain(missing))?;
     service.wake_workers();

@@ -6,7 +6,7 @@ use futures_util::future::join_all;
 use tokio::{task::JoinSet, time::sleep};
 use tokio_util::sync::CancellationToken;
 
-use super::{LANES, note_failure, perform, tidy};
+use super::{Lane, lanes, note_failure, perform, tidy};
 use crate::{
     backend::{
         leases::LEASE_TIME,
@@ -23,7 +23,7 @@ const TIDY_EVERY: Duration = Duration::from_secs(600);
 
 /// Runs until `stop`, then lets the tasks in hand finish.
 pub async fn run(service: Arc<Service>, stop: CancellationToken) {
-    let lanes = join_all(LANES.map(|(kind, width)| lane(&service, kind, width, &stop)));
+    let lanes = join_all(lanes().map(|lane| drive(&service, lane, &stop)));
     let tidying = stop.run_until_cancelled(async {
         loop {
             if let Err(error) = tidy(&service).await {
@@ -35,7 +35,8 @@ pub async fn run(service: Arc<Service>, stop: CancellationToken) {
     tokio::join!(lanes, tidying);
 }
 
-async fn lane(service: &Arc<Service>, kind: &'static str, width: u32, stop: &CancellationToken) {
+async fn drive(service: &Arc<Service>, lane: &'static Lane, stop: &CancellationToken) {
+    let Lane { kind, width, .. } = *lane;
     let (mut running, mut queued, mut failing) = (JoinSet::new(), service.work_queued.subscribe(), false);
     while !stop.is_cancelled() {
         let free = width.saturating_sub(running.len() as u32);
@@ -47,7 +48,7 @@ async fn lane(service: &Arc<Service>, kind: &'static str, width: u32, stop: &Can
         }
         failing = claimed.is_err();
         for task in claimed.unwrap_or_default() {
-            running.spawn(attend(service.clone(), task));
+            running.spawn(attend(service.clone(), lane, task));
         }
         tokio::select! {
             Some(_) = running.join_next() => {}
@@ -60,10 +61,10 @@ async fn lane(service: &Arc<Service>, kind: &'static str, width: u32, stop: &Can
 }
 
 /// The work runs as a task of its own, so that a panic costs only this attempt.
-async fn attend(service: Arc<Service>, task: Task) {
+async fn attend(service: Arc<Service>, lane: &'static Lane, task: Task) {
     let task = Arc::new(task);
     let (for_work, same_task) = (service.clone(), task.clone());
-    let mut work = tokio::spawn(async move { perform(&for_work, &same_task).await });
+    let mut work = tokio::spawn(async move { perform(&for_work, lane, &same_task).await });
     let outcome = loop {
         match tokio::time::timeout(RENEW_CLAIM_EVERY, &mut work).await {
             Ok(ended) => break ended.map_err(Error::from).flatten(),
@@ -72,7 +73,7 @@ async fn attend(service: Arc<Service>, task: Task) {
         }
     };
     if let Err(error) = outcome
-        && let Err(unsaved) = note_failure(&service, &task, &error).await
+        && let Err(unsaved) = note_failure(&service, lane, &task, &error).await
     {
         tracing::warn!(task = task.id, error = %unsaved, "a task's failure could not be saved");
     }
@@ -83,9 +84,9 @@ pub async fn run_due(service: &Arc<Service>) -> Result<usize> {
     let mut count = 0;
     loop {
         let before = count;
-        for (kind, _) in LANES {
-            for task in queue::claim(&service.db, kind, service.now(), 1).await? {
-                attend(service.clone(), task).await;
+        for lane in lanes() {
+            for task in queue::claim(&service.db, lane.kind, service.now(), 1).await? {
+                attend(service.clone(), lane, task).await;
                 count += 1;
             }
         }

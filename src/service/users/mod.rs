@@ -8,8 +8,10 @@ pub mod read;
 pub mod remove;
 pub mod repair;
 pub mod state;
+mod tasks;
 pub mod update;
 
+pub(super) use self::tasks::LANES;
 use super::{Service, journal::Write};
 use crate::{
     backend::tables::accounts,

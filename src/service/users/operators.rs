@@ -43,7 +43,7 @@ pub async fn set_role(service: &Service, caller: &Caller, id: &UserId, role: Opt
         let event = Event::new("user.account_updated", id, &caller.origin).changing(vec!["operatorRole".into()]);
         service
             .db
-            .write(vec![lease.fence(&user_key(id)), accounts::set_role(id, role), service.recording(&event)])
+            .write(service.with_event(vec![lease.fence(&user_key(id)), accounts::set_role(id, role)], &event))
             .await?;
         Ok(Account { operator_role: role })
     };

@@ -9,6 +9,7 @@ CREATE TABLE users (
     email TEXT,
     username TEXT,
     account_id TEXT,
+    external_id TEXT,
     updated_at TEXT NOT NULL,
     document TEXT NOT NULL
 );
@@ -17,6 +18,7 @@ CREATE INDEX users_by_group ON users (user_group, state /*pg , seq*/);
 CREATE INDEX users_by_email ON users (email /*pg NULLS FIRST*/);
 CREATE INDEX users_by_username ON users (username /*pg NULLS FIRST*/);
 CREATE UNIQUE INDEX users_by_account ON users (account_id) WHERE account_id IS NOT NULL;
+CREATE INDEX users_by_external_id ON users (external_id) WHERE external_id IS NOT NULL;
 
 -- Lower-cased emails and usernames share one key, so nobody's username is somebody else's email.
 CREATE TABLE user_logins (login TEXT PRIMARY KEY, user_id TEXT NOT NULL) WITHOUT ROWID;

@@ -100,12 +100,12 @@ impl Keys {
     }
 
     /// The old key is kept for as long as a session lasts, to read the expired token that a refresh brings.
-    pub async fn rotate(&self, now: Time, along_with: Sql) -> Result<()> {
+    pub async fn rotate(&self, now: Time, along_with: Vec<Sql>) -> Result<()> {
         let generation = self.reload(now).await?.first().map_or(0, |key| key.generation) + 1;
         let kept_until = now + self.settings.session_ttl + self.settings.access_token_ttl;
         let retire =
             sql!("UPDATE signing_keys SET retired_at = ?1, expires_at = ?2 WHERE retired_at IS NULL", now, kept_until);
-        self.db.write(vec![retire, generate(generation)?, along_with]).await?;
+        self.db.write([vec![retire, generate(generation)?], along_with].concat()).await?;
         self.reload(now).await.map(drop)
     }
 

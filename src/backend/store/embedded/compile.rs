@@ -10,7 +10,7 @@ use crate::{
         filter::{Comparison, Filter, Test},
         path::{Path, position},
         query::SortKey,
-        record::{ACCOUNT, EMAIL, GROUP, ID, STATE, UPDATED_AT, USERNAME},
+        record::{ACCOUNT, EMAIL, EXTERNAL_ID, GROUP, ID, STATE, UPDATED_AT, USERNAME, login_key},
     },
 };
 
@@ -24,10 +24,6 @@ const COLUMNS: [(&str, &str); 7] = [
     (ACCOUNT, "users.account_id"),
     (UPDATED_AT, "users.updated_at"),
 ];
-
-fn column(path: &Path) -> Option<&'static str> {
-    COLUMNS.iter().find(|(field, _)| *field == path.as_str()).map(|(_, column)| *column)
-}
 
 /// A path, followed: the tables of array elements on the way, and the node at its end.
 struct Reach {
@@ -44,15 +40,30 @@ impl Reach {
     }
 }
 
+/// The indexes that are right only for some queries.
+#[derive(Clone, Copy)]
+pub struct Indexes {
+    /// `externalId` is declared as a string.
+    pub external_id: bool,
+    /// No DELETED user is asked for, so every match has its names in `user_logins`.
+    pub logins: bool,
+}
+
 pub struct Compiler<'a> {
     dialect: Dialect,
     sql: &'a mut Sql,
     aliases: usize,
+    indexes: Indexes,
 }
 
 impl<'a> Compiler<'a> {
-    pub fn new(dialect: Dialect, sql: &'a mut Sql) -> Self {
-        Self { dialect, sql, aliases: 0 }
+    pub fn new(dialect: Dialect, indexes: Indexes, sql: &'a mut Sql) -> Self {
+        Self { dialect, sql, aliases: 0, indexes }
+    }
+
+    fn column(&self, path: &Path) -> Option<&'static str> {
+        let optional = self.indexes.external_id.then_some(&(EXTERNAL_ID, "users.external_id"));
+        COLUMNS.iter().chain(optional).find(|(field, _)| *field == path.as_str()).map(|(_, column)| *column)
     }
 
     /// A condition on a row of `users`.
@@ -71,7 +82,7 @@ impl<'a> Compiler<'a> {
             Filter::All(filters) => joined(filters, " AND ", "TRUE"),
             Filter::Any(filters) => joined(filters, " OR ", "FALSE"),
             Filter::Not(filter) => Ok(format!("(({}) IS NOT TRUE)", self.filter(filter, element)?)),
-            Filter::Test(path, test) => match column(path).filter(|_| element.is_none()) {
+            Filter::Test(path, test) => match self.column(path).filter(|_| element.is_none()) {
                 Some(column) => self.column_test(column, test),
                 None => {
                     let reach = self.reach(path, element);
@@ -90,7 +101,17 @@ impl<'a> Compiler<'a> {
             Test::Compare(comparison, Value::String(bound)) => {
                 format!("{column} {} {}", symbol(*comparison), self.sql.bind(bound))
             }
-            Test::Matches(pattern) => self.dialect.matches(column, pattern.as_str(), self.sql)?,
+            Test::Matches(pattern) => {
+                let matches = self.dialect.matches(column, pattern.as_str(), self.sql)?;
+                let is_login = self.indexes.logins && ["users.email", "users.username"].contains(&column);
+                match whole_literal(pattern.as_str()).filter(|_| is_login) {
+                    Some(login) => {
+                        let key = self.sql.bind(login_key(&login));
+                        format!("(users.id IN (SELECT user_id FROM user_logins WHERE login = {key}) AND {matches})")
+                    }
+                    None => matches,
+                }
+            }
             Test::Exists => format!("{column} IS NOT NULL"),
             Test::Compare(..) | Test::Size(_) | Test::Element(_) => "FALSE".into(),
         })
@@ -180,7 +201,7 @@ impl<'a> Compiler<'a> {
     /// The terms of an `ORDER BY`: by type as MongoDB ranks them, then by value.
     pub fn order(&mut self, key: &SortKey) -> String {
         let direction = if key.descending { "DESC NULLS LAST" } else { "ASC NULLS FIRST" };
-        if let Some(column) = column(&key.path) {
+        if let Some(column) = self.column(&key.path) {
             return format!("{column} {direction}");
         }
         // An array sorts by its smallest element, or when descending by its largest.
@@ -248,4 +269,11 @@ fn symbol(comparison: Comparison) -> &'static str {
         Comparison::AtLeast => ">=",
         Comparison::Greater => ">",
     }
+}
+
+/// The text in a pattern of the form `^text$` that ignores case, which is how a login is looked up.
+fn whole_literal(pattern: &str) -> Option<String> {
+    let escaped = pattern.strip_prefix("(?i)^")?.strip_suffix('$')?;
+    let text = escaped.replace('\\', "");
+    (regex::escape(&text) == escaped && !text.is_empty()).then_some(text)
 }

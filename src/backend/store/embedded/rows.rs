@@ -6,7 +6,7 @@ use crate::{
     backend::db::{Db, Sql, sql},
     model::{
         Error, Result,
-        record::{ACCOUNT, EMAIL, Record, UPDATED_AT, USERNAME, login_key},
+        record::{ACCOUNT, EMAIL, EXTERNAL_ID, Record, UPDATED_AT, USERNAME, login_key},
         state::State,
     },
 };
@@ -54,7 +54,7 @@ pub fn logins(record: &Record) -> Vec<(String, &'static str)> {
     logins
 }
 
-/// Binds `?1` to `?8`.
+/// Binds `?1` to `?9`.
 fn with_columns(text: &'static str, record: &Record) -> Result<Sql> {
     let document = serde_json::to_string(record.fields())?;
     if document.len() > MAX_RECORD_BYTES {
@@ -71,13 +71,15 @@ fn with_columns(text: &'static str, record: &Record) -> Result<Sql> {
         username,
         record.account(),
         updated_at,
-        document
+        document,
+        column(EXTERNAL_ID)
     ))
 }
 
 pub fn inserting(record: &Record) -> Result<Statements> {
-    let text = "INSERT INTO users (id, state, user_group, email, username, account_id, updated_at, document)
-                VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)";
+    let text =
+        "INSERT INTO users (id, state, user_group, email, username, account_id, updated_at, document, external_id)
+                VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
     let mut statements = Statements::default();
     statements.push(with_columns(text, record)?, Some(ACCOUNT));
     statements.move_logins(record, &[], &logins(record));
@@ -86,7 +88,7 @@ pub fn inserting(record: &Record) -> Result<Statements> {
 
 pub fn replacing(before: &Record, after: &Record) -> Result<Statements> {
     let text = "UPDATE users SET state = ?2, user_group = ?3, email = ?4, username = ?5, account_id = ?6,
-                updated_at = ?7, document = ?8 WHERE id = ?1 AND updated_at = ?9";
+                updated_at = ?7, document = ?8, external_id = ?9 WHERE id = ?1 AND updated_at = ?10";
     let mut update = with_columns(text, after)?.guard();
     update.bind(before.text(UPDATED_AT));
     let mut statements = Statements::default();

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 
-use super::compile::Compiler;
+use super::compile::{Compiler, Indexes};
 use crate::{
     backend::{
         db::{Db, Row, Sql},
@@ -12,12 +12,13 @@ use crate::{
     },
     model::{
         Error, Result,
-        fields::Fields,
+        fields::{Fields, Kind},
         filter::Filter,
         json::Object,
         path::Path,
         projection::Projection,
         query::{ListQuery, SortKey},
+        record::EXTERNAL_ID,
         state::State,
     },
 };
@@ -27,6 +28,7 @@ const SCAN_PAGE: u32 = 500;
 pub struct Select {
     db: Db,
     filter: Filter,
+    indexes: Indexes,
     states: Vec<State>,
     sort: Vec<SortKey>,
     /// Applied one after the other.
@@ -42,12 +44,14 @@ impl Select {
         let mut projections = [query.shape.projection()].into_iter().chain(readable).collect::<Result<Vec<_>>>()?;
         projections.retain(|projection| !matches!(projection, Projection::Without(paths) if paths.is_empty()));
         let (filter, states) = (query.selection.filter(fields)?, query.selection.states.clone());
-        Ok(Self { db: db.clone(), filter, states, sort: query.sort.clone(), projections })
+        let indexes =
+            Indexes { external_id: *fields.kind(EXTERNAL_ID) == Kind::Text, logins: !states.contains(&State::Deleted) };
+        Ok(Self { db: db.clone(), filter, indexes, states, sort: query.sort.clone(), projections })
     }
 
     fn condition(&self, sql: &mut Sql) -> Result<String> {
         let dialect = self.db.dialect();
-        let mut compiler = Compiler::new(dialect, sql);
+        let mut compiler = Compiler::new(dialect, self.indexes, sql);
         let filter = compiler.condition(&self.filter)?;
         if self.states.len() == State::ALL.len() {
             return Ok(filter);
@@ -61,7 +65,7 @@ impl Select {
 
     /// Ties, and everything when there is no key, go by the order of insertion.
     fn order(&self, sql: &mut Sql) -> String {
-        let mut compiler = Compiler::new(self.db.dialect(), sql);
+        let mut compiler = Compiler::new(self.db.dialect(), self.indexes, sql);
         let keys = self.sort.iter().map(|key| compiler.order(key));
         keys.chain(["users.seq".to_owned()]).collect::<Vec<_>>().join(", ")
     }

@@ -4,9 +4,9 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 
 use super::{TableRows, package};
-use crate::backend::table::error::FileError;
-use crate::backend::table::limits::MAX_UNPACKED_BYTES;
-use crate::backend::table::row::{Cells, Origin};
+use crate::backend::sheet::error::FileError;
+use crate::backend::sheet::limits::MAX_UNPACKED_BYTES;
+use crate::backend::sheet::row::{Cells, Origin};
 
 const PLAIN_ORIGINS: [Origin; 5] = [Origin::Typed, Origin::Guarded, Origin::Date, Origin::Boolean, Origin::Error];
 const SHOWN_NUMBER: u8 = 10;

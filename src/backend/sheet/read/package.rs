@@ -7,8 +7,8 @@ use quick_xml::events::Event;
 use zip::ZipArchive;
 
 use super::sniff::unsupported;
-use crate::backend::table::error::FileError;
-use crate::backend::table::limits::{MAX_ROW_BYTES, MAX_SHARED_BYTES, MAX_UNPACKED_BYTES};
+use crate::backend::sheet::error::FileError;
+use crate::backend::sheet::limits::{MAX_ROW_BYTES, MAX_SHARED_BYTES, MAX_UNPACKED_BYTES};
 
 const MAX_PARTS: usize = 10_000;
 const MAX_XML_DEPTH: usize = 64;

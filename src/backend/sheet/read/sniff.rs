@@ -2,7 +2,7 @@
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
-use crate::backend::table::error::FileError;
+use crate::backend::sheet::error::FileError;
 
 const SIGNATURES: [(&[u8], &str); 10] = [
     (b"\xd0\xcf\x11\xe0", "an old Excel workbook (.xls), or one protected by a password"),

@@ -4,9 +4,9 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::{Conventions, convert, json};
-use crate::backend::table::catalog::Kind;
-use crate::backend::table::error::quoted;
-use crate::backend::table::row::{Cell, Origin};
+use crate::backend::sheet::catalog::Kind;
+use crate::backend::sheet::error::quoted;
+use crate::backend::sheet::row::{Cell, Origin};
 
 const QUOTES: [(char, char); 4] = [('"', '"'), ('\'', '\''), ('“', '”'), ('‘', '’')];
 

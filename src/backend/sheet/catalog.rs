@@ -2,32 +2,7 @@
 
 use std::collections::BTreeMap;
 
-/// What the text of a cell has to become.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Kind {
-    Text,
-    Number,
-    Integer,
-    Boolean,
-    DateTime,
-    Date,
-    Object,
-    Array(Box<Kind>),
-    Any,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Field {
-    pub kind: Kind,
-    /// Whether a cell that says `null` means null.
-    pub nullable: bool,
-}
-
-impl From<Kind> for Field {
-    fn from(kind: Kind) -> Self {
-        Self { kind, nullable: false }
-    }
-}
+pub use crate::model::fields::{Field, Kind};
 
 /// Fields by dotted path.
 pub type Fields = BTreeMap<String, Field>;

@@ -6,7 +6,7 @@ use std::io::{Read, Seek};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::sniff;
-use crate::backend::table::error::FileError;
+use crate::backend::sheet::error::FileError;
 
 const CHUNK_BYTES: u64 = 64 * 1024;
 

@@ -7,13 +7,13 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::{cell, common_delimiter, csv_writer, unbuffered, write_record};
-use crate::backend::table::catalog::Kind;
-use crate::backend::table::error::FileError;
-use crate::backend::table::layout::{Format, Layout, Target};
-use crate::backend::table::read::entries_of;
-use crate::backend::table::row::{Cell, Cells, Content, Origin, RawRow};
-use crate::backend::table::value::{self, Conventions};
-use crate::backend::table::{REASON_COLUMN, UNREAD_KEY, guard};
+use crate::backend::sheet::catalog::Kind;
+use crate::backend::sheet::error::FileError;
+use crate::backend::sheet::layout::{Format, Layout, Target};
+use crate::backend::sheet::read::entries_of;
+use crate::backend::sheet::row::{Cell, Cells, Content, Origin, RawRow};
+use crate::backend::sheet::value::{self, Conventions};
+use crate::backend::sheet::{REASON_COLUMN, UNREAD_KEY, guard};
 
 /// Writes CSV for a table and NDJSON for JSON. The result needs none of the options that the original needed.
 ///

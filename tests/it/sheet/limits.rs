@@ -1,7 +1,7 @@
 //! Files that are too large, and files that are merely garbled.
 
-use muster::internals::table::limits::*;
-use muster::internals::table::{ReadOptions, Reader};
+use muster::internals::sheet::limits::*;
+use muster::internals::sheet::{ReadOptions, Reader};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::json;

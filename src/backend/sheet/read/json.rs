@@ -8,11 +8,11 @@ use serde::de::{Deserialize, Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::Value;
 
 use super::text::TextStream;
-use crate::backend::table::UNREAD_KEY;
-use crate::backend::table::error::{FileError, RowError};
-use crate::backend::table::layout::Format;
-use crate::backend::table::limits::{MAX_JSON_DEPTH, MAX_ROW_BYTES};
-use crate::backend::table::row::{Content, RawRow};
+use crate::backend::sheet::UNREAD_KEY;
+use crate::backend::sheet::error::{FileError, RowError};
+use crate::backend::sheet::layout::Format;
+use crate::backend::sheet::limits::{MAX_JSON_DEPTH, MAX_ROW_BYTES};
+use crate::backend::sheet::row::{Content, RawRow};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Framing {

@@ -2,7 +2,7 @@
 
 use std::io::{Cursor, Read, Write};
 
-use muster::internals::table::limits::MAX_ROW_BYTES;
+use muster::internals::sheet::limits::MAX_ROW_BYTES;
 use rust_xlsxwriter::{Format, Formula, Workbook, Worksheet, XlsxError};
 use serde_json::json;
 use zip::write::SimpleFileOptions;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Number;
 
 use super::Readings;
-use crate::backend::table::row::{Cell, Origin};
+use crate::backend::sheet::row::{Cell, Origin};
 
 pub(super) const LOST_DIGITS: &str =
     "has been shortened by a spreadsheet and has lost digits; format the column as text and type it again";

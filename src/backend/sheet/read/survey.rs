@@ -6,13 +6,13 @@ use serde::de::IgnoredAny;
 
 use super::json::{JsonItems, entries_of};
 use super::{Context, TableRows};
-use crate::backend::table::error::{FileError, quoted};
-use crate::backend::table::header::{Header, HeaderSearch};
-use crate::backend::table::layout::{Column, ColumnSummary, Layout, Summary, Target};
-use crate::backend::table::limits::{MAX_COLUMNS, MAX_ROWS};
-use crate::backend::table::row::{Cells, column_name};
-use crate::backend::table::value::ColumnEvidence;
-use crate::backend::table::{REASON_COLUMN, UNREAD_KEY};
+use crate::backend::sheet::error::{FileError, quoted};
+use crate::backend::sheet::header::{Header, HeaderSearch};
+use crate::backend::sheet::layout::{Column, ColumnSummary, Layout, Summary, Target};
+use crate::backend::sheet::limits::{MAX_COLUMNS, MAX_ROWS};
+use crate::backend::sheet::row::{Cells, column_name};
+use crate::backend::sheet::value::ColumnEvidence;
+use crate::backend::sheet::{REASON_COLUMN, UNREAD_KEY};
 
 /// Longer names of ignored columns are cut short in the summary.
 const REPORTED_NAME_CHARS: usize = 100;

@@ -13,11 +13,11 @@ use super::Context;
 use super::package::{self, Traits, damaged};
 use super::sheet_cell::{self, SheetCell};
 use super::spool::{SpoolWriter, SpooledRows};
-use crate::backend::table::error::{FileError, quoted};
-use crate::backend::table::header::{HeaderSearch, empty_file};
-use crate::backend::table::layout::{Format, Summary};
-use crate::backend::table::limits::{HEADER_SEARCH_ROWS, MAX_COLUMNS, MAX_ROW_BYTES, MAX_ROWS};
-use crate::backend::table::row::{Cells, Origin};
+use crate::backend::sheet::error::{FileError, quoted};
+use crate::backend::sheet::header::{HeaderSearch, empty_file};
+use crate::backend::sheet::layout::{Format, Summary};
+use crate::backend::sheet::limits::{HEADER_SEARCH_ROWS, MAX_COLUMNS, MAX_ROW_BYTES, MAX_ROWS};
+use crate::backend::sheet::row::{Cells, Origin};
 
 type Workbook = Xlsx<BufReader<File>>;
 /// Row and column, from zero.

@@ -4,8 +4,8 @@ use calamine::{DataRef, ExcelDateTime, NumberFormat};
 use jiff::SignedDuration;
 use jiff::civil::{self, Time};
 
-use crate::backend::table::row::Origin;
-use crate::backend::table::value;
+use crate::backend::sheet::row::Origin;
+use crate::backend::sheet::value;
 
 pub(super) type SheetCell = (String, Origin);
 

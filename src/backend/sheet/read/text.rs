@@ -6,7 +6,7 @@ use std::io::{Read, Seek};
 use encoding_rs::{Decoder, DecoderResult, Encoding};
 
 use super::encoding::LineCounter;
-use crate::backend::table::error::FileError;
+use crate::backend::sheet::error::FileError;
 
 const CHUNK_BYTES: usize = 128 * 1024;
 

@@ -1,9 +1,9 @@
 //! Settles a column's date order and decimal mark from those of its cells that have only one reading.
 
 use super::{Conventions, DateOrder, DecimalMark, Readings, date, list, number};
-use crate::backend::table::catalog::Kind;
-use crate::backend::table::error::{FileError, quoted};
-use crate::backend::table::row::{Cell, Origin};
+use crate::backend::sheet::catalog::Kind;
+use crate::backend::sheet::error::{FileError, quoted};
+use crate::backend::sheet::row::{Cell, Origin};
 
 #[derive(Default)]
 pub struct ColumnEvidence {

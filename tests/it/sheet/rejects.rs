@@ -1,6 +1,6 @@
 //! Files of rejected rows.
 
-use muster::internals::table::RejectsWriter;
+use muster::internals::sheet::RejectsWriter;
 use rust_xlsxwriter::Format;
 use serde_json::{Value, json};
 

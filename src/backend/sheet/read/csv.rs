@@ -5,11 +5,11 @@
 
 use super::text::TextStream;
 use super::{Context, TableRows};
-use crate::backend::table::error::FileError;
-use crate::backend::table::header::HeaderSearch;
-use crate::backend::table::limits::MAX_ROW_BYTES;
-use crate::backend::table::options::{self, COMMON_DELIMITERS, Escape};
-use crate::backend::table::row::Cells;
+use crate::backend::sheet::error::FileError;
+use crate::backend::sheet::header::HeaderSearch;
+use crate::backend::sheet::limits::MAX_ROW_BYTES;
+use crate::backend::sheet::options::{self, COMMON_DELIMITERS, Escape};
+use crate::backend::sheet::row::Cells;
 
 pub(super) struct CsvRows {
     text: TextStream,

@@ -6,10 +6,10 @@ use rust_xlsxwriter::{Format, Workbook, XlsxError};
 use serde_json::Value;
 
 use super::{cell, unbuffered};
-use crate::backend::table::catalog::Kind;
-use crate::backend::table::error::FileError;
-use crate::backend::table::guard;
-use crate::backend::table::limits::{MAX_SHEET_CELL_CHARS, MAX_SHEET_COLUMNS, MAX_SHEET_ROWS};
+use crate::backend::sheet::catalog::Kind;
+use crate::backend::sheet::error::FileError;
+use crate::backend::sheet::guard;
+use crate::backend::sheet::limits::{MAX_SHEET_CELL_CHARS, MAX_SHEET_COLUMNS, MAX_SHEET_ROWS};
 
 /// A spreadsheet keeps 15 digits, so larger numbers are written as text.
 const FIRST_INEXACT_NUMBER: f64 = 1e15;

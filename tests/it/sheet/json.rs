@@ -1,6 +1,6 @@
 //! JSON arrays and NDJSON.
 
-use muster::internals::table::Format;
+use muster::internals::sheet::Format;
 use serde_json::json;
 
 use super::{assert_file_refused, catalog, open_with, options, read};

@@ -1,7 +1,7 @@
 //! Exports, and that importing one changes nothing.
 
-use muster::internals::table::limits::{MAX_SHEET_CELL_CHARS, MAX_SHEET_COLUMNS};
-use muster::internals::table::{Format, Kind, Layout, RawRow, Reader, Writer};
+use muster::internals::sheet::limits::{MAX_SHEET_CELL_CHARS, MAX_SHEET_COLUMNS};
+use muster::internals::sheet::{Format, Kind, Layout, RawRow, Reader, Writer};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::{Map, Value, json};

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use serde_json::Value;
 
-use crate::backend::table::catalog::Kind;
-use crate::backend::table::{guard, value};
+use crate::backend::sheet::catalog::Kind;
+use crate::backend::sheet::{guard, value};
 
 pub(super) fn csv_value<'a>(value: &'a Value, kind: &Kind) -> Cow<'a, str> {
     match value {

@@ -1,6 +1,6 @@
 //! The shapes in which people save delimited text.
 
-use muster::internals::table::Kind;
+use muster::internals::sheet::Kind;
 use serde_json::json;
 
 use super::{Import, assert_file_refused, catalog, open_with, options, read, read_with, refusal_with};

@@ -11,7 +11,7 @@ mod writing;
 
 use std::io::Write;
 
-use muster::internals::table::{Catalog, Field, Fields, FileError, Kind, ReadOptions, Reader, RowError, Summary};
+use muster::internals::sheet::{Catalog, Field, Fields, FileError, Kind, ReadOptions, Reader, RowError, Summary};
 use serde_json::Value;
 
 fn list_of(kind: Kind) -> Kind {
