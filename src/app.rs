@@ -21,6 +21,7 @@ use crate::{
         },
         timer::TimerService,
         upstream::Network,
+        webhooks::Sender,
     },
     config::{Settings, provider::Module, server::Access},
     model::{Result, time::Clock},
@@ -38,6 +39,7 @@ pub async fn assemble(settings: Settings, clock: Arc<dyn Clock>) -> Result<Arc<S
     Ok(Arc::new(Service {
         rond: settings.rond.as_ref().map(|rond| Rond::new(&rond.url, &network)).transpose()?,
         timer: settings.timer.as_ref().map(|timer| TimerService::new(timer, &network)).transpose()?,
+        webhook_sender: Sender::new(&settings)?,
         templates: Templates::load()?,
         work_queued: Default::default(),
         writes: Default::default(),

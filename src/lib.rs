@@ -19,7 +19,7 @@ pub mod internals {
         backend::{
             db::{Db, Sql, Tripwire},
             identity::{Credential, Grant, Login, Lookup, NewAccount, Next, Presence, ProfileUpdate, Refresh},
-            sheet,
+            sheet, webhooks,
         },
         config::{Settings, names::NAMES, source::Source},
         http::{openapi, router, server::serve},
@@ -30,6 +30,7 @@ pub mod internals {
             id::UserId,
             query::{ListQuery, Selection},
             record::{Change, Profile, Record},
+            scim,
             secret::Secret,
             state::State,
             time::{Clock, Time},

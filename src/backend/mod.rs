@@ -3,6 +3,7 @@
 pub mod db;
 pub mod files;
 pub mod identity;
+pub mod jobs;
 pub mod leases;
 pub mod mail;
 pub mod metrics;
@@ -13,3 +14,4 @@ pub mod store;
 pub mod tables;
 pub mod timer;
 pub mod upstream;
+pub mod webhooks;

@@ -1,6 +1,8 @@
 //! Typed settings. Each section checks itself and names the setting at fault.
 
 pub mod backends;
+pub mod bulk;
+pub mod integrations;
 pub mod names;
 pub mod provider;
 pub mod server;
@@ -11,6 +13,8 @@ use std::{path::PathBuf, time::Duration};
 
 use self::{
     backends::{CrudSettings, MailSettings, RondSettings, TimerSettings},
+    bulk::BulkSettings,
+    integrations::IntegrationSettings,
     provider::ProviderSettings,
     server::{Access, ServerSettings},
     source::{Source, fault},
@@ -31,6 +35,8 @@ pub struct Settings {
     pub rond: Option<RondSettings>,
     pub timer: Option<TimerSettings>,
     pub mail: MailSettings,
+    pub bulk: BulkSettings,
+    pub integrations: IntegrationSettings,
     pub upstream_timeout: Duration,
     /// Things worth saying at start-up that do not stop it.
     pub warnings: Vec<String>,
@@ -57,6 +63,8 @@ impl Settings {
             rond: RondSettings::read(source)?,
             timer: TimerSettings::read(source, &server)?,
             mail: MailSettings::read(source)?,
+            bulk: BulkSettings::read(source)?,
+            integrations: IntegrationSettings::read(source)?,
             upstream_timeout: source.duration("MUSTER_UPSTREAM_TIMEOUT", Duration::from_secs(10))?,
             warnings: Vec::new(),
             server,

@@ -59,6 +59,12 @@ pub const NAMES: &[&str] = &[
     "ROND_SERVICE",
     "TIMER_SERVICE",
     "TIMER_SERVICE_HEADERS",
+    // Bulk work
+    "AUTH0_BULK_CHANGE_PASSWORD_RATE_LIMIT_PER_SECOND",
+    "USER_IMPORT_BATCH_SIZE",
+    // SCIM and webhooks
+    "MUSTER_SCIM_GROUP",
+    "MUSTER_WEBHOOK_ALLOW",
     // Mail
     "MUSTER_MAIL_FROM",
     "MUSTER_SMTP_URL",

@@ -2,12 +2,15 @@
 
 mod access;
 mod api;
+mod bulk;
 mod cookies;
 mod error;
 mod extract;
+mod integrations;
 mod observe;
 mod origin;
 mod routes;
+mod scim;
 pub mod server;
 mod web;
 
@@ -27,7 +30,9 @@ use crate::{model::Error, service::Service};
 type Shared = axum::extract::State<Arc<Service>>;
 
 fn all_routes() -> Routes {
-    web::routes(api::routes(Routes::new()))
+    [api::routes, bulk::routes, integrations::routes, scim::routes, web::routes]
+        .into_iter()
+        .fold(Routes::new(), |table, add| add(table))
 }
 
 pub fn openapi() -> OpenApi {

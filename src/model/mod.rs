@@ -15,6 +15,7 @@ pub mod projection;
 pub mod query;
 pub mod record;
 pub mod schema;
+pub mod scim;
 pub mod secret;
 pub mod state;
 pub mod time;

@@ -2,12 +2,16 @@
 
 pub mod account;
 pub mod auth;
+pub mod bulk;
 pub mod directory;
 mod journal;
+pub mod oauth;
 pub mod operations;
+pub mod scim;
 pub mod tasks;
 pub mod templates;
 pub mod users;
+pub mod webhooks;
 
 use std::sync::Arc;
 
@@ -25,6 +29,7 @@ use crate::{
         tables::audit,
         timer::TimerService,
         upstream::Network,
+        webhooks::Sender,
     },
     config::Settings,
     model::{
@@ -47,6 +52,7 @@ pub struct Service {
     pub rond: Option<Rond>,
     pub timer: Option<TimerService>,
     pub mailer: Mailer,
+    pub webhook_sender: Sender,
     pub templates: Templates,
     pub network: Network,
     /// Tells the workers that this process has queued a task.
@@ -68,7 +74,7 @@ impl Service {
 
     /// The statements that record an event, to commit with the change that it tells of.
     fn recording(&self, event: &Event) -> Vec<Sql> {
-        vec![audit::append(event, self.now())]
+        [audit::append(event, self.now())].into_iter().chain(webhooks::announcing(self, event)).collect()
     }
 
     /// A change followed by the record of its event.

@@ -1,5 +1,7 @@
 //! Every test. `docs/testing.md` says how they are laid out.
 
+mod accounts;
+mod ecosystem;
 mod journey;
 mod mocks;
 mod sheet;

@@ -3,7 +3,11 @@
 use super::dialect::Dialect;
 use crate::model::{Error, Result};
 
-const STEPS: &[&str] = &[include_str!("migrations/0001_initial.sql")];
+const STEPS: &[&str] = &[
+    include_str!("migrations/0001_initial.sql"),
+    include_str!("migrations/0002_accounts.sql"),
+    include_str!("migrations/0003_webhooks.sql"),
+];
 
 pub const PREPARE: &str = "CREATE TABLE IF NOT EXISTS schema_version (version BIGINT PRIMARY KEY)";
 pub const READ_VERSION: &str = "SELECT COALESCE(MAX(version), 0) FROM schema_version";

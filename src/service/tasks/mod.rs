@@ -6,7 +6,7 @@ use std::{sync::Arc, time::Duration};
 
 use futures_util::future::BoxFuture;
 
-use super::{Service, account, users};
+use super::{Service, account, bulk, users, webhooks};
 use crate::{
     backend::{
         queue::{self, Task},
@@ -40,7 +40,7 @@ pub enum After {
 }
 
 pub fn lanes() -> impl Iterator<Item = &'static Lane> {
-    [users::LANES, account::LANES].into_iter().flatten()
+    [users::LANES, account::LANES, bulk::LANES, webhooks::LANES].into_iter().flatten()
 }
 
 async fn perform(service: &Arc<Service>, lane: &Lane, task: &Task) -> Result<()> {
@@ -63,6 +63,8 @@ async fn note_failure(service: &Service, lane: &Lane, task: &Task, error: &Error
 pub async fn tidy(service: &Service) -> Result<()> {
     let now = service.now();
     tables::purge_expired(&service.db, now).await?;
+    bulk::tidy(service).await?;
+    webhooks::tidy(service).await?;
     audit::purge_before(&service.db, now - service.settings.storage.audit_retention).await?;
     Ok(service.db.write_deferred(vec![queue::purge_given_up(now - KEEP_GIVEN_UP)]).await.map(drop)?)
 }

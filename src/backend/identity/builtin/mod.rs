@@ -2,6 +2,7 @@
 
 pub mod keys;
 mod passwords;
+pub mod revocation;
 mod sessions;
 
 use std::{sync::Arc, time::Duration};

@@ -1,0 +1,1 @@
+//! Revokes and inspects single tokens.

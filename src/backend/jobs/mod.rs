@@ -1,0 +1,1 @@
+//! Jobs, with their inputs and results.

@@ -1,0 +1,7 @@
+//! Routes.
+
+use super::routes::Routes;
+
+pub fn routes(table: Routes) -> Routes {
+    table
+}

@@ -1,0 +1,1 @@
+//! SCIM filters, patches and attributes.

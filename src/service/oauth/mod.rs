@@ -1,0 +1,1 @@
+//! What stock OAuth clients and proxies expect.

@@ -1,0 +1,1 @@
+//! SCIM, webhooks and stock clients.
