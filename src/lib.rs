@@ -40,7 +40,10 @@ pub mod internals {
             account::root::ensure as ensure_root,
             auth::api_keys::create as create_api_key,
             operations::reconcile,
-            tasks::{tidy, worker::run_due},
+            tasks::{
+                tidy,
+                worker::{run as run_workers, run_due},
+            },
         },
     };
 }

@@ -68,13 +68,19 @@ impl Task {
         Ok(serde_json::from_str(&self.payload)?)
     }
 
-    /// The statements below do nothing if the task was replaced or claimed by another since.
+    /// This and the statements below do nothing if the task was replaced or claimed by another since.
     pub fn done(&self) -> Sql {
         sql!("DELETE FROM tasks WHERE id = ?1 AND claim = ?2", &self.id, &self.claim)
     }
 
     pub fn renewed(&self, until: Time) -> Sql {
         sql!("UPDATE tasks SET run_at = ?3 WHERE id = ?1 AND claim = ?2", &self.id, &self.claim, until)
+    }
+
+    /// Fails the write that it is part of if the task has passed to another, and forgets past failures.
+    pub fn progressed(&self) -> Sql {
+        sql!("UPDATE tasks SET attempts = 0, last_error = NULL WHERE id = ?1 AND claim = ?2", &self.id, &self.claim)
+            .guard()
     }
 
     pub fn postponed(&self, until: Time) -> Sql {

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod checks;
+mod files;
 mod logging;
 mod serve;
 
@@ -48,6 +49,10 @@ enum Command {
         #[arg(long)]
         apply: bool,
     },
+    /// Import users from a file; exits 1 if any row is rejected
+    Import(files::ImportArguments),
+    /// Export users
+    Export(files::ExportArguments),
     /// Write a consistent copy of the SQLite database, which may be in use
     Backup { file: PathBuf },
     /// Make the user with this email a root, creating them if need be, and print a link to set their password
@@ -78,6 +83,8 @@ async fn execute(arguments: Arguments) -> Result<ExitCode> {
         Command::Serve => serve::serve(settings()?).await?,
         Command::Doctor => return Ok(checks::doctor(&*open(settings()?).await?).await),
         Command::Reconcile { apply } => return checks::reconcile(&*open(settings()?).await?, apply).await,
+        Command::Import(arguments) => return files::import(&*open(settings()?).await?, arguments).await,
+        Command::Export(arguments) => files::export(&*open(settings()?).await?, arguments).await?,
         Command::Backup { file } => {
             db::back_up(&settings()?.storage, &file).await?;
             say!("Wrote {}", file.display());

@@ -17,7 +17,7 @@ use crate::model::{
 };
 
 const MAX_BODY_BYTES: usize = 1 << 20;
-const BODY_TIME_LIMIT: Duration = Duration::from_secs(15);
+pub const BODY_TIME_LIMIT: Duration = Duration::from_secs(15);
 const MAX_PARAMETERS: usize = 1000;
 
 /// A JSON or form body. An empty one reads as `{}`.
@@ -30,7 +30,7 @@ impl<S: Sync, T: DeserializeOwned> FromRequest<S> for Input<T> {
         let media_type = request.headers().get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
         let media_type =
             media_type.and_then(|value| value.split(';').next()).unwrap_or_default().trim().to_ascii_lowercase();
-        let bytes = read_body(request).await?;
+        let bytes = read_body(request, MAX_BODY_BYTES).await?;
         // curl labels whatever follows -d as a form.
         let looks_like_json = matches!(bytes.trim_ascii_start().first(), Some(b'{' | b'['));
         let value = match media_type.as_str() {
@@ -54,13 +54,13 @@ pub fn too_slow() -> Error {
     Error::new(StatusCode::REQUEST_TIMEOUT, "request_timeout", "The body did not arrive in time")
 }
 
-async fn read_body(request: Request) -> Result<bytes::Bytes> {
-    let too_large = || Error::too_large(format!("A body may take {} MiB", MAX_BODY_BYTES >> 20));
+pub async fn read_body(request: Request, limit: usize) -> Result<bytes::Bytes> {
+    let too_large = || Error::too_large(format!("A body may take {} MiB", limit >> 20));
     let body = request.into_body();
-    if axum::body::HttpBody::size_hint(&body).lower() > MAX_BODY_BYTES as u64 {
+    if axum::body::HttpBody::size_hint(&body).lower() > limit as u64 {
         return Err(too_large());
     }
-    match tokio::time::timeout(BODY_TIME_LIMIT, Limited::new(body, MAX_BODY_BYTES).collect()).await {
+    match tokio::time::timeout(BODY_TIME_LIMIT, Limited::new(body, limit).collect()).await {
         Ok(Ok(body)) => Ok(body.to_bytes()),
         Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
         Ok(Err(_)) => Err(Error::invalid("invalid_body", "The body broke off")),

@@ -98,6 +98,10 @@ impl Error {
         Self::conflict("duplicate_user", message)
     }
 
+    pub fn taken(field: &str) -> Self {
+        Self::duplicate(format!("Another user already has this {field}"))
+    }
+
     /// A compare-and-set found that somebody else had written first.
     pub fn stale() -> Self {
         Self::conflict(WRITE_CONFLICT, "The user was changed by someone else at the same time; try again")

@@ -29,6 +29,16 @@ impl UserId {
         Self(mint(now))
     }
 
+    /// The same seed and row always give the same id, so a row that is imported again is recognised.
+    pub fn of_row(seed: u64, row: u64) -> Self {
+        Self(format!("{seed:016x}{:08x}", row as u32))
+    }
+
+    /// A seed for `of_row`: the time, then random bits.
+    pub fn seed(now: Time) -> u64 {
+        u64::from(now.seconds() as u32) << 32 | u64::from(u32::from_ne_bytes(random_bytes()))
+    }
+
     /// Takes the two forms that a CRUD collection makes: an ObjectId, or a UUID where it declares string ids.
     pub fn parse(text: &str) -> Option<Self> {
         match text.len() {

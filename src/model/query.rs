@@ -197,6 +197,11 @@ impl ListQuery {
         Self { selection, shape: Shape::Whole, sort: Vec::new(), limit: Some(limit), skip: 0 }
     }
 
+    /// For a scan.
+    pub fn all(selection: Selection) -> Self {
+        Self { limit: None, ..Self::first(1, selection) }
+    }
+
     pub fn parse(mut parameters: Parameters) -> Result<Self> {
         let mut sort = Vec::new();
         for (_, keys) in parameters.extract_if(.., |(name, _)| name == "_s") {

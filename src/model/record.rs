@@ -132,6 +132,14 @@ impl Record {
         }
     }
 
+    /// The login keys that the record holds against all others, each with its field.
+    pub fn logins(&self) -> Vec<(String, &'static str)> {
+        let held = [EMAIL, USERNAME].into_iter().filter(|_| self.state() != State::Deleted);
+        let mut logins: Vec<_> = held.filter_map(|field| Some((login_key(self.text(field)?), field))).collect();
+        logins.dedup_by(|a, b| a.0 == b.0);
+        logins
+    }
+
     pub fn profile(&self) -> Profile {
         let first_of = |names: &[&str]| names.iter().find_map(|name| self.text(name)).map(str::to_owned);
         Profile {

@@ -5,6 +5,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::{Error, Result};
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "UPPERCASE")]
 pub enum State {
@@ -37,6 +39,14 @@ impl State {
             (self, target),
             (Public, Draft | Trash) | (Draft, Public | Trash) | (Trash, Draft | Deleted) | (Deleted, Trash)
         )
+    }
+
+    /// Staying put is allowed here.
+    pub fn check_move(self, target: Self) -> Result<()> {
+        if self == target || self.leads_to(target) {
+            return Ok(());
+        }
+        Err(Error::invalid("invalid_transition", format!("transition from {self} to {target} not allowed.")))
     }
 
     /// The next state on the shortest way to `target`.

@@ -66,6 +66,13 @@ impl Dialect {
         )
     }
 
+    /// The statement that gives the plan of `query`.
+    #[cfg(feature = "internals")]
+    pub fn explaining(self, query: Sql) -> Sql {
+        let text = format!("{} {}", self.either("EXPLAIN QUERY PLAN".into(), "EXPLAIN".into()), query.text);
+        query.with_text(text)
+    }
+
     /// Marks a condition that most rows meet. SQLite keeps no statistics here, and would prefer its index.
     pub fn usually(self, condition: &str) -> String {
         self.either(format!("likelihood({condition}, 0.95)"), condition.into())

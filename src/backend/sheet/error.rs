@@ -3,6 +3,7 @@
 use std::{fmt, io};
 
 use super::limits::{MAX_CELL_BYTES, MAX_COLUMNS, MAX_ROW_BYTES, MAX_ROWS};
+use crate::model::Error;
 
 const IO_FAILURE: &str = "io_failure";
 
@@ -44,6 +45,16 @@ impl FileError {
 
     pub(super) fn row_too_large(row: u64) -> Self {
         Self::over_limit("row_too_large", format!("row {row} is longer than {} MiB", MAX_ROW_BYTES >> 20))
+    }
+}
+
+impl From<FileError> for Error {
+    fn from(error: FileError) -> Self {
+        match error {
+            _ if error.is_io() => Self::internal(error),
+            FileError { code, too_large: true, message } => Self { code, ..Self::too_large(message) },
+            FileError { code, message, .. } => Self::invalid(code, message),
+        }
     }
 }
 

@@ -14,6 +14,16 @@ pub struct RawRow {
     pub(super) content: Content,
 }
 
+impl RawRow {
+    /// Roughly, for keeping a batch of rows within bounds.
+    pub fn bytes(&self) -> usize {
+        match &self.content {
+            Content::Cells(cells) => cells.text.len(),
+            Content::Json { source, .. } => source.len(),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(super) enum Content {
     Cells(Cells),

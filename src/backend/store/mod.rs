@@ -4,6 +4,8 @@ pub mod catalog;
 pub mod crud;
 pub mod embedded;
 
+use std::collections::HashMap;
+
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures_util::{TryStreamExt, stream::BoxStream};
@@ -11,7 +13,7 @@ use futures_util::{TryStreamExt, stream::BoxStream};
 use super::upstream::ByteStream;
 use crate::model::{
     Result,
-    caller::Origin,
+    caller::{Acl, Origin},
     group::{Group, Role},
     id::UserId,
     json::Object,
@@ -54,7 +56,23 @@ pub trait UserStore: Send + Sync {
     /// A record that is already gone counts as removed.
     async fn remove(&self, id: &UserId, origin: &Origin) -> Result<()>;
 
+    /// After a failure, any of the records may have been stored.
+    async fn insert_many(&self, records: &[&Record], origin: &Origin) -> Result<()>;
+
+    /// Each is a compare-and-set. After a failure, any of them may have been made.
+    async fn update_many(&self, changes: &[(&Record, &Change)], origin: &Origin) -> Result<()>;
+
+    /// Who has each of these login keys as email or username, among users that are not DELETED.
+    /// `None` if the store has no index that ignores case.
+    async fn login_owners(&self, keys: Vec<String>) -> Result<Option<HashMap<String, UserId>>>;
+
     async fn check(&self) -> Result<()>;
+
+    /// How the database would run a list, for tests of the indexes.
+    #[cfg(feature = "internals")]
+    async fn plan(&self, _query: &ListQuery) -> Result<Option<String>> {
+        Ok(None)
+    }
 }
 
 impl dyn UserStore {
@@ -67,6 +85,16 @@ impl dyn UserStore {
     pub async fn records(&self, selection: Selection, origin: &Origin) -> Result<Vec<Record>> {
         let page = self.page(&ListQuery::first(ListQuery::MAX_LIMIT, selection), origin).await?;
         page.into_iter().map(Record::from_stored).collect()
+    }
+
+    /// Those of the records that exist, in any state, and that the row limits in `acl` let through.
+    pub async fn read_many(&self, ids: &[UserId], acl: &Acl, origin: &Origin) -> Result<HashMap<UserId, Record>> {
+        let (mut found, rows_only) = (HashMap::new(), Acl { read_columns: None, ..acl.clone() });
+        for ids in ids.chunks(ListQuery::MAX_LIMIT as usize) {
+            let records = self.records(Selection::with_ids(ids).within(&rows_only), origin).await?;
+            found.extend(records.into_iter().map(|record| (record.id().clone(), record)));
+        }
+        Ok(found)
     }
 
     pub async fn ids(&self, selection: Selection, limit: Option<u32>, origin: &Origin) -> Result<Vec<UserId>> {

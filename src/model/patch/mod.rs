@@ -53,6 +53,13 @@ impl Patch {
         Ok(patch)
     }
 
+    /// A patch that sets these fields or dotted paths.
+    pub fn setting(values: crate::model::json::Object) -> Result<Self> {
+        let mut patch = Self::default();
+        values.into_iter().try_for_each(|(target, value)| patch.add("$set", &target, value))?;
+        Ok(patch)
+    }
+
     fn add(&mut self, operator: &str, target: &str, argument: Value) -> Result<()> {
         let (name, edit) = match (operator, argument) {
             ("$set", value) => match (target.strip_suffix(".$.replace"), target.strip_suffix(".$.merge"), value) {

@@ -1,9 +1,11 @@
 //! The write path: every change of a user is announced in the journal, and then either finished or undone.
 //! `docs/consistency.md` explains the guarantees.
 
+pub mod batch;
 mod converge;
 mod intent;
 mod recovery;
+mod repair;
 mod settle;
 mod write;
 
@@ -11,5 +13,7 @@ pub use self::{
     converge::{AbortTimer, Expire, forget_account_if_gone},
     intent::{Goal, Intent, Made, Part, Proof},
     recovery::recover,
+    repair::repair,
+    settle::LATE_CALL_WINDOW,
     write::{Write, user_key},
 };

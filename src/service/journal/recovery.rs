@@ -53,10 +53,27 @@ pub(super) async fn resume(service: &Service, lease: &Lease, task: &Task) -> Res
     Ok((settlement.intent, outcome))
 }
 
-/// Queues the convergence of some of a record's projections.
-pub fn queue_repair(service: &Service, record: &Record, parts: &[Part], origin: &Origin) -> Result<Sql> {
+/// The intent to converge some of a record's projections.
+pub(super) fn repair_of(record: &Record, parts: &[Part], origin: &Origin) -> Intent {
     let mut intent = Intent::new(record.id(), origin);
     intent.remember(record);
     intent.todo.extend(parts);
-    queue::add(&intent, service.now())
+    intent
+}
+
+/// The first attempt at a repair that is in the journal under `id`.
+pub(super) async fn attempt(service: &Service, id: String, intent: Intent) -> Result<()> {
+    let (lease, key) = (service.lease(), user_key(&intent.user));
+    let work = async {
+        lease.take(&key).await?;
+        let mut settlement = Settlement::new(service, id, intent);
+        let outcome = settlement.run().await;
+        Ok(service.db.write([vec![lease.fence(&key)], settlement.saving(&outcome, 0)?].concat()).await?)
+    };
+    lease.around(work).await
+}
+
+/// Queues the convergence of some of a record's projections.
+pub fn queue_repair(service: &Service, record: &Record, parts: &[Part], origin: &Origin) -> Result<Sql> {
+    queue::add(&repair_of(record, parts, origin), service.now())
 }

@@ -21,7 +21,7 @@ use crate::{
 };
 
 /// A call that got no answer is taken to land within this time, or never.
-const LATE_CALL_WINDOW: Duration = Duration::from_secs(30);
+pub const LATE_CALL_WINDOW: Duration = Duration::from_secs(30);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(60);
 
 /// An intent being worked on, under its user's lease.

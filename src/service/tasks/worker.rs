@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use futures_util::future::join_all;
 use tokio::{task::JoinSet, time::sleep};
-use tokio_util::sync::CancellationToken;
+use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
 use super::{Lane, lanes, note_failure, perform, tidy};
 use crate::{
@@ -19,6 +19,7 @@ use crate::{
 /// How soon a task that another replica queued, or whose time has come, is noticed.
 const POLL_EVERY: Duration = Duration::from_millis(500);
 const RENEW_CLAIM_EVERY: Duration = Duration::from_secs(5);
+const FINISH_WITHIN: Duration = Duration::from_secs(5);
 const TIDY_EVERY: Duration = Duration::from_secs(600);
 
 /// Runs until `stop`, then lets the tasks in hand finish.
@@ -57,14 +58,15 @@ async fn drive(service: &Arc<Service>, lane: &'static Lane, stop: &CancellationT
             () = stop.cancelled() => {}
         }
     }
-    running.join_all().await;
+    // A long job is cut short here, and goes on from its checkpoint wherever it is next claimed.
+    let _ = tokio::time::timeout(FINISH_WITHIN, running.join_all()).await;
 }
 
 /// The work runs as a task of its own, so that a panic costs only this attempt.
 async fn attend(service: Arc<Service>, lane: &'static Lane, task: Task) {
     let task = Arc::new(task);
     let (for_work, same_task) = (service.clone(), task.clone());
-    let mut work = tokio::spawn(async move { perform(&for_work, lane, &same_task).await });
+    let mut work = AbortOnDropHandle::new(tokio::spawn(async move { perform(&for_work, lane, &same_task).await }));
     let outcome = loop {
         match tokio::time::timeout(RENEW_CLAIM_EVERY, &mut work).await {
             Ok(ended) => break ended.map_err(Error::from).flatten(),

@@ -139,3 +139,30 @@ CREATE TABLE audit_events (
 CREATE INDEX audit_events_by_subject ON audit_events (subject);
 CREATE INDEX audit_events_by_actor ON audit_events (actor);
 CREATE INDEX audit_events_by_time ON audit_events (at);
+
+-- Bulk jobs. `input` is fixed at the start; `checkpoint` is where the job goes on after a restart.
+CREATE TABLE jobs (
+    id TEXT PRIMARY KEY,
+    kind TEXT NOT NULL,
+    status TEXT NOT NULL,
+    input TEXT NOT NULL,
+    checkpoint TEXT,
+    done BIGINT NOT NULL,
+    total BIGINT NOT NULL,
+    error TEXT,
+    created_at BIGINT NOT NULL,
+    expires_at BIGINT
+);
+CREATE INDEX jobs_by_time ON jobs (created_at);
+
+-- A job's file or list of ids, in pieces, so that any replica can take the job up.
+CREATE TABLE job_chunks (job_id TEXT NOT NULL, position BIGINT NOT NULL, content TEXT NOT NULL, created_at BIGINT NOT NULL);
+CREATE UNIQUE INDEX job_chunks_by_job ON job_chunks (job_id, position);
+
+-- What became of each item, a batch to a row. `position` is that of the batch's first item.
+CREATE TABLE job_results (
+    job_id TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
+    position BIGINT NOT NULL,
+    outcomes TEXT NOT NULL
+);
+CREATE UNIQUE INDEX job_results_by_job ON job_results (job_id, position);

@@ -22,7 +22,7 @@ use crate::{
 
 pub struct Auth0Client {
     upstream: Upstream,
-    settings: Auth0ClientSettings,
+    pub(super) settings: Auth0ClientSettings,
     conventions: Conventions,
 }
 
@@ -67,7 +67,7 @@ impl Auth0Client {
         Ok(Self { upstream: Upstream::new("Auth", &settings.url, network)?, settings: settings.clone(), conventions })
     }
 
-    fn call(&self, method: Method, route: &str, id: &str, origin: &Origin) -> Call<'_> {
+    pub(super) fn call(&self, method: Method, route: &str, id: &str, origin: &Origin) -> Call<'_> {
         self.upstream.call_on(method, route, id).on_behalf_of(origin)
     }
 

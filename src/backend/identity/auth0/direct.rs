@@ -28,9 +28,9 @@ const USER: &str = "/api/v2/users/:id";
 
 pub struct Auth0 {
     endpoint: TokenEndpoint,
-    management: Management,
+    pub(super) management: Management,
     verifier: Verifier,
-    settings: Auth0Settings,
+    pub(super) settings: Auth0Settings,
     conventions: Conventions,
 }
 

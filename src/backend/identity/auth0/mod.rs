@@ -2,6 +2,7 @@
 
 pub mod client;
 pub mod direct;
+pub mod import;
 mod walk;
 
 use serde_json::{Value, json};

@@ -110,7 +110,7 @@ pub fn explain(answer: &Answer) -> Error {
     let message = answer.said(&["message"]);
     if message.contains("E11000") {
         let field = message.split_once("dup key: { ").and_then(|(_, key)| key.split_once(':')).map(|(field, _)| field);
-        return Error::duplicate(format!("Another user already has this {}", field.unwrap_or("unique value")));
+        return Error::taken(field.unwrap_or("unique value"));
     }
     match answer.status.as_u16() {
         400 => Error::invalid("refused_by_store", message),

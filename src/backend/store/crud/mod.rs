@@ -3,7 +3,10 @@
 mod collection;
 pub mod directory;
 
-use std::time::Duration;
+use std::{
+    collections::{HashMap, HashSet},
+    time::Duration,
+};
 
 use async_trait::async_trait;
 use bytes::Bytes;
@@ -36,9 +39,7 @@ pub struct CrudStore {
 pub async fn read_collection(url: &str, filter: Value, network: &Network) -> Result<DocumentStream> {
     let collection = Collection { upstream: Upstream::new("CRUD", url, network)?, path: String::new() };
     let selection = Selection { states: vec![State::Public], ..Selection::everyone() }.and(filter);
-    collection
-        .export(&ListQuery { limit: None, ..ListQuery::first(1, selection) }, &Origin::default(), network.timeout)
-        .await
+    collection.export(&ListQuery::all(selection), &Origin::default(), network.timeout).await
 }
 
 /// A record without the fields that the service keeps by itself.
@@ -170,6 +171,34 @@ impl UserStore for CrudStore {
     async fn remove(&self, id: &UserId, origin: &Origin) -> Result<()> {
         found(self.users.selecting(Method::DELETE, "/:id", id.as_str(), &Selection::everyone(), origin).send().await?)
             .map(drop)
+    }
+
+    async fn insert_many(&self, records: &[&Record], origin: &Origin) -> Result<()> {
+        // One record for each field is enough to learn that the collection has it.
+        let mut checked = HashSet::new();
+        for record in records {
+            let known = checked.len();
+            checked.extend(record.fields().keys());
+            if checked.len() > known {
+                self.validate(&without(record, record::is_system), origin).await?;
+            }
+        }
+        self.import(records, origin).await
+    }
+
+    async fn update_many(&self, changes: &[(&Record, &Change)], origin: &Origin) -> Result<()> {
+        let entry = |(before, change): &(&Record, &Change)| {
+            let unchanged = json!({ UPDATED_AT: before.text(UPDATED_AT) }).to_string();
+            json!({ "filter": { ID: before.id(), "_st": before.state(), "_q": unchanged }, "update": operators(change) })
+        };
+        let call =
+            self.users.call(Method::PATCH, "/bulk", "", origin).json(&changes.iter().map(entry).collect::<Value>());
+        let changed: usize = accepted(call.send().await?)?.json()?;
+        if changed == changes.len() { Ok(()) } else { Err(Error::stale()) }
+    }
+
+    async fn login_owners(&self, _: Vec<String>) -> Result<Option<HashMap<String, UserId>>> {
+        Ok(None)
     }
 
     async fn check(&self) -> Result<()> {

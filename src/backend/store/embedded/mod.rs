@@ -5,13 +5,13 @@ pub mod directory;
 mod rows;
 mod select;
 
-use std::sync::Arc;
+use std::{collections::HashMap, sync::Arc};
 
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 
-use self::select::Select;
+use self::{rows::Statements, select::Select};
 use super::{DocumentStream, UserStore, catalog::Catalog};
 use crate::{
     backend::{
@@ -109,6 +109,28 @@ impl UserStore for EmbeddedStore {
             Some(record) => rows::removing(&record).commit(&self.db).await,
             None => Ok(()),
         }
+    }
+
+    async fn insert_many(&self, records: &[&Record], _: &Origin) -> Result<()> {
+        records.iter().map(|record| rows::inserting(record)).collect::<Result<Statements>>()?.commit(&self.db).await
+    }
+
+    async fn update_many(&self, changes: &[(&Record, &Change)], origin: &Origin) -> Result<()> {
+        let replacing = |(before, change): &(&Record, &Change)| {
+            rows::replacing(before, &self.stamp(before, change.after.clone(), origin))
+        };
+        changes.iter().map(replacing).collect::<Result<Statements>>()?.commit(&self.db).await
+    }
+
+    async fn login_owners(&self, keys: Vec<String>) -> Result<Option<HashMap<String, UserId>>> {
+        let rows =
+            self.db.query(sql!("SELECT login, user_id FROM user_logins WHERE login IN (LIST(?1))", keys)).await?;
+        Ok(Some(rows.iter().filter_map(|row| Some((row.text(0).to_owned(), UserId::parse(row.text(1))?))).collect()))
+    }
+
+    #[cfg(feature = "internals")]
+    async fn plan(&self, query: &ListQuery) -> Result<Option<String>> {
+        self.select(query).await?.plan().await.map(Some)
     }
 
     async fn check(&self) -> Result<()> {

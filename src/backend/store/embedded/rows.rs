@@ -6,8 +6,7 @@ use crate::{
     backend::db::{Db, Sql, sql},
     model::{
         Error, Result,
-        record::{ACCOUNT, EMAIL, EXTERNAL_ID, Record, UPDATED_AT, USERNAME, login_key},
-        state::State,
+        record::{ACCOUNT, EMAIL, EXTERNAL_ID, Record, UPDATED_AT, USERNAME},
     },
 };
 
@@ -15,13 +14,19 @@ const MAX_RECORD_BYTES: usize = 256 * 1024;
 
 #[derive(Default)]
 pub struct Statements {
-    pub sql: Vec<Sql>,
+    sql: Vec<Sql>,
     /// For each statement, the field whose value is taken if it is rejected; `None` for a stale write.
-    pub unique_field: Vec<Option<&'static str>>,
+    unique_field: Vec<Option<&'static str>>,
 }
 
-pub fn taken(field: &str) -> Error {
-    Error::duplicate(format!("Another user already has this {field}"))
+impl FromIterator<Self> for Statements {
+    fn from_iter<I: IntoIterator<Item = Self>>(parts: I) -> Self {
+        parts.into_iter().fold(Self::default(), |mut all, part| {
+            all.sql.extend(part.sql);
+            all.unique_field.extend(part.unique_field);
+            all
+        })
+    }
 }
 
 impl Statements {
@@ -31,7 +36,7 @@ impl Statements {
     }
 
     pub async fn commit(self, db: &Db) -> Result<()> {
-        let rejected = |position: usize| self.unique_field[position].map_or_else(Error::stale, taken);
+        let rejected = |position: usize| self.unique_field[position].map_or_else(Error::stale, Error::taken);
         db.write(self.sql).await.map_err(|error| error.explain(rejected))
     }
 
@@ -44,14 +49,6 @@ impl Statements {
             self.push(sql!("INSERT INTO user_logins (login, user_id) VALUES (?1, ?2)", key, user.id()), Some(field));
         }
     }
-}
-
-/// The names that a record holds against all others, each with its field.
-pub fn logins(record: &Record) -> Vec<(String, &'static str)> {
-    let held = [EMAIL, USERNAME].into_iter().filter(|_| record.state() != State::Deleted);
-    let mut logins: Vec<_> = held.filter_map(|field| Some((login_key(record.text(field)?), field))).collect();
-    logins.dedup_by(|a, b| a.0 == b.0);
-    logins
 }
 
 /// Binds `?1` to `?9`.
@@ -82,7 +79,7 @@ pub fn inserting(record: &Record) -> Result<Statements> {
                 VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
     let mut statements = Statements::default();
     statements.push(with_columns(text, record)?, Some(ACCOUNT));
-    statements.move_logins(record, &[], &logins(record));
+    statements.move_logins(record, &[], &record.logins());
     Ok(statements)
 }
 
@@ -93,7 +90,7 @@ pub fn replacing(before: &Record, after: &Record) -> Result<Statements> {
     update.bind(before.text(UPDATED_AT));
     let mut statements = Statements::default();
     statements.push(update, None);
-    statements.move_logins(after, &logins(before), &logins(after));
+    statements.move_logins(after, &before.logins(), &after.logins());
     Ok(statements)
 }
 
@@ -101,6 +98,6 @@ pub fn removing(record: &Record) -> Statements {
     let mut statements = Statements::default();
     let text = "DELETE FROM users WHERE id = ?1 AND updated_at = ?2";
     statements.push(sql!(text, record.id(), record.text(UPDATED_AT)).guard(), None);
-    statements.move_logins(record, &logins(record), &[]);
+    statements.move_logins(record, &record.logins(), &[]);
     statements
 }

@@ -106,6 +106,12 @@ impl Select {
         )))
     }
 
+    #[cfg(feature = "internals")]
+    pub async fn plan(&self) -> Result<String> {
+        let page = self.ordered("users.document".into(), Sql::default(), 25, 0)?;
+        Ok(format!("{:?}", self.db.query(self.db.dialect().explaining(page)).await?))
+    }
+
     /// Documents as JSON text.
     pub async fn page(&self, limit: u32, skip: u32) -> Result<Vec<String>> {
         let mut sql = Sql::default();

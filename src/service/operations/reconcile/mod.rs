@@ -22,8 +22,8 @@ use crate::{
     },
     service::{
         Service,
-        journal::{Expire, Intent, Part},
-        users::{expiry, repair::repair},
+        journal::{Expire, Intent, Part, repair},
+        users::expiry,
     },
 };
 
@@ -94,14 +94,14 @@ impl Drift {
             Part::Access => record.denial(service.now()).is_some(),
             _ => true,
         };
-        Some(repair(service, user, part, still_needed).await)
+        Some(repair(service, user, &[part], still_needed).await)
     }
 }
 
 pub async fn survey(service: &Service) -> Result<Survey> {
     let origin = &Origin::system();
     let mut inventory = Inventory::take(service, origin).await?;
-    let everyone = ListQuery { limit: None, ..ListQuery::first(1, Selection::everyone()) };
+    let everyone = ListQuery::all(Selection::everyone());
     let mut documents = service.store.scan(&everyone, origin).await?;
     let (mut users, mut named, mut shared, mut suspects) = (0, HashSet::new(), BTreeSet::new(), Vec::new());
     while let Some(document) = documents.try_next().await? {

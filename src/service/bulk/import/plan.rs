@@ -1,0 +1,234 @@
+//! Decides what each row does, by the same rules as a single write. Nothing is written here.
+
+use std::{collections::HashMap, sync::Arc};
+
+use serde_json::Value;
+
+use super::{ImportOptions, Written, logins::Logins};
+use crate::{
+    backend::{
+        sheet::{Layout, RawRow},
+        store::catalog::Groups,
+        tables::accounts,
+    },
+    model::{
+        Error, Result,
+        caller::{Caller, OperatorRole},
+        id::UserId,
+        json::{self, Object},
+        patch::Patch,
+        path::Path,
+        query::Selection,
+        record::{ACCOUNT, Change, EMAIL, GROUP, ID, Record, STAMPS, STATE, TIMER, USERNAME, login_key},
+        state::State,
+    },
+    service::{
+        Service,
+        journal::{
+            Part,
+            batch::{Item, Line},
+        },
+        users::{create, update},
+    },
+};
+
+pub struct Planned {
+    pub row: RawRow,
+    pub step: Result<Step>,
+}
+
+pub enum Step {
+    /// The store already says what the row says.
+    Nothing(Written),
+    /// It reaches no provider, so it can go with the batch. An update keeps its patch, to be tried alone.
+    Batched(Box<Line>, Option<Patch>),
+    Alone(UserId, Option<Patch>, Option<State>),
+}
+
+/// What one batch needs to know of the store.
+struct Known {
+    owners: HashMap<String, UserId>,
+    records: HashMap<UserId, Record>,
+    operators: HashMap<UserId, OperatorRole>,
+}
+
+pub struct Planner<'a> {
+    service: &'a Service,
+    caller: &'a Caller,
+    layout: Arc<Layout>,
+    groups: Arc<Groups>,
+    options: &'a ImportOptions,
+    seed: u64,
+    logins: Logins,
+}
+
+fn duplicate(field: &str, message: String) -> Error {
+    Error::duplicate(format!("{field}: {message}"))
+}
+
+impl<'a> Planner<'a> {
+    pub fn new(
+        service: &'a Service,
+        caller: &'a Caller,
+        layout: Arc<Layout>,
+        groups: Arc<Groups>,
+        options: &'a ImportOptions,
+        seed: u64,
+    ) -> Self {
+        Self { service, caller, layout, groups, options, seed, logins: Logins::default() }
+    }
+
+    pub async fn plan(&mut self, rows: Vec<RawRow>) -> Result<Vec<Planned>> {
+        let (service, origin) = (self.service, &self.caller.origin);
+        let names = rows.iter().flat_map(|row| [EMAIL, USERNAME].map(|field| self.layout.text(row, field))).flatten();
+        let owners = self.logins.owners(service, names.map(login_key).collect(), origin).await?;
+        let targets: Vec<UserId> = rows.iter().filter_map(|row| self.target(row, &owners).ok().flatten()).collect();
+        let records = service.store.read_many(&targets, &self.caller.acl, origin).await?;
+        let operators = if targets.is_empty() { Vec::new() } else { accounts::operators(&service.db).await? };
+        let known = Known { owners, records, operators: operators.into_iter().collect() };
+        let mut planned = Vec::with_capacity(rows.len());
+        for row in rows {
+            let step = match self.target(&row, &known.owners) {
+                Ok(Some(id)) => self.update(&row, id, &known).await,
+                Ok(None) => self.insert(&row, &known).await,
+                Err(error) => Err(error),
+            };
+            planned.push(Planned { row, step });
+        }
+        Ok(planned)
+    }
+
+    /// The existing user that a row is about.
+    fn target(&self, row: &RawRow, owners: &HashMap<String, UserId>) -> Result<Option<UserId>> {
+        if let Some(id) = self.layout.text(row, ID) {
+            return UserId::parse(id).map(Some).ok_or_else(|| Error::field("invalid_user", ID, "is not a user's id"));
+        }
+        let Some(field) = self.options.match_on.as_deref() else { return Ok(None) };
+        let Some(key) = self.layout.text(row, field).map(login_key) else { return Ok(None) };
+        self.check_unclaimed(field, &key)?;
+        Ok(owners.get(&key).filter(|owner| **owner != UserId::of_row(self.seed, row.number)).cloned())
+    }
+
+    fn check_unclaimed(&self, field: &str, key: &str) -> Result<()> {
+        self.logins.claimed_by(key).map_or(Ok(()), |row| Err(duplicate(field, format!("is already used by row {row}"))))
+    }
+
+    /// The stamps are left out, so that an export can be imported as it is.
+    fn document(&self, row: &RawRow, group: Option<&str>) -> Result<Object> {
+        let document =
+            self.layout.document(row, group).map_err(|error| Error::invalid("invalid_cell", error.to_string()))?;
+        let mut document = Value::Object(document);
+        json::admit(&mut document, "The row")?;
+        let Value::Object(mut document) = document else { return Ok(Object::new()) };
+        document.retain(|name, value| {
+            !STAMPS.contains(&name.as_str()) && name != TIMER && !(name == ID && value.is_null())
+        });
+        Ok(document)
+    }
+
+    /// Takes the names that `after` has and `before` had, unless one that is new belongs to another.
+    fn claim_logins(&mut self, row: &RawRow, before: Option<&Record>, after: &Record, known: &Known) -> Result<()> {
+        let (old, new) = (before.map(Record::logins).unwrap_or_default(), after.logins());
+        for (key, field) in new.iter().filter(|(key, _)| old.iter().all(|(had, _)| had != key)) {
+            self.check_unclaimed(field, key)?;
+            if known.owners.get(key).is_some_and(|owner| owner != after.id()) {
+                return Err(duplicate(field, "belongs to another user".into()));
+            }
+        }
+        old.iter().chain(&new).for_each(|(key, _)| self.logins.claim(key, row.number));
+        Ok(())
+    }
+
+    async fn insert(&mut self, row: &RawRow, known: &Known) -> Result<Step> {
+        let mut fields = self.document(row, None)?;
+        if let Some(group) = self.options.file.default_group.as_deref().filter(|group| !group.is_empty()) {
+            fields.entry(GROUP).or_insert_with(|| group.into());
+        }
+        let (id, rules) = (UserId::of_row(self.seed, row.number), self.groups.rules(create::group_of(&fields)?)?);
+        let record = create::draft(id.clone(), fields, None, rules, self.caller.origin.actor(), self.service.now())?;
+        self.claim_logins(row, None, &record, known)?;
+        if !known.owners.is_empty() && record.logins().iter().any(|(key, _)| known.owners.contains_key(key)) {
+            // Its own names are taken, by itself: an earlier run of this import got this far.
+            return Ok(Step::Nothing(Written::Inserted(id)));
+        }
+        let (event, parts) = (create::creation_event(&record, self.caller), record.expiration().map(|_| Part::Timer));
+        Ok(Step::Batched(
+            Box::new(Line { item: Item::Insert(record), event, parts: parts.into_iter().collect() }),
+            None,
+        ))
+    }
+
+    async fn update(&mut self, row: &RawRow, id: UserId, known: &Known) -> Result<Step> {
+        // A login has no NUL in it, so this key is no login's.
+        let id_key = format!("\0{id}");
+        self.check_unclaimed(ID, &id_key)?;
+        let before =
+            known.records.get(&id).ok_or_else(|| Error::not_found("user_not_found", "_id: there is no such user"))?;
+        let (patch, state) = self.differences(row, before)?;
+        if patch.is_some() || state.is_some() {
+            self.caller.check_may_change(&id, known.operators.get(&id).copied())?;
+        }
+        let change = match &patch {
+            Some(patch) => {
+                self.caller.acl.check_writable(patch.paths().map(Path::as_str))?;
+                update::judge(self.service, before, patch, &Selection::everyone()).await?
+            }
+            None => Change::none(before),
+        };
+        self.claim_logins(row, Some(before), &change.after, known)?;
+        self.logins.claim(&id_key, row.number);
+
+        let parts = update::reach(self.service, before, &change);
+        let needs_care =
+            state.is_some() || known.operators.contains_key(&id) || parts.iter().any(|part| *part != Part::Timer);
+        Ok(match patch {
+            None if state.is_none() => Step::Nothing(Written::Updated(id)),
+            _ if needs_care => Step::Alone(id, patch, state),
+            _ => {
+                let event = update::update_event(before, &change, &self.caller.origin);
+                Step::Batched(Box::new(Line { item: Item::Update(before.clone(), change), event, parts }), patch)
+            }
+        })
+    }
+
+    /// What the row says that the record does not.
+    fn differences(&self, row: &RawRow, before: &Record) -> Result<(Option<Patch>, Option<State>)> {
+        let group = self.layout.text(row, GROUP).unwrap_or(before.group());
+        let mut fields = self.document(row, Some(group))?;
+        self.groups.by_name.get(group).map_or(&self.groups.fields, |rules| &rules.fields).normalise(&mut fields);
+        if let Some(field) = self.options.match_on.as_deref().filter(|_| fields.get(ID).is_none()) {
+            // The value that found the user may be that user's other name, or differ in case only.
+            let typed = fields.shift_remove(field).and_then(|value| value.as_str().map(login_key));
+            if typed != before.text(field).map(login_key) {
+                return Err(duplicate(field, "belongs to another user".into()));
+            }
+        }
+        fields.shift_remove(ID);
+        let state = match fields.shift_remove(STATE).map(|state| state.as_str().and_then(State::parse)) {
+            None => None,
+            Some(None) => return Err(Error::field("invalid_user", STATE, "must be PUBLIC, DRAFT, TRASH or DELETED")),
+            Some(Some(state)) if state == before.state() => None,
+            Some(Some(state)) => Some(before.state().check_move(state).map(|()| state)?),
+        };
+        if fields.get(ACCOUNT).is_some_and(|account| account.as_str() == before.account()) {
+            fields.shift_remove(ACCOUNT);
+        }
+        let mut changed = Object::new();
+        fields.into_iter().try_for_each(|(name, value)| self.collect_changed(name, value, before, &mut changed))?;
+        Ok(((!changed.is_empty()).then(|| Patch::setting(changed)).transpose()?, state))
+    }
+
+    /// An object that came from dotted headers is merged into the stored one, and a whole object replaces it.
+    fn collect_changed(&self, path: String, value: Value, before: &Record, changed: &mut Object) -> Result<()> {
+        match value {
+            Value::Object(members) if !self.layout.has_field(&path) => {
+                members.into_iter().try_for_each(|(name, member)| {
+                    self.collect_changed(format!("{path}.{name}"), member, before, changed)
+                })?;
+            }
+            _ if Path::parse(&path)?.get(before.fields()) == Some(&value) => {}
+            _ => drop(changed.insert(path, value)),
+        }
+        Ok(())
+    }
+}

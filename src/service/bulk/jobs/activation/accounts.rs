@@ -1,0 +1,121 @@
+//! Makes the accounts of one batch: with the provider's import job where it has one, or else one by one.
+
+use std::{collections::HashMap, time::Duration};
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    backend::identity::{
+        Presence, account_exists,
+        auth0::import::{Progress, Start},
+    },
+    model::{Error, Result, caller::Origin},
+    service::{Service, bulk::jobs::sweep::Wanted},
+};
+
+const POLL_EVERY: Duration = Duration::from_secs(2);
+const WAIT_FOR_A_FREE_SLOT: Duration = Duration::from_secs(5);
+const CALLS_AT_ONCE: usize = 4;
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Stage {
+    Submit,
+    Poll(String),
+    OneByOne,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Making {
+    pub wanted: Vec<Wanted>,
+    stage: Stage,
+    /// How often accounts were asked for. After the first time, a duplicate may be our own.
+    rounds: u32,
+}
+
+pub enum Step {
+    /// The account's id or the refusal, for each that was wanted.
+    Made(Vec<Result<String>>),
+    Again(Duration),
+}
+
+impl Making {
+    pub fn new(wanted: Vec<Wanted>, can_import: bool) -> Self {
+        let has_emails = wanted.iter().any(|wanted| wanted.profile.email.is_some());
+        Self { stage: if can_import && has_emails { Stage::Submit } else { Stage::OneByOne }, wanted, rounds: 0 }
+    }
+
+    /// Counts a round if the next step makes accounts. It must then be saved before that step.
+    pub fn before_calling(&mut self) -> bool {
+        let makes_accounts = !matches!(self.stage, Stage::Poll(_));
+        self.rounds += u32::from(makes_accounts);
+        makes_accounts
+    }
+
+    /// No call was left without an answer.
+    pub fn is_certain(&self) -> bool {
+        self.rounds <= 1
+    }
+
+    pub async fn step(&mut self, service: &Service, origin: &Origin) -> Result<Step> {
+        let (refusals, pause) = match (&self.stage, service.importer()) {
+            (Stage::Submit, Some(importer)) => {
+                let with_email = self.wanted.iter().filter(|wanted| wanted.profile.email.is_some());
+                let started = importer.start(&with_email.map(Wanted::account).collect::<Vec<_>>(), origin).await?;
+                self.rounds -= u32::from(!matches!(started, Start::Running(_)));
+                let pause;
+                (self.stage, pause) = match started {
+                    Start::Running(job) => (Stage::Poll(job), POLL_EVERY),
+                    Start::Busy => (Stage::Submit, WAIT_FOR_A_FREE_SLOT),
+                    Start::Unavailable => (Stage::OneByOne, Duration::ZERO),
+                };
+                return Ok(Step::Again(pause));
+            }
+            (Stage::Poll(job), Some(importer)) => match importer.progress(job, origin).await? {
+                Progress::Completed(refusals) => (Some(refusals), None),
+                Progress::Running => (None, Some(POLL_EVERY)),
+                Progress::Failed => {
+                    self.stage = Stage::OneByOne;
+                    (None, Some(Duration::ZERO))
+                }
+            },
+            _ => (None, None),
+        };
+        if let Some(pause) = pause {
+            return Ok(Step::Again(pause));
+        }
+        let (this, refusals) = (&*self, refusals.as_ref());
+        let made = stream::iter(0..self.wanted.len())
+            .map(|place| this.account(service, &this.wanted[place], refusals, origin));
+        made.buffered(CALLS_AT_ONCE).try_collect().await.map(Step::Made)
+    }
+
+    /// `imported` holds the refusals of a completed import. The outer error is one that may pass.
+    async fn account(
+        &self,
+        service: &Service,
+        wanted: &Wanted,
+        imported: Option<&HashMap<String, Error>>,
+        origin: &Origin,
+    ) -> Result<Result<String>> {
+        let identity = &service.identity;
+        let made = match (imported.filter(|_| wanted.profile.email.is_some()), identity.planned_id(&wanted.marker)) {
+            (Some(refusals), Some(id)) => refusals.get(&wanted.marker).cloned().map_or(Ok(id), Err),
+            _ => identity.create(&wanted.account(), origin).await,
+        };
+        match made {
+            Err(error) if !error.is_refusal() => Err(error),
+            Err(error) if error.code == account_exists().code && !self.is_certain() => {
+                for id in identity.made_with(&wanted.marker, &wanted.profile, origin).await? {
+                    // The one call by which every provider tells whether an account exists.
+                    if identity.set_blocked(&id, wanted.blocked, origin).await? == Presence::Present {
+                        return Ok(Ok(id));
+                    }
+                }
+                Ok(Err(error))
+            }
+            made => Ok(made),
+        }
+    }
+}

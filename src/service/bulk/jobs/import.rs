@@ -1,0 +1,89 @@
+//! An import as a job. The file is kept in the database until the job ends.
+
+use std::{fs::File, io::SeekFrom};
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+use serde::{Deserialize, Serialize};
+use tokio::io::{AsyncReadExt, AsyncSeekExt, AsyncWriteExt};
+
+use super::{Input, Run, reserve, submit, view::JobView};
+use crate::{
+    backend::{
+        jobs::{self, JobKind},
+        sheet::Summary,
+    },
+    model::{Error, Result, caller::Caller, id::UserId},
+    service::{
+        Service,
+        bulk::{
+            disk_failure,
+            import::{Checked, Import, ImportOptions, RowResult},
+            scratch_file,
+        },
+    },
+};
+
+const CHUNK_BYTES: u64 = 512 * 1024;
+/// A row that a backend fails on is tried this often before it is reported and left behind.
+const TRIES_FOR_A_ROW: i64 = 5;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Options {
+    import: ImportOptions,
+    seed: u64,
+    pub summary: Summary,
+}
+
+/// A file that cannot be imported is refused here, and makes no job.
+pub async fn start(service: &Service, caller: &Caller, file: File, import: ImportOptions) -> Result<JobView> {
+    let id = reserve(service).await?;
+    let summary =
+        Checked::open(service, file.try_clone().map_err(disk_failure)?, &import).await?.layout().summary().clone();
+    let mut file = tokio::fs::File::from_std(file);
+    file.seek(SeekFrom::Start(0)).await.map_err(disk_failure)?;
+    for position in 0.. {
+        let mut chunk = Vec::new();
+        if (&mut file).take(CHUNK_BYTES).read_to_end(&mut chunk).await.map_err(disk_failure)? == 0 {
+            break;
+        }
+        service.db.write_deferred(vec![jobs::add_chunk(&id, position, STANDARD.encode(chunk), service.now())]).await?;
+    }
+    submit(
+        service,
+        caller,
+        id,
+        JobKind::Import,
+        summary.total_rows,
+        Options { import, seed: UserId::seed(service.now()), summary },
+    )
+    .await
+}
+
+async fn stored_file(service: &Service, job: &str) -> Result<File> {
+    let (mut file, mut position) = (tokio::fs::File::from_std(scratch_file(service)?), 0);
+    while let Some(chunk) = jobs::chunk(&service.db, job, position).await? {
+        file.write_all(&STANDARD.decode(chunk).map_err(Error::internal)?).await.map_err(disk_failure)?;
+        position += 1;
+    }
+    file.flush().await.and(file.seek(SeekFrom::Start(0)).await).map_err(disk_failure)?;
+    Ok(file.into_std().await)
+}
+
+pub(super) async fn run(run: &mut Run<'_>) -> Result<()> {
+    if !run.has_work() {
+        return Ok(());
+    }
+    let (service, Input { caller, options }) = (run.service, run.input::<Options>()?);
+    let file = Checked::open(service, stored_file(service, &run.job.id).await?, &options.import).await?;
+    let mut import = Import::start(service, &caller, file, &options.import, options.seed, run.job.done);
+    let mut patient = run.task.attempts < TRIES_FOR_A_ROW;
+    while let Some(rows) = if run.has_work() { import.next_batch().await? } else { None } {
+        let passing = rows.iter().filter_map(|row| row.result.as_ref().err()).find(|error| !error.is_refusal());
+        if let Some(error) = passing.filter(|_| patient) {
+            return Err(error.clone());
+        }
+        run.advance(&rows.iter().map(RowResult::outcome).collect::<Vec<_>>(), Vec::new()).await?;
+        patient = true;
+    }
+    Ok(())
+}

@@ -1,0 +1,98 @@
+//! Sends many users the mail that asks for a new password.
+
+use std::{
+    collections::HashMap,
+    time::{Duration, Instant},
+};
+
+use serde_json::json;
+
+use super::{Input, Run, failed, submit_list, view::JobView};
+use crate::{
+    backend::{
+        jobs::{JobKind, Outcome},
+        mail::parse_address,
+        queue,
+        tables::accounts,
+    },
+    model::{
+        Error, Result,
+        caller::{Acl, Caller},
+        event::Event,
+        json::Object,
+        query::Selection,
+        record::{ACCOUNT, EMAIL, Record},
+    },
+    service::{Service, account::password::ResetMailTask},
+};
+
+/// One job at a time sends, across all replicas, so that together they keep to the rate.
+const SENDER_KEY: &str = "password mails";
+/// After this long a job lets another have a turn.
+const TURN: Duration = Duration::from_secs(5);
+const LOOKUPS_AT_ONCE: usize = 100;
+/// How often a provider may fail on one user before the job moves on.
+const TRIES_FOR_A_USER: i64 = 3;
+
+pub async fn start(service: &Service, caller: &Caller, accounts: Vec<String>) -> Result<JobView> {
+    submit_list(service, caller, JobKind::ChangePassword, accounts, Object::new()).await
+}
+
+/// Gives the pause before the next turn, if there is more to do.
+pub(super) async fn run(run: &mut Run<'_>) -> Result<Option<Duration>> {
+    let (lease, caller) = (run.service.lease(), run.input::<Object>().map(|Input { caller, .. }| caller)?);
+    let turn = async {
+        if run.has_work() && !lease.try_take(SENDER_KEY).await? {
+            return Ok(Some(Duration::from_secs(1)));
+        }
+        take_turn(run, &caller).await?;
+        Ok(run.has_work().then_some(Duration::ZERO))
+    };
+    lease.around(turn).await
+}
+
+async fn take_turn(run: &mut Run<'_>, caller: &Caller) -> Result<()> {
+    let (service, began, mut patient) = (run.service, Instant::now(), run.task.attempts < TRIES_FOR_A_USER);
+    while run.has_work() {
+        let accounts = run.next_items(LOOKUPS_AT_ONCE).await?;
+        let selection = Selection::everyone().and(json!({ ACCOUNT: { "$in": accounts } }));
+        let users = service
+            .store
+            .records(selection.within(&Acl { read_columns: None, ..caller.acl.clone() }), &caller.origin)
+            .await?;
+        let users: HashMap<&str, &Record> = users.iter().filter_map(|user| Some((user.account()?, user))).collect();
+        for account in &accounts {
+            if !run.has_work() || began.elapsed() > TURN {
+                return Ok(());
+            }
+            // Saved after each mail, so that a kill repeats one at most.
+            match send(service, caller, users.get(account.as_str()).copied()).await {
+                Ok(event) => run.advance(&[Outcome::Updated(account.clone())], service.recording(&event)).await?,
+                Err(error) if patient && !error.is_refusal() => return Err(error),
+                Err(error) => run.advance(&[failed(account, &error)], Vec::new()).await?,
+            }
+            patient = true;
+        }
+    }
+    Ok(())
+}
+
+async fn send(service: &Service, caller: &Caller, user: Option<&Record>) -> Result<Event> {
+    let user = user.ok_or_else(|| Error::not_found("user_not_found", "No user has this authUserId"))?;
+    caller.check_may_change(user.id(), accounts::role(&service.db, user.id()).await?)?;
+    parse_address(user.text(EMAIL).unwrap_or_default())?;
+    let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: caller.origin.clone() };
+    let sent = mail.run(service).await;
+    match (&service.builtin, sent) {
+        // Muster's own mail server is down: the queue keeps the mail until it is back.
+        (Some(_), Err(error)) if !error.is_refusal() => {
+            service.db.write(vec![queue::add(&mail, service.now())?]).await?
+        }
+        (Some(_), sent) => sent?,
+        (None, sent) => {
+            tokio::time::sleep(service.settings.bulk.password_mail_interval).await;
+            sent?;
+        }
+    }
+    Ok(Event::new("user.password_reset_requested", user.id(), &caller.origin))
+}

@@ -1,0 +1,30 @@
+//! Makes some of a user's projections match the record, on request.
+
+use crate::{
+    model::{Result, caller::Origin, event::Event, id::UserId, record::Record},
+    service::{
+        Service,
+        journal::{Goal, Part, Write},
+    },
+};
+
+/// `still_needed` is asked under the lease, since the record may have changed since the drift was seen.
+pub async fn repair(
+    service: &Service,
+    id: &UserId,
+    parts: &[Part],
+    still_needed: impl Fn(&Record) -> bool,
+) -> Result<()> {
+    let origin = &Origin::system();
+    let mut write = Write::new(service, id, origin);
+    let steps = async {
+        write.lock().await??;
+        let Some(record) = service.store.read(id, origin).await?.filter(still_needed) else { return Ok(()) };
+        write.intent().remember(&record);
+        write.intent().committed = true;
+        write.announce(Goal::Update, parts.iter().copied(), Event::new("user.repaired", id, origin)).await?;
+        write.converge(record).await.map(drop)
+    };
+    let outcome = steps.await;
+    write.close(outcome).await
+}
