@@ -196,6 +196,28 @@ impl App {
         (self.clock.now() + time).to_string()
     }
 
+    pub fn import(&self, query: &str, file: impl AsRef<[u8]>) -> Request {
+        self.request("PATCH", &format!("/users/import?{query}")).upload(file, &[])
+    }
+
+    /// Lets time pass until the job that a request started has ended, and gives it with its results.
+    pub async fn finish_job(&self, started: Reply) -> Value {
+        let id = started.expect(202).json["jobId"].as_str().unwrap().to_owned();
+        for _ in 0..200 {
+            self.run_tasks().await;
+            if self.column(&format!("SELECT id FROM tasks WHERE kind = 'job' AND subject = '{id}'")).await.is_empty() {
+                let key = if self.root_key.is_empty() {
+                    self.api_key(OperatorRole::Support).await
+                } else {
+                    self.root_key.clone()
+                };
+                return self.get(&format!("/jobs/{id}")).bearer(&key).await.ok();
+            }
+            self.clock.advance(Duration::from_secs(5));
+        }
+        panic!("the job does not end: {:?}", self.column("SELECT last_error FROM tasks").await);
+    }
+
     /// The first column of each row of a query on Muster's database, as text.
     pub async fn column(&self, query: &str) -> Vec<String> {
         let rows = self.service.db.query(Sql::default().with_text(query.to_owned())).await.unwrap();
@@ -205,7 +227,7 @@ impl App {
     }
 
     pub async fn journal(&self) -> Vec<String> {
-        self.column("SELECT payload FROM tasks WHERE kind = 'intent'").await
+        self.column("SELECT payload FROM tasks WHERE kind IN ('intent', 'batch', 'sweep')").await
     }
 
     /// Lets time pass until the journal is empty.

@@ -21,7 +21,9 @@ impl Request {
     }
 
     pub fn header(mut self, name: &str, value: impl ToString) -> Self {
-        self.request.headers_mut().insert(name.parse::<HeaderName>().unwrap(), value.to_string().try_into().unwrap());
+        self.request
+            .headers_mut()
+            .insert(name.parse::<HeaderName>().unwrap(), value.to_string().into_bytes().try_into().unwrap());
         self
     }
 
@@ -47,6 +49,17 @@ impl Request {
 
     pub fn json(self, body: Value) -> Self {
         self.body("application/json", body.to_string())
+    }
+
+    /// A multipart form whose options follow the file, as some clients send them.
+    pub fn upload(self, file: impl AsRef<[u8]>, options: &[(&str, &str)]) -> Self {
+        let part = |name: &str, content: &[u8]| {
+            [format!("--cut\r\ncontent-disposition: form-data; name=\"{name}\"\r\n\r\n").as_bytes(), content, b"\r\n"]
+                .concat()
+        };
+        let options = options.iter().flat_map(|(name, value)| part(name, value.as_bytes()));
+        let body: Vec<u8> = part("file", file.as_ref()).into_iter().chain(options).chain(*b"--cut--\r\n").collect();
+        self.body("multipart/form-data; boundary=cut", body)
     }
 
     pub fn form(self, fields: &[(&str, &str)]) -> Self {

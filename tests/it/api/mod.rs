@@ -1,0 +1,12 @@
+//! The REST API, route by route.
+
+pub mod access;
+mod creating;
+mod expiry;
+mod limits;
+mod operations;
+mod platform;
+mod roles;
+mod schemas;
+mod states;
+mod updating;

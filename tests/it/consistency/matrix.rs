@@ -1,0 +1,224 @@
+//! The fault matrix. For each scenario it discovers the calls that are made, and injects every kind of fault at
+//! each. Whatever calls follow a fault, in the undo or in recovery, then get every kind of fault as well.
+
+use std::{collections::HashSet, sync::Arc, time::Duration};
+
+use muster::internals::{self, Sql};
+use muster_mocks::Mock;
+use serde_json::{Value, json};
+
+use super::{
+    faults::{Call, Kind, Saboteur, UPSTREAM_TIMEOUT},
+    invariants::{self, STRANGER},
+    scenarios::{Given, OUTSIDE_THE_MATRIX, SCENARIOS, Scenario},
+};
+use crate::support::{App, Reply, Setup};
+
+crate::for_setups!(no_fault_leaves_an_orphan:
+    embedded_builtin = Setup::new().set("AUTH_HARD_DELETE", "false"),
+    embedded_keycloak = Setup::new().provider(Provider::Keycloak),
+    crud_auth0_client = Setup::new().crud().provider(Provider::Auth0Client),
+    crud_auth0 = Setup::new().crud().provider(Provider::Auth0).set("AUTH_HARD_DELETE", "false"),
+);
+
+/// Within the 20 seconds in which a dead process's work is to be taken up, and before any second look.
+const UNTIL_RECOVERY: Duration = Duration::from_secs(16);
+
+struct Rig {
+    app: App,
+    saboteur: Arc<Saboteur>,
+    cases: usize,
+    recovers: bool,
+}
+
+struct Trial {
+    calls: Vec<Call>,
+    violations: Vec<String>,
+}
+
+impl Rig {
+    async fn start(setup: Setup, recovers: bool) -> Self {
+        let timeout = format!("{}ms", UPSTREAM_TIMEOUT.as_millis());
+        let mut world = setup
+            .rond()
+            .timer()
+            .set("MUSTER_UPSTREAM_TIMEOUT", &timeout)
+            .world(crate::support::ManualClock::frozen())
+            .await;
+        world.settings.entry("AUTH_HARD_DELETE".into()).or_insert("true".into());
+        let app = App::start(Arc::new(world)).await;
+        Self { saboteur: Saboteur::install(&app), app, cases: 0, recovers }
+    }
+
+    /// Empties the stores, and fills the caches so that every case begins alike.
+    async fn clear(&self) {
+        let app = &self.app;
+        let tables = [
+            "tasks",
+            "leases",
+            "users",
+            "user_logins",
+            "identities",
+            "accounts",
+            "jobs",
+            "job_chunks",
+            "audit_events",
+            "throttles",
+        ];
+        app.service
+            .db
+            .write(tables.map(|table| Sql::default().with_text(format!("DELETE FROM {table}"))).into())
+            .await
+            .unwrap();
+        for record in app.crud.iter().flat_map(|crud| crud.documents("/users")) {
+            app.crud().remove("/users", record["_id"].as_str().unwrap());
+        }
+        for account in app.outside_provider().iter().flat_map(|provider| provider.accounts()) {
+            app.provider().remove_account(&account.id);
+        }
+        app.rond().reset();
+        app.timer().reset();
+        // To the start of a day, so that no cache runs out at a different call in each case.
+        app.clock.advance(Duration::from_millis(86_400_000 - app.service.now().0 as u64 % 86_400_000));
+        app.service.identity.check().await.unwrap();
+        app.service.identity.find("auth0|nobody", &Default::default()).await.unwrap();
+        app.service.catalog.groups().await.unwrap();
+    }
+
+    /// `None` if the scenario does not exist with this provider.
+    async fn run(&mut self, scenario: &Scenario, faults: &[(Call, Kind)]) -> Option<Trial> {
+        self.clear().await;
+        let app = &self.app;
+        let subject = scenario.given.prepare(app, self.cases).await?;
+        self.cases += 1;
+        self.saboteur.arm(app, faults);
+        let reply = self.saboteur.run(app, (scenario.request)(app, &subject).into_future()).await;
+        // A job's first steps, and recovery's first attempt, run with the faults still armed.
+        for pause in [Duration::ZERO, UNTIL_RECOVERY].into_iter().filter(|_| self.recovers) {
+            app.clock.advance(pause);
+            let service = app.service.clone();
+            self.saboteur.run(app, async move { internals::run_due(&service).await }).await;
+            app.wire.land_late_requests().await;
+        }
+        let calls = self.saboteur.disarm(app);
+        app.wire.land_late_requests().await;
+
+        let mut violations = Vec::new();
+        if self.recovers {
+            violations.extend(self.recover().await);
+        }
+        violations.extend(invariants::violations(app).await);
+        let records = invariants::records(app).await;
+        violations.extend(broken_promise(scenario, reply.as_ref(), records.first().unwrap_or(&Value::Null)));
+        let strangers = invariants::accounts(app).await.into_iter().filter(|account| account.id == subject.account);
+        let is_intact =
+            strangers.filter(|account| account.email.as_ref().is_some_and(|email| email.starts_with(STRANGER))).count()
+                == 1;
+        violations
+            .extend((scenario.given == Given::Stranger && !is_intact).then(|| "the stranger's account is gone".into()));
+        violations.extend((records.len() > 1).then(|| "a second record".into()));
+        Some(Trial { calls, violations })
+    }
+
+    async fn recover(&self) -> Option<String> {
+        let waiting = format!(
+            "SELECT kind || ': ' || COALESCE(last_error, '') FROM tasks WHERE run_at < {}",
+            (self.app.service.now() + Duration::from_secs(86_400)).0
+        );
+        for minutes in [1, 1, 1, 1, 5, 200, 1, 1] {
+            if self.app.column(&waiting).await.is_empty() {
+                return None;
+            }
+            self.app.pass(Duration::from_secs(60 * minutes)).await;
+        }
+        self.app.column(&waiting).await.pop().map(|task| format!("the queue does not empty: {task}"))
+    }
+}
+
+/// What was acknowledged is there, and a creation that was refused is not.
+fn broken_promise(scenario: &Scenario, reply: Option<&Reply>, record: &Value) -> Option<String> {
+    let reply = reply?;
+    let row_failed = reply.json["invalid"].get(0).is_some();
+    let promised = (reply.status < 300 && !row_failed) || reply.json["code"] == "change_pending";
+    let applied = (scenario.applied)(record);
+    let is_broken = if promised {
+        !applied
+    } else {
+        applied && scenario.undone_on_error && !reply.text().contains("not known whether")
+    };
+    is_broken.then(|| format!("answered {} {}, and the record is {record}", reply.status, reply.text()))
+}
+
+/// Gives every violation, each with the faults that led to it.
+async fn explore(rig: &mut Rig, scenario: &Scenario) -> Vec<String> {
+    let Some(clean) = rig.run(scenario, &[]).await else { return Vec::new() };
+    let (mut found, mut tried_again) = (Vec::new(), HashSet::new());
+    let mut report = |faults: &[(Call, Kind)], trial: &Trial| {
+        found
+            .extend(trial.violations.iter().map(|violation| format!("{} with {faults:?}: {violation}", scenario.name)));
+    };
+    report(&[], &clean);
+    for (place, call) in clean.calls.iter().enumerate() {
+        for kind in call.kinds() {
+            let first = (call.clone(), *kind);
+            let trial = rig.run(scenario, std::slice::from_ref(&first)).await.unwrap();
+            report(std::slice::from_ref(&first), &trial);
+            // A refused call takes no place in the count, and its service stays down through the undo anyway.
+            let later = trial.calls.iter().skip(place + 1).filter(|_| *kind != Kind::Refused && rig.recovers);
+            let mut seen: Vec<&str> = Vec::new();
+            for later in later.collect::<Vec<_>>() {
+                seen.push(&later.name);
+                // The same call in the same part of the undo is not repeated for each first fault.
+                let is_after_death = matches!(kind, Kind::DeathBefore | Kind::DeathAfter);
+                if tried_again.insert((
+                    later.name.clone(),
+                    seen.iter().filter(|name| **name == later.name).count(),
+                    is_after_death,
+                )) {
+                    for second in later.kinds() {
+                        let faults = [first.clone(), (later.clone(), *second)];
+                        report(&faults, &rig.run(scenario, &faults).await.unwrap());
+                    }
+                }
+            }
+        }
+    }
+    found
+}
+
+async fn no_fault_leaves_an_orphan(setup: Setup) {
+    let (mut rig, mut found) = (Rig::start(setup, true).await, Vec::new());
+    let only = std::env::var("MUSTER_TEST_SCENARIO").unwrap_or_default();
+    for scenario in SCENARIOS.iter().filter(|scenario| scenario.name.contains(&only)) {
+        found.extend(explore(&mut rig, scenario).await);
+    }
+    println!("{} cases", rig.cases);
+    assert!(
+        rig.cases > 0 && found.is_empty(),
+        "{} violations in {} cases:\n{}",
+        found.len(),
+        rig.cases,
+        found[..found.len().min(12)].join("\n")
+    );
+}
+
+#[tokio::test]
+async fn without_recovery_the_matrix_finds_orphans() {
+    let mut rig = Rig::start(Setup::new().crud().provider(crate::support::Provider::Auth0Client), false).await;
+    let found = explore(&mut rig, &SCENARIOS[0]).await.join("\n");
+    assert!(found.contains("orphan account") && found.contains("orphan record"), "{found}");
+}
+
+#[test]
+fn every_write_route_has_a_scenario() {
+    let document = json!(internals::openapi());
+    let mut missing = Vec::new();
+    for (path, item) in document["paths"].as_object().unwrap() {
+        let writes = item.as_object().unwrap().keys().filter(|method| *method != "get");
+        missing.extend(writes.map(|method| format!("{} {path}", method.to_uppercase())));
+    }
+    missing.retain(|route| {
+        !OUTSIDE_THE_MATRIX.contains(&route.as_str()) && SCENARIOS.iter().all(|scenario| scenario.route != route)
+    });
+    assert_eq!(missing, [""; 0], "add a scenario, or list the route as outside the matrix");
+}

@@ -1,0 +1,8 @@
+//! The proof that no failure leaves an orphan. `docs/consistency.md` says what it covers.
+
+mod faults;
+pub mod invariants;
+mod matrix;
+pub mod model;
+mod reconcile;
+mod scenarios;

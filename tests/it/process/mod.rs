@@ -1,0 +1,6 @@
+//! The real binary.
+
+mod binary;
+mod commands;
+mod kills;
+mod serving;

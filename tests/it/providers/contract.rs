@@ -1,0 +1,66 @@
+//! What every identity provider must do, asked of the trait itself.
+
+use muster::internals::{Grant, Login, Lookup, NewAccount, Origin, Presence, Profile, ProfileUpdate, Secret};
+
+use crate::support::{App, PASSWORD, Setup};
+
+crate::for_each_provider!(an_account_is_found_by_its_marker_alone, every_change_can_be_repeated);
+
+const MARKER: &str = "0123456789abcdef01234567";
+
+fn profile(email: &str) -> Profile {
+    Profile { email: Some(email.into()), ..Profile::default() }
+}
+
+async fn create(app: &App, marker: &str, email: &str) -> Result<String, muster::internals::Error> {
+    let (profile, password) = (&profile(email), Some(&Secret::new(PASSWORD)));
+    app.service
+        .identity
+        .create(&NewAccount { marker, profile, password, connection: None, blocked: false }, &Origin::default())
+        .await
+}
+
+async fn log_in(app: &App, username: &str, password: &str) -> Option<Grant> {
+    let login =
+        Login { username: username.into(), password: Secret::new(password), connection: None, wants_cookie: false };
+    app.service.identity.login(&login, &Origin::default()).await.ok()
+}
+
+async fn an_account_is_found_by_its_marker_alone(setup: Setup) {
+    let app = setup.start().await;
+    let (provider, origin, email) = (&app.service.identity, &Origin::default(), "Ada+Tag@Example.com");
+    let id = create(&app, MARKER, email).await.unwrap();
+    assert_eq!(provider.made_with(MARKER, &profile(email), origin).await.unwrap(), [id.as_str()]);
+
+    let other_marker = "fedcba9876543210fedcba98";
+    let refusal = create(&app, other_marker, &email.to_lowercase()).await.unwrap_err();
+    assert_eq!((refusal.code, refusal.uncertain), ("duplicate_user", false));
+    assert!(!provider.made_with(other_marker, &profile(email), origin).await.unwrap().contains(&id));
+}
+
+async fn every_change_can_be_repeated(setup: Setup) {
+    let app = setup.start().await;
+    let (provider, origin) = (&app.service.identity, &Origin::default());
+    let id = &create(&app, MARKER, "ada@example.com").await.unwrap();
+    let (update, password) = (
+        ProfileUpdate { profile: &profile("new@example.com"), email: true, username: false },
+        Secret::new("Another-horse-43"),
+    );
+    for blocked in [true, true, false, false] {
+        assert_eq!(provider.update_profile(id, update, origin).await.unwrap(), Presence::Present);
+        assert_eq!(provider.set_password(id, &password, origin).await.unwrap(), Presence::Present);
+        assert_eq!(provider.set_blocked(id, blocked, origin).await.unwrap(), Presence::Present);
+        provider.end_sessions(id, origin).await.unwrap();
+        assert_eq!(log_in(&app, "new@example.com", password.expose()).await.is_none(), blocked);
+    }
+    let credential = log_in(&app, "new@example.com", password.expose()).await.unwrap().credential();
+    assert_eq!(provider.authenticate(&credential, origin).await.unwrap().claim("sub"), Some(id.as_str()));
+
+    // An id may hold anything, and must stay one path segment.
+    for gone in [id.as_str(), id.as_str(), "auth0|a/../b%2F?c", ".."] {
+        provider.delete(gone, origin).await.unwrap();
+        provider.end_sessions(gone, origin).await.unwrap();
+        assert_eq!(provider.set_blocked(gone, true, origin).await.unwrap(), Presence::Missing);
+        assert!(!matches!(provider.find(gone, origin).await.unwrap(), Lookup::Found(_)));
+    }
+}

@@ -1,0 +1,7 @@
+//! The identity providers.
+
+mod auth0;
+mod builtin;
+mod contract;
+mod keycloak;
+mod tokens;

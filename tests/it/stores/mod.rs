@@ -1,0 +1,6 @@
+//! The user stores.
+
+mod contract;
+mod crud;
+mod exchanges;
+mod sql;
