@@ -10,6 +10,7 @@ use crate::{
             auth0::{client::Auth0Client, direct::Auth0},
             builtin::Builtin,
             keycloak::Keycloak,
+            sso::SsoClient,
         },
         mail::Mailer,
         rond::Rond,
@@ -25,22 +26,24 @@ use crate::{
     },
     config::{Settings, provider::Module, server::Access},
     model::{Result, time::Clock},
-    service::{Service, templates::Templates},
+    service::{Service, account::root, templates::Templates},
 };
 
 /// Opens the database and calls no other service, so Muster starts while they are down.
-pub async fn assemble(settings: Settings, clock: Arc<dyn Clock>) -> Result<Arc<Service>> {
+pub async fn assemble(mut settings: Settings, clock: Arc<dyn Clock>) -> Result<Arc<Service>> {
     let actor_header = settings.server.headers.user_id.clone();
     let network = Network { timeout: settings.upstream_timeout, metrics: Arc::default(), actor_header };
     let mailer = Mailer::new(&settings.mail, &settings.storage.data_dir, network.timeout)?;
     let db = Db::open(&settings.storage).await?;
     let (store, catalog) = store(&settings, &db, &clock, &network).await?;
     let (identity, builtin) = provider(&settings, &db, &clock, &network).await?;
+    settings.warnings.extend(root::warning(&db).await?);
     Ok(Arc::new(Service {
+        sso: settings.accounts.sso.iter().map(|provider| SsoClient::new(provider, &network)).collect(),
         rond: settings.rond.as_ref().map(|rond| Rond::new(&rond.url, &network)).transpose()?,
         timer: settings.timer.as_ref().map(|timer| TimerService::new(timer, &network)).transpose()?,
         webhook_sender: Sender::new(&settings)?,
-        templates: Templates::load()?,
+        templates: Templates::load(&settings.accounts)?,
         work_queued: Default::default(),
         writes: Default::default(),
         checked_up: Default::default(),

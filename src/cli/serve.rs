@@ -33,6 +33,10 @@ pub async fn serve(mut settings: Settings) -> Result<()> {
     let mut signals = Signals::listen()?;
     let server = tokio::spawn(http::server::serve(listener, http::router(&service), stop.clone()));
     announce(&service, setup_link);
+    // On the very first start the root was made after the warnings were gathered.
+    if let Some(warning) = root::warning(&service.db).await?.filter(|new| !service.settings.warnings.contains(new)) {
+        tracing::warn!("{warning}");
+    }
 
     let delay =
         if signals.next().await == Signal::Terminate { service.settings.server.shutdown_delay } else { Duration::ZERO };

@@ -1,5 +1,6 @@
 //! Typed settings. Each section checks itself and names the setting at fault.
 
+pub mod accounts;
 pub mod backends;
 pub mod bulk;
 pub mod integrations;
@@ -7,11 +8,13 @@ pub mod names;
 pub mod provider;
 pub mod server;
 pub mod source;
+pub mod sso;
 pub mod users;
 
 use std::{path::PathBuf, time::Duration};
 
 use self::{
+    accounts::AccountSettings,
     backends::{CrudSettings, MailSettings, RondSettings, TimerSettings},
     bulk::BulkSettings,
     integrations::IntegrationSettings,
@@ -22,6 +25,7 @@ use self::{
 };
 use crate::model::{Result, secret::Secret};
 
+pub const HOUR: Duration = Duration::from_secs(3600);
 pub const DAY: Duration = Duration::from_secs(86_400);
 
 #[derive(Clone, Debug)]
@@ -29,6 +33,7 @@ pub struct Settings {
     pub server: ServerSettings,
     pub storage: StorageSettings,
     pub users: UserSettings,
+    pub accounts: AccountSettings,
     /// Without it, users live in Muster's database.
     pub crud: Option<CrudSettings>,
     pub provider: ProviderSettings,
@@ -58,6 +63,7 @@ impl Settings {
         let settings = Self {
             storage: StorageSettings::read(source, platform)?,
             users: UserSettings::read(source, platform)?,
+            accounts: AccountSettings::read(source)?,
             crud: CrudSettings::read(source)?,
             provider: ProviderSettings::read(source)?,
             rond: RondSettings::read(source)?,
@@ -81,7 +87,17 @@ impl Settings {
                  built-in provider would keep users there",
             ));
         }
-        if self.provider.is_builtin() {
+        let accounts = &self.accounts;
+        if self.storage.temporary && (accounts.signup_group.is_some() || !accounts.messages.is_empty()) {
+            return Err(fault(
+                "MUSTER_DATABASE_URL or MUSTER_DATA_DIR",
+                "must be set: MUSTER_SIGNUP_GROUP and MUSTER_TERMS keep confirmations on a disk taken to be temporary",
+            ));
+        }
+        if !self.provider.is_builtin() && !accounts.second_factor_groups.is_empty() {
+            return Err(fault("MUSTER_SECOND_FACTOR_GROUPS", "needs the built-in identity provider"));
+        }
+        if self.provider.is_builtin() || accounts.signup_group.is_some() {
             self.server.public_url()?;
         }
         Ok(())

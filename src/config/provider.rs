@@ -28,6 +28,8 @@ pub enum Module {
 pub struct BuiltinSettings {
     pub access_token_ttl: Duration,
     pub session_ttl: Duration,
+    /// For a session that is not to be remembered.
+    pub short_session_ttl: Duration,
     pub hash_threads: usize,
 }
 
@@ -104,6 +106,7 @@ fn builtin(source: &Source) -> Result<BuiltinSettings> {
     Ok(BuiltinSettings {
         access_token_ttl: source.duration("MUSTER_ACCESS_TOKEN_TTL", Duration::from_secs(15 * 60))?,
         session_ttl: source.duration("MUSTER_SESSION_TTL", 30 * DAY)?,
+        short_session_ttl: source.duration("MUSTER_SHORT_SESSION_TTL", DAY / 2)?,
         hash_threads: source.number("MUSTER_HASH_THREADS", 1..=256, cores.min(2))?,
     })
 }

@@ -18,7 +18,10 @@ use crate::{
         caller::{Caller, OperatorRole},
         secret::Secret,
     },
-    service::{Service, auth::gate},
+    service::{
+        Service,
+        auth::gate::{self, Session},
+    },
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,6 +59,15 @@ impl FromRequestParts<Arc<Service>> for Credential {
 
     async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Result<Self> {
         presented(parts, service)
+    }
+}
+
+/// A user's full session.
+impl FromRequestParts<Arc<Service>> for Session {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Result<Self> {
+        gate::admit(service, &presented(parts, service)?, &origin::origin(parts, service)).await
     }
 }
 

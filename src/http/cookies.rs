@@ -12,21 +12,41 @@ use crate::{
 };
 
 const SID: &str = "sid";
+const SSO_TICKET: &str = "muster_sso";
 
-pub fn sid(headers: &HeaderMap) -> Option<Secret> {
+fn value(headers: &HeaderMap, name: &str) -> Option<Secret> {
     let cookies = Cookie::split_parse(text(headers, "cookie")?);
-    cookies.flatten().find(|cookie| cookie.name() == SID).map(|cookie| Secret::new(cookie.value()))
+    cookies.flatten().find(|cookie| cookie.name() == name).map(|cookie| Secret::new(cookie.value()))
 }
 
-/// A `Set-Cookie` value. With no lifetime it removes the cookie.
+pub fn sid(headers: &HeaderMap) -> Option<Secret> {
+    value(headers, SID)
+}
+
+pub fn sso_ticket(headers: &HeaderMap) -> Option<Secret> {
+    value(headers, SSO_TICKET)
+}
+
+/// A `Set-Cookie` value. With a lifetime of zero it removes the cookie.
 pub fn setting(sid: &str, lifetime: Duration, settings: &ServerSettings) -> Result<HeaderValue> {
+    header(SID, sid, Some(lifetime), settings)
+}
+
+pub fn setting_until_the_browser_closes(sid: &str, settings: &ServerSettings) -> Result<HeaderValue> {
+    header(SID, sid, None, settings)
+}
+
+pub fn setting_sso_ticket(ticket: &str, lifetime: Duration, settings: &ServerSettings) -> Result<HeaderValue> {
+    header(SSO_TICKET, ticket, Some(lifetime), settings)
+}
+
+fn header(name: &str, value: &str, lifetime: Option<Duration>, settings: &ServerSettings) -> Result<HeaderValue> {
     let is_plain_http = settings.public_url().is_ok_and(|url| url.starts_with("http://"));
-    let cookie = Cookie::build((SID, sid))
-        .path("/")
-        .http_only(true)
-        .secure(!is_plain_http)
-        .same_site(SameSite::Lax)
-        .max_age(lifetime.try_into().map_err(Error::internal)?);
+    let mut cookie =
+        Cookie::build((name, value)).path("/").http_only(true).secure(!is_plain_http).same_site(SameSite::Lax);
+    if let Some(lifetime) = lifetime {
+        cookie = cookie.max_age(lifetime.try_into().map_err(Error::internal)?);
+    }
     cookie.to_string().parse().map_err(Error::internal)
 }
 

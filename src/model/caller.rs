@@ -87,6 +87,11 @@ impl Origin {
         Self { actor: Some("muster".into()), ..Self::default() }
     }
 
+    /// The same request, now known to be this user's.
+    pub fn of(&self, user: &UserId) -> Self {
+        Self { actor: Some(user.to_string()), ..self.clone() }
+    }
+
     /// `public` is the CRUD Service's name for an unknown caller.
     pub fn actor(&self) -> &str {
         self.actor.as_deref().unwrap_or("public")
@@ -107,6 +112,11 @@ impl Caller {
     /// Muster itself, or whoever runs its command line and so holds its database.
     pub fn system() -> Self {
         Self { role: OperatorRole::Root, user: None, acl: Acl::default(), origin: Origin::system() }
+    }
+
+    /// A user acting on their own account. The function that makes this has checked what they ask for.
+    pub fn oneself(user: &UserId, origin: Origin) -> Self {
+        Self { role: OperatorRole::Support, user: Some(user.clone()), acl: Acl::default(), origin }
     }
 
     /// Only a root changes another operator.

@@ -1,5 +1,6 @@
 //! Muster's vocabulary and the rules that need no I/O.
 
+pub mod address;
 pub mod caller;
 pub mod error;
 pub mod event;
@@ -8,6 +9,7 @@ pub mod filter;
 pub mod group;
 pub mod id;
 pub mod json;
+pub mod locale;
 pub mod matcher;
 pub mod patch;
 pub mod path;

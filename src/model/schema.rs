@@ -13,6 +13,8 @@ const MAX_REGEX_STEPS: usize = 100_000;
 pub struct Schema {
     validator: Validator,
     pub fields: Fields,
+    /// The top-level fields that users may set for themselves.
+    pub self_service: Vec<String>,
 }
 
 /// A problem, and the rule it breaks.
@@ -45,7 +47,7 @@ impl Schema {
             }
             _ => invalid(error.instance_path().as_str(), error.to_string()),
         })?;
-        Ok(Self { validator, fields: Fields::declared_by(schema) })
+        Ok(Self { validator, fields: Fields::declared_by(schema), self_service: self_service(schema) })
     }
 
     pub fn violations(&self, document: &Object) -> Vec<Violation> {
@@ -56,6 +58,17 @@ impl Schema {
         }
         self.validator.iter_errors(&shown).flat_map(|error| describe(&error)).collect()
     }
+}
+
+/// No mark opens a field that gives access. The email changes through a confirmation only.
+fn self_service(schema: &Value) -> Vec<String> {
+    let guarded = [record::ROLES, record::EXPIRATION, record::EMAIL, record::EXTERNAL_ID];
+    let properties = schema["properties"].as_object().into_iter().flatten();
+    let marked = properties.filter(|(_, field)| field["x-muster-self-service"] == true).map(|(name, _)| name);
+    marked
+        .filter(|name| !is_bookkeeping(name) && !guarded.contains(&name.as_str()) && !name.contains('.'))
+        .cloned()
+        .collect()
 }
 
 /// A schema sees these only if it declares them, so that `additionalProperties: false` need not list them.

@@ -20,13 +20,13 @@ use tokio::sync::watch;
 use self::templates::Templates;
 use crate::{
     backend::{
-        db::{Db, Sql},
-        identity::{IdentityProvider, builtin::Builtin},
+        db::{Db, Sql, WriteError},
+        identity::{IdentityProvider, builtin::Builtin, sso::SsoClient},
         leases::Lease,
         mail::Mailer,
         rond::Rond,
         store::{UserStore, catalog::Catalog},
-        tables::audit,
+        tables::{audit, throttles::Throttle},
         timer::TimerService,
         upstream::Network,
         webhooks::Sender,
@@ -49,6 +49,7 @@ pub struct Service {
     pub identity: Arc<dyn IdentityProvider>,
     /// The same object as `identity`, when that is the built-in provider.
     pub builtin: Option<Arc<Builtin>>,
+    pub sso: Vec<SsoClient>,
     pub rond: Option<Rond>,
     pub timer: Option<TimerService>,
     pub mailer: Mailer,
@@ -74,13 +75,25 @@ impl Service {
 
     /// The statements that record an event, to commit with the change that it tells of.
     fn recording(&self, event: &Event) -> Vec<Sql> {
-        [audit::append(event, self.now())].into_iter().chain(webhooks::announcing(self, event)).collect()
+        let announced = [audit::append(event, self.now())].into_iter().chain(webhooks::announcing(self, event));
+        announced.chain(account::letters::following(self, event)).collect()
     }
 
     /// A change followed by the record of its event.
     fn with_event(&self, mut change: Vec<Sql>, event: &Event) -> Vec<Sql> {
         change.extend(self.recording(event));
         change
+    }
+
+    /// Counts one against each limit, or none if any is reached.
+    async fn count(&self, throttles: &[Throttle], code: &'static str, message: &str) -> Result<()> {
+        match self.db.write_deferred(throttles.iter().map(|throttle| throttle.hit(self.now())).collect()).await {
+            Err(WriteError::Rejected(position)) => {
+                let wait = throttles[position].wait(&self.db, self.now()).await?;
+                Err(Error::throttled(code, message, wait.unwrap_or_default()))
+            }
+            counted => Ok(counted.map(drop)?),
+        }
     }
 
     fn wake_workers(&self) {

@@ -4,13 +4,17 @@ pub mod auth0;
 pub mod builtin;
 pub mod keycloak;
 mod oidc;
+pub mod sso;
 
 use std::collections::HashMap;
 
 use async_trait::async_trait;
 use http::StatusCode;
+use serde::{Deserialize, Serialize};
 
-use crate::model::{Error, Result, caller::Origin, json::Object, record::Profile, secret::Secret, time::Time};
+use crate::model::{
+    Error, Result, caller::Origin, json::Object, locale::Locale, record::Profile, secret::Secret, time::Time,
+};
 
 pub struct NewAccount<'a> {
     /// Minted for this one attempt. The account carries it, which proves later who made it.
@@ -72,6 +76,16 @@ pub struct Login {
     pub password: Secret,
     pub connection: Option<String>,
     pub wants_cookie: bool,
+}
+
+/// What a client asks of its new session, and says about itself.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Wishes {
+    pub cookie: bool,
+    /// "Remember me": the long lifetime, and a cookie that outlasts the browser.
+    pub remember: bool,
+    pub language: Option<Locale>,
+    pub user_agent: Option<String>,
 }
 
 pub struct Refresh<'a> {

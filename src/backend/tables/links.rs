@@ -3,13 +3,14 @@
 use crate::{
     backend::db::{Db, Sql, sql},
     config::DAY,
-    model::{Result, secret::Secret, time::Time},
+    model::{Result, record::login_key, secret::Secret, time::Time},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     FirstRoot,
     SetPassword,
+    Confirm,
 }
 
 impl Purpose {
@@ -17,6 +18,7 @@ impl Purpose {
         match self {
             Self::FirstRoot => "first_root",
             Self::SetPassword => "set_password",
+            Self::Confirm => "confirm",
         }
     }
 }
@@ -56,10 +58,16 @@ pub async fn find(db: &Db, token: &Secret, purpose: Purpose) -> Result<Option<Li
     }))
 }
 
-/// Spends a link and the user's others of the same purpose.
-pub fn spend(link: &Link, now: Time) -> Sql {
+/// Spends all of a user's links of one purpose.
+pub fn spend_all(user: &str, purpose: Purpose, now: Time) -> Sql {
     let text = "UPDATE links SET used_at = ?3 WHERE user_id = ?1 AND purpose = ?2 AND used_at IS NULL";
-    sql!(text, &link.user, link.purpose.as_str(), now)
+    sql!(text, user, purpose.as_str(), now)
+}
+
+/// Spends the links that would confirm one address of a user.
+pub fn spend_confirmations(user: &str, address: &str, now: Time) -> Sql {
+    let text = "UPDATE links SET used_at = ?4 WHERE user_id = ?1 AND purpose = ?2 AND address = ?3 AND used_at IS NULL";
+    sql!(text, user, Purpose::Confirm.as_str(), login_key(address), now)
 }
 
 pub fn remove_all(user: &str) -> Sql {

@@ -11,11 +11,17 @@ pub struct Throttle {
     key: String,
     limit: i64,
     window: Duration,
+    subject: Option<String>,
 }
 
 impl Throttle {
     pub fn new(key: &str, limit: i64, window: Duration) -> Self {
-        Self { key: digest(key), limit, window }
+        Self { key: digest(key), limit, window, subject: None }
+    }
+
+    /// Names whom it holds back, for `held_until` and `lift`.
+    pub fn about(self, subject: &str) -> Self {
+        Self { subject: Some(digest(subject)), ..self }
     }
 
     /// How long to wait, if the limit is reached.
@@ -26,14 +32,30 @@ impl Throttle {
 
     /// Counts one, as a guard that fails once the limit is reached.
     pub fn hit(&self, now: Time) -> Sql {
-        let text = "INSERT INTO throttles (key, hits, expires_at) VALUES (?1, 1, ?3) ON CONFLICT (key) DO UPDATE
+        let text = "INSERT INTO throttles (key, hits, expires_at, max_hits, subject) VALUES (?1, 1, ?3, ?4, ?5)
+                    ON CONFLICT (key) DO UPDATE
                     SET hits = CASE WHEN throttles.expires_at > ?2 THEN throttles.hits + 1 ELSE 1 END,
                         expires_at = CASE WHEN throttles.expires_at > ?2 THEN throttles.expires_at ELSE ?3 END
                     WHERE throttles.hits < ?4 OR throttles.expires_at <= ?2";
-        sql!(text, &self.key, now, now + self.window, self.limit).guard()
+        sql!(text, &self.key, now, now + self.window, self.limit, self.subject.clone()).guard()
     }
 
     pub fn reset(&self) -> Sql {
         sql!("DELETE FROM throttles WHERE key = ?1", &self.key)
     }
+}
+
+fn digests(subjects: &[String]) -> Vec<String> {
+    subjects.iter().map(|subject| digest(subject)).collect()
+}
+
+/// When the last of the limits that these subjects have reached runs out.
+pub async fn held_until(db: &Db, subjects: &[String], now: Time) -> Result<Option<Time>> {
+    let text =
+        "SELECT MAX(expires_at) FROM throttles WHERE subject IN (LIST(?1)) AND hits >= max_hits AND expires_at > ?2";
+    Ok(db.get(sql!(text, digests(subjects), now)).await?.and_then(|row| row.maybe_time(0)))
+}
+
+pub fn lift(subjects: &[String]) -> Sql {
+    sql!("DELETE FROM throttles WHERE subject IN (LIST(?1))", digests(subjects))
 }

@@ -1,41 +1,22 @@
-//! Operator roles, passwords and the first root.
+//! What operators do with an account, and the first root.
 
 use axum::{
     Json,
     response::{IntoResponse, Response},
 };
 use http::{HeaderMap, StatusCode};
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
 use crate::{
     http::{Shared, extract::Input, web},
-    model::{
-        Result,
-        caller::{Caller, OperatorRole, Origin},
-        id::UserId,
-        secret::Secret,
-    },
-    service::{
-        account::{password, root},
-        users::operators::{self, Account},
+    model::{Result, caller::Caller, id::UserId, secret::Secret},
+    service::account::{
+        password, root,
+        rules::{self, Account, AccountPatch},
     },
 };
-
-#[derive(Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub struct AccountPatch {
-    /// `null` takes the role away.
-    #[serde(default, deserialize_with = "given")]
-    #[schema(value_type = Option<OperatorRole>)]
-    operator_role: Option<Option<OperatorRole>>,
-}
-
-/// In a merge patch, `null` and absent differ.
-fn given<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<Option<T>, D::Error> {
-    T::deserialize(deserializer).map(Some)
-}
 
 /// Other fields are ignored, since a back office may send the whole row.
 #[derive(Deserialize, ToSchema)]
@@ -45,12 +26,20 @@ pub struct PasswordChangeRequest {
 }
 
 #[derive(Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct NewPassword {
-    #[schema(value_type = String)]
-    token: Secret,
-    #[schema(value_type = String)]
-    new_password: Secret,
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Assignment {
+    /// Without it, one is generated.
+    #[schema(value_type = Option<String>)]
+    password: Option<Secret>,
+    #[serde(default)]
+    require_password_change: bool,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Assigned {
+    /// Only if it was generated. It is shown this once, and never mailed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    password: Option<String>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -66,10 +55,10 @@ pub struct FirstRoot {
 #[utoipa::path(get, path = "/users/{id}/account", tag = "accounts", params(("id" = String, Path)),
     responses((status = 200, description = "The account", body = Account)))]
 pub async fn get_account(service: Shared, caller: Caller, id: UserId) -> Result<Json<Account>> {
-    operators::account(&service, &caller, &id).await.map(Json)
+    rules::read(&service, &caller, &id).await.map(Json)
 }
 
-/// Give or take an operator role
+/// Set login rules or the operator role, add a note, or lift a lock-out
 #[utoipa::path(patch, path = "/users/{id}/account", tag = "accounts", request_body = AccountPatch, params(("id" = String, Path)),
     responses((status = 200, description = "The account as changed", body = Account)))]
 pub async fn update_account(
@@ -78,10 +67,7 @@ pub async fn update_account(
     id: UserId,
     Input(patch): Input<AccountPatch>,
 ) -> Result<Json<Account>> {
-    match patch.operator_role {
-        Some(role) => operators::set_role(&service, &caller, &id, role).await.map(Json),
-        None => operators::account(&service, &caller, &id).await.map(Json),
-    }
+    rules::change(&service, &caller, &id, &patch).await.map(Json)
 }
 
 /// Mail a user a link to set a new password
@@ -95,20 +81,17 @@ pub async fn request_password_change(
     password::request_reset(&service, &caller, &request.auth_user_id).await.map(|()| StatusCode::NO_CONTENT)
 }
 
-/// Set a password with the token of a mailed link
-#[utoipa::path(post, path = "/account/set-password", tag = "accounts", request_body = NewPassword,
-    responses((status = 204, description = "The password is set, and every session has ended")))]
-pub async fn set_password(
+/// Set or generate a user's password
+#[utoipa::path(post, path = "/users/{id}/password", tag = "accounts", request_body = Assignment, params(("id" = String, Path)),
+    responses((status = 200, description = "The password is set, and every session has ended", body = Assigned)))]
+pub async fn assign_password(
     service: Shared,
-    origin: Origin,
-    headers: HeaderMap,
-    Input(request): Input<NewPassword>,
-) -> Response {
-    let outcome = password::set_by_link(&service, &request.token, &request.new_password, &origin).await;
-    if web::is_wanted(&headers) {
-        return web::after_setting_password(&service, &request.token, outcome).await;
-    }
-    outcome.map(|()| StatusCode::NO_CONTENT).into_response()
+    caller: Caller,
+    id: UserId,
+    Input(request): Input<Assignment>,
+) -> Result<Json<Assigned>> {
+    let generated = password::assign(&service, &caller, &id, request.password, request.require_password_change).await?;
+    Ok(Json(Assigned { password: generated.map(|password| password.expose().into()) }))
 }
 
 /// Create the first root with the token of the setup link

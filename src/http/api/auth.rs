@@ -6,13 +6,14 @@ use axum::{
     Json,
     response::{IntoResponse, Response},
 };
-use http::{HeaderMap, HeaderValue, StatusCode, header::SET_COOKIE};
-use serde::{Deserialize, Serialize};
+use http::{HeaderMap, StatusCode, header::SET_COOKIE};
+use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
+use super::grants::{self, Tick, TokenAnswer};
 use crate::{
-    backend::identity::{Credential, Grant, Login, Tokens},
+    backend::identity::{Credential, Grant, Wishes},
     config::server::Access,
     http::{
         Shared,
@@ -25,12 +26,19 @@ use crate::{
         Error, Result,
         caller::{Caller, Origin},
         json::Object,
+        locale::Locale,
         secret::Secret,
         time::Time,
     },
     service::{
         Service,
-        auth::{gate, keys, login, refresh, userinfo as info},
+        auth::{
+            admission::Admission,
+            keys,
+            login::{self, PasswordLogin},
+            methods::Redirects,
+            refresh, userinfo as info,
+        },
     },
 };
 
@@ -48,6 +56,20 @@ pub struct TokenRequest {
     scope: Option<String>,
     /// The Auth0 connection to log in to.
     connection: Option<String>,
+    /// A code of the second factor, or a recovery code.
+    #[schema(value_type = Option<String>)]
+    otp: Option<Secret>,
+    /// Asks for the long session. The default is true for tokens and false for the cookie.
+    #[serde(rename = "rememberMe")]
+    #[schema(value_type = Option<bool>)]
+    remember_me: Option<Tick>,
+    /// The session's language.
+    #[schema(value_type = Option<String>)]
+    language: Option<Locale>,
+    /// Sets the cookie and redirects here.
+    success: Option<String>,
+    /// A failure redirects here, with its code as `error`.
+    error: Option<String>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -65,26 +87,6 @@ pub struct LogoutRequest {
     refresh_token: Option<Secret>,
 }
 
-/// With a `grant_type`, also `access_token`, `refresh_token`, `token_type` and `expires_in`.
-#[derive(Serialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct TokenAnswer {
-    access_token: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    refresh_token: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    id_token: Option<String>,
-    #[schema(value_type = String, format = DateTime)]
-    expire_at: Time,
-}
-
-impl From<Tokens> for TokenAnswer {
-    fn from(tokens: Tokens) -> Self {
-        let [refresh_token, id_token] = [tokens.refresh, tokens.id].map(|token| Some(token?.expose().to_owned()));
-        Self { access_token: tokens.access.expose().to_owned(), refresh_token, id_token, expire_at: tokens.expires_at }
-    }
-}
-
 fn required<T>(value: Option<T>, name: &str) -> Result<T> {
     value.ok_or_else(|| Error::field("invalid_body", name, "is required"))
 }
@@ -92,7 +94,8 @@ fn required<T>(value: Option<T>, name: &str) -> Result<T> {
 /// Log in
 #[utoipa::path(post, path = "/oauth/token", tag = "tokens",
     request_body(content((TokenRequest = "application/json"), (TokenRequest = "application/x-www-form-urlencoded"))),
-    responses((status = 200, description = "Tokens; or, with the scope `website`, the `sid` cookie and no body", body = TokenAnswer)))]
+    responses((status = 200, description = "Tokens; or, with the scope `website`, the `sid` cookie and no body", body = TokenAnswer),
+        (status = 303, description = "On to `success` or `error`")))]
 pub async fn token(
     service: Shared,
     origin: Origin,
@@ -100,52 +103,61 @@ pub async fn token(
     Input(request): Input<TokenRequest>,
 ) -> Response {
     let speaks_oauth = request.grant_type.is_some();
+    let mut redirects = Redirects::default();
     let answer = async {
-        match grant(&service, request, &headers, &origin).await? {
-            Grant::Tokens(tokens) if speaks_oauth => Ok(Json(oauth_answer(tokens, service.now())).into_response()),
-            Grant::Tokens(tokens) => Ok(Json(TokenAnswer::from(tokens)).into_response()),
-            Grant::Cookie { sid, expires_at } => {
-                let cookie = cookies::setting(sid.expose(), expires_at.since(service.now()), &service.settings.server)?;
-                Ok([(SET_COOKIE, cookie)].into_response())
+        redirects = Redirects::check(&service, request.success.as_deref(), request.error.as_deref())?;
+        let admission = admit(&service, request, &headers, &origin).await?;
+        match admission.grant {
+            Grant::Tokens(tokens) if speaks_oauth => {
+                Ok(Json(oauth_answer(TokenAnswer::new(tokens, admission.tasks), service.now())).into_response())
             }
-            Grant::ProviderCookie { headers, .. } => {
-                let cookies = headers.iter().filter_map(|cookie| HeaderValue::from_str(cookie.expose()).ok());
-                Ok(axum::response::AppendHeaders(cookies.map(|cookie| (SET_COOKIE, cookie))).into_response())
-            }
+            _ => grants::answer(&service, admission, redirects.success.clone()),
         }
     };
-    answer.await.unwrap_or_else(|error: Error| if speaks_oauth { oauth_error(error) } else { error.into_response() })
+    answer.await.unwrap_or_else(|error: Error| match redirects.error {
+        Some(target) => grants::redirect_with_error(target, error),
+        None if speaks_oauth => oauth_error(error),
+        None => error.into_response(),
+    })
 }
 
-async fn grant(service: &Service, request: TokenRequest, headers: &HeaderMap, origin: &Origin) -> Result<Grant> {
+async fn admit(service: &Service, request: TokenRequest, headers: &HeaderMap, origin: &Origin) -> Result<Admission> {
     match request.grant_type.as_deref() {
         None | Some("password") => {}
         Some("refresh_token") => {
             let token = required(request.refresh_token, "refresh_token")?;
-            return refresh::refresh(service, &token, bearer(headers).as_ref(), origin).await.map(Grant::Tokens);
+            let tokens = refresh::refresh(service, &token, bearer(headers).as_ref(), origin).await?;
+            return Ok(Admission { grant: Grant::Tokens(tokens), tasks: Vec::new(), remember: true });
         }
         Some(_) => {
             return Err(Error::invalid("unsupported_grant_type", "grant_type must be password or refresh_token"));
         }
     }
-    let wants_cookie = request.scope.is_some_and(|scope| scope.split(' ').any(|scope| scope == "website"));
+    let cookie = request.success.is_some()
+        || request.scope.is_some_and(|scope| scope.split(' ').any(|scope| scope == "website"));
     let refuse_cross_site = || cookies::refuse_cross_site(headers, &service.settings.server);
-    if wants_cookie {
+    if cookie {
         refuse_cross_site()?;
     }
-    let (username, password) = (required(request.username, "username")?, required(request.password, "password")?);
-    let grant =
-        login::login(service, &Login { username, password, connection: request.connection, wants_cookie }, origin)
-            .await?;
-    if matches!(grant, Grant::ProviderCookie { .. }) && service.settings.server.access == Access::Token {
+    // An outside provider's cookie is its access token, which is short already.
+    let remember = request.remember_me.map_or(!cookie || service.builtin.is_none(), |Tick(on)| on);
+    let login = PasswordLogin {
+        username: required(request.username, "username")?,
+        password: required(request.password, "password")?,
+        code: request.otp.filter(|code| !code.expose().is_empty()),
+        connection: request.connection,
+        wishes: Wishes { cookie, remember, language: request.language, user_agent: grants::user_agent(headers) },
+    };
+    let admission = login::login(service, &login, origin).await?;
+    if matches!(admission.grant, Grant::ProviderCookie { .. }) && service.settings.server.access == Access::Token {
         refuse_cross_site()?;
     }
-    Ok(grant)
+    Ok(admission)
 }
 
-fn oauth_answer(tokens: Tokens, now: Time) -> Value {
-    let expires_in = tokens.expires_at.since(now).as_secs_f64().ceil() as u64;
-    let mut answer = json!(TokenAnswer::from(tokens));
+fn oauth_answer(tokens: TokenAnswer, now: Time) -> Value {
+    let expires_in = tokens.expire_at.since(now).as_secs_f64().ceil() as u64;
+    let mut answer = json!(tokens);
     for (ours, theirs) in [("accessToken", "access_token"), ("refreshToken", "refresh_token")] {
         if let Some(token) = answer.get(ours).cloned() {
             answer[theirs] = token;
@@ -206,7 +218,7 @@ pub async fn logout(
 #[utoipa::path(get, path = "/userinfo", tag = "tokens",
     responses((status = 200, description = "The provider's claims, the record's fields and `permissions`", body = Object)))]
 pub async fn userinfo(service: Shared, origin: Origin, credential: Credential) -> Result<Json<Object>> {
-    info::userinfo(&service, gate::admit(&service, &credential, &origin).await?).await.map(Json)
+    info::describe(&service, &credential, &origin).await.map(Json)
 }
 
 /// Read the keys that verify the built-in provider's tokens

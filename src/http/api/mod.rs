@@ -1,23 +1,39 @@
 //! The REST API: every route, with who may call it.
 
 mod accounts;
+mod addresses;
 mod api_keys;
 mod auth;
 mod directory;
+mod grants;
+mod onboarding;
 mod operations;
+mod own;
+mod second_factor;
+mod sessions;
 mod shapes;
+mod sso;
 mod users;
 mod users_many;
+mod visitors;
 
-use axum::response::{IntoResponse, Response};
-use http::header;
+use axum::{
+    extract::{FromRequestParts, Path},
+    response::{IntoResponse, Response},
+};
+use http::{header, request::Parts};
 use utoipa_axum::routes;
 
 use super::{
     access::Rule::{Gateway, Operator, Public, User},
     routes::Routes,
 };
-use crate::model::caller::OperatorRole::{Admin, Root, Support};
+use crate::model::{
+    Error, Result,
+    caller::OperatorRole::{Admin, Root, Support},
+    id::UserId,
+    json::refuse_nul,
+};
 
 pub fn routes(table: Routes) -> Routes {
     table
@@ -43,8 +59,47 @@ pub fn routes(table: Routes) -> Routes {
         .add(Gateway(Admin), routes!(users_many::delete_users))
         .add(Gateway(Admin), routes!(accounts::request_password_change))
         .add(Operator(Support), routes!(accounts::get_account))
-        .add(Operator(Root), routes!(accounts::update_account))
-        .add(Public, routes!(accounts::set_password))
+        .add(Operator(Admin), routes!(accounts::update_account))
+        .add(Operator(Admin), routes!(accounts::assign_password))
+        .add(Public, routes!(onboarding::login_methods))
+        .add(Public, routes!(onboarding::sign_up))
+        .add(Public, routes!(onboarding::confirm))
+        .add(Public, routes!(onboarding::resend_verification))
+        .add(Public, routes!(onboarding::forgot_password))
+        .add(Public, routes!(onboarding::set_password))
+        .add(User, routes!(own::get_own_account))
+        .add(User, routes!(own::update_own_account))
+        .add(User, routes!(own::change_password))
+        .add(User, routes!(own::list_tasks))
+        .add(User, routes!(own::complete_tasks))
+        .add(User, routes!(own::finish_tasks))
+        .add(User, routes!(addresses::list_own_addresses))
+        .add(User, routes!(addresses::add_own_address))
+        .add(User, routes!(addresses::update_own_address))
+        .add(User, routes!(addresses::delete_own_address))
+        .add(Operator(Support), routes!(addresses::list_addresses))
+        .add(Operator(Admin), routes!(addresses::add_address))
+        .add(Operator(Admin), routes!(addresses::update_address))
+        .add(Operator(Admin), routes!(addresses::delete_address))
+        .add(User, routes!(sessions::list_own_sessions))
+        .add(User, routes!(sessions::end_other_sessions))
+        .add(User, routes!(sessions::end_own_session))
+        .add(Operator(Support), routes!(sessions::list_sessions))
+        .add(Operator(Admin), routes!(sessions::end_sessions))
+        .add(Operator(Admin), routes!(sessions::end_session))
+        .add(Operator(Root), routes!(sessions::impersonate))
+        .add(User, routes!(second_factor::begin_second_factor))
+        .add(User, routes!(second_factor::activate_second_factor))
+        .add(User, routes!(second_factor::renew_recovery_codes))
+        .add(User, routes!(second_factor::remove_second_factor))
+        .add(Operator(Admin), routes!(second_factor::reset_second_factor))
+        .add(Public, routes!(sso::start_sso))
+        .add(Public, routes!(sso::finish_sso))
+        .add(Public, routes!(visitors::admit_guest))
+        .add(Public, routes!(visitors::open_share))
+        .add(Operator(Admin), routes!(visitors::list_shares))
+        .add(Operator(Admin), routes!(visitors::create_share))
+        .add(Operator(Admin), routes!(visitors::revoke_share))
         .add(Public, routes!(accounts::set_up))
         .add(Operator(Support), routes!(directory::list_groups))
         .add(Operator(Support), routes!(directory::get_group))
@@ -69,4 +124,18 @@ pub fn routes(table: Routes) -> Routes {
 /// An answer whose JSON is already written.
 fn raw_json(body: impl Into<axum::body::Body>) -> Response {
     ([(header::CONTENT_TYPE, "application/json")], body.into()).into_response()
+}
+
+/// A path that names a user, and then something of that user's.
+pub struct UserItem(UserId, String);
+
+impl<S: Send + Sync> FromRequestParts<S> for UserItem {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
+        let segments = Path::<(String, String)>::from_request_parts(parts, state).await;
+        let Path((id, item)) = segments.map_err(|_| Error::invalid("invalid_text", "The path is not valid UTF-8"))?;
+        refuse_nul(&item, "The path")?;
+        Ok(Self(UserId::parse(&id).ok_or_else(Error::user_not_found)?, item))
+    }
 }

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 
-use crate::model::state::State;
+use crate::{model::state::State, service::account::rules::InitialAccount};
 
 /// A user record. It also has the fields that its group's schema declares.
 #[derive(ToSchema)]
@@ -43,6 +43,8 @@ pub struct NewUser {
     username: Option<String>,
     /// Goes to the identity provider and is never stored in the record.
     password: Option<String>,
+    /// Login rules and a note, which are kept apart from the record.
+    account: Option<InitialAccount>,
     /// The Auth0 connection to make the account in.
     connection: Option<String>,
     #[schema(nullable = false)]
@@ -118,4 +120,13 @@ pub struct Paging {
     _l: Option<u32>,
     /// How many to skip.
     _sk: Option<u32>,
+}
+
+/// It may also have any field that the group's schema marks `x-muster-self-service`.
+#[derive(ToSchema)]
+pub struct Signup {
+    email: String,
+    password: String,
+    username: Option<String>,
+    locale: Option<String>,
 }

@@ -19,7 +19,8 @@ use crate::{
     model::{Error, Result, caller::Origin, query::take, record::EMAIL, secret::Secret},
     service::{
         Service,
-        account::{password, root},
+        account::{confirmation, password, root},
+        auth::visitors,
     },
 };
 
@@ -35,6 +36,8 @@ pub fn routes(table: Routes) -> Routes {
         .add_page(Public, "/assets/pages.css", get(stylesheet))
         .add_page(Public, "/documentation/", get(documentation))
         .add_page(Public, "/account/set-password", get(set_password_page))
+        .add_page(Public, "/account/confirm", get(confirm_page))
+        .add_page(Public, "/shares/open", get(share_page))
         .add_page(Public, "/setup", get(setup_page))
 }
 
@@ -52,6 +55,7 @@ fn root_path(service: &Service) -> String {
 /// The address of a link holds its token, so no page sends a referrer.
 fn page(service: &Service, template: &str, mut values: Value, error: Option<Error>) -> Response {
     values["root"] = root_path(service).into();
+    values["minLength"] = service.settings.accounts.passwords.min_chars.into();
     values["error"] = error.as_ref().map(|error| error.message.clone()).into();
     let headers = [(header::CONTENT_SECURITY_POLICY, POLICY), (header::REFERRER_POLICY, "no-referrer")];
     match (service.templates.render(&format!("pages/{template}.html"), &values), error) {
@@ -61,7 +65,7 @@ fn page(service: &Service, template: &str, mut values: Value, error: Option<Erro
     }
 }
 
-fn message(service: &Service, title: &str, message: &str, error: Option<Error>) -> Response {
+pub fn message(service: &Service, title: &str, message: &str, error: Option<Error>) -> Response {
     page(service, "message", json!({ "title": title, "message": message }), error)
 }
 
@@ -84,6 +88,46 @@ pub async fn after_setting_password(service: &Service, token: &Secret, outcome: 
     match outcome {
         Ok(()) => message(service, "Your password is set", "You can close this page and log in with it.", None),
         Err(error) => password_form(service, token, Some(error)).await,
+    }
+}
+
+async fn confirm_page(service: Shared, query: Query) -> Response {
+    confirm_form(&service, &token_in(query), None).await
+}
+
+async fn confirm_form(service: &Service, token: &Secret, error: Option<Error>) -> Response {
+    match confirmation::inspect(service, token, &Origin::default()).await {
+        Ok(found) => {
+            let values =
+                json!({ "token": token.expose(), "email": found.address, "needsPassword": found.needs_password });
+            page(service, "confirm", values, error)
+        }
+        Err(dead) => message(
+            service,
+            "This link does not work",
+            "If the address is not confirmed yet, ask for a new one.",
+            Some(dead),
+        ),
+    }
+}
+
+pub async fn after_confirming(service: &Service, token: &Secret, outcome: Result<()>) -> Response {
+    match outcome {
+        Ok(()) => message(service, "Your address is confirmed", "You can close this page and log in.", None),
+        Err(error) => confirm_form(service, token, Some(error)).await,
+    }
+}
+
+async fn share_page(service: Shared, query: Query) -> Response {
+    share_form(&service, &token_in(query), None).await
+}
+
+pub async fn share_form(service: &Service, token: &Secret, error: Option<Error>) -> Response {
+    match visitors::inspect_share(service, token).await {
+        Ok(share) => {
+            page(service, "share", json!({ "token": token.expose(), "needsEmail": share.terms.email.is_some() }), error)
+        }
+        Err(dead) => message(service, "This link does not work", "Ask whoever shared it with you.", Some(dead)),
     }
 }
 

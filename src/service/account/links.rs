@@ -2,30 +2,68 @@
 
 use std::time::Duration;
 
+use url::Url;
+
 use crate::{
-    backend::tables::links::{self, Link, Purpose},
-    model::{Error, Result, secret::Secret},
+    backend::{
+        db::Sql,
+        tables::links::{self, Link, Purpose},
+    },
+    model::{
+        Error, Result,
+        caller::Origin,
+        id::UserId,
+        record::{Record, login_key},
+        secret::Secret,
+        state::State,
+    },
     service::Service,
 };
 
-pub const VALID_FOR: Duration = Duration::from_secs(24 * 3600);
+#[derive(Clone, Copy)]
+pub enum Kind {
+    FirstRoot,
+    SetPassword,
+    /// Sets a password too, and lasts longer.
+    Invitation,
+    Confirm,
+}
+
+impl Kind {
+    pub fn lifetime(self, service: &Service) -> Duration {
+        let settings = &service.settings.accounts.links;
+        if matches!(self, Self::Invitation) { settings.invitation_ttl } else { settings.ttl }
+    }
+}
+
+/// The customer's own page if there is one, or else Muster's at `path`.
+pub fn url(service: &Service, own_page: Option<&Url>, path: &str, token: &Secret) -> Result<Secret> {
+    let page = match own_page {
+        Some(page) => page.to_string(),
+        None => format!("{}{path}", service.settings.server.public_url()?),
+    };
+    // Appended as text, so that a front end which routes by fragment finds it there.
+    let joint = if page.rsplit('#').next().is_some_and(|last| last.contains('?')) { '&' } else { '?' };
+    Ok(Secret::new(format!("{page}{joint}token={}", token.expose())))
+}
 
 /// Gives the link's URL.
-pub async fn issue(service: &Service, purpose: Purpose, user: &str, address: &str) -> Result<Secret> {
-    let page = match purpose {
-        Purpose::FirstRoot => "/setup",
-        Purpose::SetPassword => "/account/set-password",
+pub async fn issue(service: &Service, kind: Kind, user: &str, address: &str, along_with: Vec<Sql>) -> Result<Secret> {
+    let pages = &service.settings.accounts.links;
+    let (purpose, own_page, path) = match kind {
+        Kind::FirstRoot => (Purpose::FirstRoot, None, "/setup"),
+        Kind::SetPassword => (Purpose::SetPassword, pages.set_password_url.as_ref(), "/account/set-password"),
+        Kind::Invitation => {
+            let page = pages.invitation_url.as_ref().or(pages.set_password_url.as_ref());
+            (Purpose::SetPassword, page, "/account/set-password")
+        }
+        Kind::Confirm => (Purpose::Confirm, pages.confirm_url.as_ref(), "/account/confirm"),
     };
-    let (base, token) = (service.settings.server.public_url()?, Secret::random(""));
-    let link = Link {
-        purpose,
-        user: user.into(),
-        address: address.into(),
-        valid_until: service.now() + VALID_FOR,
-        used: false,
-    };
-    service.db.write(vec![links::insert(&token, &link)]).await?;
-    Ok(Secret::new(format!("{base}{page}?token={}", token.expose())))
+    let (token, valid_until) = (Secret::random(""), service.now() + kind.lifetime(service));
+    let url = url(service, own_page, path, &token)?;
+    let link = Link { purpose, user: user.into(), address: login_key(address), valid_until, used: false };
+    service.db.write([vec![links::insert(&token, &link)], along_with].concat()).await?;
+    Ok(url)
 }
 
 pub fn unknown() -> Error {
@@ -39,4 +77,11 @@ pub async fn usable(service: &Service, token: &Secret, purpose: Purpose) -> Resu
         link if link.valid_until <= service.now() => Err(Error::invalid("link_expired", "This link has expired")),
         link => Ok(link),
     }
+}
+
+/// A usable link, and the user whom it was made for.
+pub async fn open(service: &Service, token: &Secret, purpose: Purpose, origin: &Origin) -> Result<(Link, Record)> {
+    let link = usable(service, token, purpose).await?;
+    let user = service.store.read(&UserId::parse(&link.user).ok_or_else(unknown)?, origin).await?;
+    Ok((link, user.filter(|user| user.state() != State::Deleted).ok_or_else(unknown)?))
 }

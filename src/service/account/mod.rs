@@ -1,18 +1,43 @@
-//! What happens to an account outside a login: one-time links, passwords and the first root.
+//! The account lifecycle: sign-up, passwords, addresses, login rules and the mail that goes with them.
 
-mod links;
+pub mod addresses;
+pub mod confirmation;
+pub(super) mod letters;
+pub(super) mod links;
+pub(super) mod lookup;
 pub mod password;
+pub mod pending;
+pub(super) mod policy;
+pub mod profile;
+pub mod recovery;
 pub mod root;
+pub mod rules;
+pub mod second_factor;
+pub mod signup;
 
 use futures_util::FutureExt;
 
-use self::password::ResetMailTask;
+use self::{letters::LetterTask, password::ResetMailTask, signup::SignupTimeout};
 use super::tasks::{After, Lane};
 use crate::backend::queue::Payload;
 
-pub(super) const LANES: &[Lane] = &[Lane {
-    kind: ResetMailTask::KIND,
-    width: 2,
-    persistent: false,
-    run: |service, task| async { task.read::<ResetMailTask>()?.run(service).await.map(|()| After::Done) }.boxed(),
-}];
+pub(super) const LANES: &[Lane] = &[
+    Lane {
+        kind: ResetMailTask::KIND,
+        width: 2,
+        persistent: false,
+        run: |service, task| async { task.read::<ResetMailTask>()?.run(service).await.map(|()| After::Done) }.boxed(),
+    },
+    Lane {
+        kind: LetterTask::KIND,
+        width: 2,
+        persistent: false,
+        run: |service, task| async { task.read::<LetterTask>()?.run(service, task).await }.boxed(),
+    },
+    Lane {
+        kind: SignupTimeout::KIND,
+        width: 1,
+        persistent: false,
+        run: |service, task| async { task.read::<SignupTimeout>()?.run(service).await.map(|()| After::Done) }.boxed(),
+    },
+];

@@ -1,44 +1,52 @@
-//! Mail that asks for a new password, and the link that sets it.
-
-use std::time::Duration;
+//! The ways in which a password is replaced: by a link, by its owner and by an operator.
 
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
-use super::links;
+pub use super::policy::check_length;
+use super::{
+    letters::{Post, noticing},
+    links,
+    lookup::is_primary,
+    policy,
+    signup::SignupTimeout,
+};
 use crate::{
     backend::{
-        identity::{Presence, ResetMail},
+        db::Sql,
+        identity::{Credential, Presence, ResetMail},
         mail::parse_address,
         queue::{self, Payload},
         tables::{
-            accounts,
-            links::{Purpose, spend},
-            throttles::Throttle,
+            accounts::{self, AccountState, Dormancy, Field},
+            links::{Purpose, spend_all, spend_confirmations},
+            restricted,
+            throttles::{self, Throttle},
         },
     },
+    config::{HOUR, accounts::Notice},
     model::{
         Error, Result,
         caller::{Caller, Origin},
         event::Event,
         id::UserId,
         query::Selection,
-        record::{EMAIL, Record, login_key},
+        record::{EMAIL, Record},
         secret::Secret,
     },
-    service::{Service, journal::user_key, users::visible},
+    service::{
+        Service,
+        auth::{
+            gate::{self, Session},
+            login,
+        },
+        journal::user_key,
+        users::{manageable, visible},
+    },
 };
 
-const MAX_PASSWORD_BYTES: usize = 1024;
+pub(super) const NEW_PASSWORD: &str = "newPassword";
 const MAILS_PER_HOUR: i64 = 20;
-const HOUR: Duration = Duration::from_secs(3600);
-
-pub fn check_length(password: &Secret) -> Result<()> {
-    if password.expose().len() > MAX_PASSWORD_BYTES {
-        return Err(Error::field("invalid_body", "password", format!("may take at most {MAX_PASSWORD_BYTES} bytes")));
-    }
-    Ok(())
-}
+const GENERATED_CHARS: usize = 20;
 
 /// The link is made when the mail is sent, so the queue holds no secret.
 #[derive(Serialize, Deserialize)]
@@ -56,6 +64,11 @@ impl Payload for ResetMailTask {
     }
 }
 
+/// A provider's own page would change the password without Muster hearing of it.
+fn needs_our_link(account: &AccountState) -> bool {
+    account.dormancy.is_some() || account.must_change_password
+}
+
 impl ResetMailTask {
     pub async fn run(&self, service: &Service) -> Result<()> {
         match service.store.read(&self.user, &self.origin).await? {
@@ -66,20 +79,13 @@ impl ResetMailTask {
 
     async fn send_to(&self, service: &Service, user: &Record) -> Result<()> {
         let (Some(account), Some(email)) = (user.account(), user.text(EMAIL)) else { return Ok(()) };
-        if service.identity.send_reset_mail(account, email, self.connection.as_deref(), &self.origin).await?
-            == ResetMail::Sent
-        {
+        let post = Post::to(service, user).await?;
+        let by_provider = service.identity.send_reset_mail(account, email, self.connection.as_deref(), &self.origin);
+        if !needs_our_link(&post.account) && by_provider.await? == ResetMail::Sent {
             return Ok(());
         }
-        let link = link_for(service, user).await?;
-        let values = json!({ "link": link.expose(), "email": email, "hours": links::VALID_FOR.as_secs() / 3600 });
-        service.mailer.send(service.templates.mail("set_password", email, &values)?, service.now()).await
+        post.password_link().await
     }
-}
-
-pub(super) async fn link_for(service: &Service, user: &Record) -> Result<Secret> {
-    links::issue(service, Purpose::SetPassword, user.id().as_str(), &login_key(user.text(EMAIL).unwrap_or_default()))
-        .await
 }
 
 /// Muster's own mail waits in the queue, so an outage loses none. A provider's is asked for at once.
@@ -90,17 +96,18 @@ pub async fn request_reset(service: &Service, caller: &Caller, account: &str) ->
         if !caller.acl.rows.is_empty() {
             user = visible(service, caller, user.id(), &Selection::everyone()).await?;
         }
-        caller.check_may_change(user.id(), accounts::role(&service.db, user.id()).await?)?;
+        let standing = accounts::standing(&service.db, user.id(), None).await?;
+        caller.check_may_change(user.id(), standing.role)?;
         parse_address(user.text(EMAIL).unwrap_or_default())?;
 
         let throttle = Throttle::new(&format!("reset mail for {}", user.id()), MAILS_PER_HOUR, HOUR);
-        let too_many = |_| Error::throttled("too_many_mails", "This user has been sent too many mails", HOUR);
-        service.db.write_deferred(vec![throttle.hit(service.now())]).await.map_err(|error| error.explain(too_many))?;
+        service.count(&[throttle], "too_many_mails", "This user has been sent too many mails").await?;
         let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: caller.origin.clone() };
         let mut statements = service.recording(&Event::new("user.password_reset_requested", user.id(), &caller.origin));
-        match service.builtin {
-            Some(_) => statements.push(queue::add(&mail, service.now())?),
-            None => mail.send_to(service, &user).await?,
+        if service.builtin.is_some() || needs_our_link(&standing.account) {
+            statements.push(queue::add(&mail, service.now())?);
+        } else {
+            mail.send_to(service, &user).await?;
         }
         service.db.write(statements).await?;
         service.wake_workers();
@@ -111,28 +118,154 @@ pub async fn request_reset(service: &Service, caller: &Caller, account: &str) ->
 
 /// The user whom a link is for. It dies if their address has changed since it was sent.
 pub async fn link_owner(service: &Service, token: &Secret, origin: &Origin) -> Result<Record> {
-    let link = links::usable(service, token, Purpose::SetPassword).await?;
-    let user = service.store.read(&UserId::parse(&link.user).ok_or_else(links::unknown)?, origin).await?;
-    user.filter(|user| login_key(user.text(EMAIL).unwrap_or_default()) == link.address).ok_or_else(links::unknown)
+    let (link, user) = links::open(service, token, Purpose::SetPassword, origin).await?;
+    if is_primary(&user, &link.address) { Ok(user) } else { Err(links::unknown()) }
 }
 
 /// Ends every session of the user. The link is spent last, so after a failure it can be used again.
 pub async fn set_by_link(service: &Service, token: &Secret, password: &Secret, origin: &Origin) -> Result<()> {
-    check_length(password)?;
     let lease = service.lease();
     let work = async {
         lease.take(&user_key(link_owner(service, token, origin).await?.id())).await?;
-        let (user, link) =
-            (link_owner(service, token, origin).await?, links::usable(service, token, Purpose::SetPassword).await?);
-        let account = user.account().ok_or_else(links::unknown)?;
-        if service.identity.set_password(account, password, origin).await? == Presence::Missing {
-            return Err(links::unknown());
-        }
-        service.identity.end_sessions(account, origin).await?;
-        let event = Event { actor: user.id().to_string(), ..Event::new("user.password_set", user.id(), origin) };
-        let statements = service
-            .with_event(vec![spend(&link, service.now()), accounts::end_tokens(user.id(), service.now())], &event);
-        Ok(service.db.write(statements).await?)
+        let user = link_owner(service, token, origin).await?;
+        set_by_mailbox(service, &user, password, origin).await
     };
     lease.around(work).await.map_err(|error: Error| error.during("setting the password"))
+}
+
+/// For whoever has shown that they read the user's mail, which also confirms the address. Needs the user's lease.
+pub(super) async fn set_by_mailbox(service: &Service, user: &Record, password: &Secret, origin: &Origin) -> Result<()> {
+    let dormancy = accounts::state(&service.db, user.id()).await?.dormancy;
+    policy::check_strength(service, NEW_PASSWORD, password)?;
+    let mut also = service.recording(&Event::new("user.password_set", user.id(), &origin.of(user.id())));
+    // Someone who signed up may well choose the same password again.
+    if dormancy != Some(Dormancy::Signup) {
+        policy::check_history(service, NEW_PASSWORD, user, password).await?;
+    }
+    if matches!(dormancy, None | Some(Dormancy::Recheck)) {
+        also.extend(noticing(service, user.id(), Notice::PasswordChanged, &[]));
+    }
+    also.extend(dormancy.map(|dormancy| awakening(service, user, dormancy, origin)).unwrap_or_default());
+    also.push(throttles::lift(&user.profile().login_keys()));
+    let missing = |error: Error| if error.code == no_account().code { links::unknown() } else { error };
+    replace(service, user, password, None, also, origin).await.map_err(missing)
+}
+
+/// The statements that end a user's dormancy.
+pub(in crate::service) fn awakening(service: &Service, user: &Record, from: Dormancy, origin: &Origin) -> Vec<Sql> {
+    let (id, email) = (user.id(), user.text(EMAIL).unwrap_or_default());
+    let mut statements =
+        vec![accounts::set(id, Field::Dormancy(None)), spend_confirmations(id.as_str(), email, service.now())];
+    if from == Dormancy::Signup {
+        statements.push(SignupTimeout::cancelling(id));
+        statements.extend(noticing(service, id, Notice::Welcome, &[]));
+    }
+    let origin = if origin.actor.is_some() { origin.clone() } else { origin.of(id) };
+    service.with_event(statements, &Event::new("user.address_confirmed", id, &origin))
+}
+
+pub(in crate::service) fn no_account() -> Error {
+    Error::conflict("not_registered", "The user has no account at the identity provider")
+}
+
+/// Sets the password and ends every session but the one that is spared. With the built-in provider it is one write.
+async fn replace(
+    service: &Service,
+    user: &Record,
+    password: &Secret,
+    spared: Option<(&Session, &Credential)>,
+    also: Vec<Sql>,
+    origin: &Origin,
+) -> Result<()> {
+    let (id, account) = (user.id(), user.account().ok_or_else(no_account)?);
+    let mut statements = Vec::new();
+    let full_session = spared.filter(|(session, _)| session.restricted.is_none());
+    if let Some(builtin) = &service.builtin {
+        let kept = match full_session {
+            Some((_, credential)) => Some(builtin.session_id(credential).await?),
+            None => None,
+        };
+        statements = builtin.replacing_password(account, password, service.settings.accounts.passwords.history).await?;
+        statements.push(builtin.ending_all(account, kept.as_deref()));
+    } else {
+        if service.identity.set_password(account, password, origin).await? == Presence::Missing {
+            return Err(no_account());
+        }
+        service.identity.end_sessions(account, origin).await?;
+    }
+    let now = service.now();
+    statements.extend([
+        accounts::end_tokens(id, now),
+        accounts::set(id, Field::PasswordChangedAt(now)),
+        accounts::set(id, Field::MustChangePassword(false)),
+        spend_all(id.as_str(), Purpose::SetPassword, now),
+    ]);
+    statements.extend(spared.and_then(|(session, credential)| match session.restricted {
+        Some(_) => Some(restricted::spare(credential.secret(), id)),
+        None => service.builtin.is_none().then(|| session.sparing(credential.secret(), now)),
+    }));
+    service.db.write([statements, also].concat()).await.map_err(|error| error.explain(|_| no_account()))?;
+    service.wake_workers();
+    Ok(())
+}
+
+/// The session that asks goes on, and all others end.
+pub async fn change(
+    service: &Service,
+    credential: &Credential,
+    present: &Secret,
+    new: &Secret,
+    origin: &Origin,
+) -> Result<()> {
+    let lease = service.lease();
+    let work = async {
+        lease.take(&user_key(gate::recognise(service, credential, origin).await?.record.id())).await?;
+        let session = gate::recognise(service, credential, origin).await?;
+        let (user, account, origin) = (&session.record, &session.standing.account, &origin.of(session.record.id()));
+        session.refuse_impersonator(service)?;
+        session.check_unrestricted_unless(service, account.must_change_password || account.suspended)?;
+        if !account.must_change_password && !policy::may_choose(service, user) {
+            return Err(Error::forbidden("password_change_denied", "Users of this group cannot change their password"));
+        }
+        check_length(present)?;
+        policy::check_strength(service, NEW_PASSWORD, new)?;
+        if !login::is_password_of(service, user, present, origin).await? {
+            return Err(Error::field("wrong_password", "password", "is not the present password"));
+        }
+        if present == new {
+            return Err(policy::reused(NEW_PASSWORD));
+        }
+        policy::check_history(service, NEW_PASSWORD, user, new).await?;
+        let mut also = service.recording(&Event::new("user.password_changed", user.id(), origin));
+        also.extend(noticing(service, user.id(), Notice::PasswordChanged, &[]));
+        replace(service, user, new, Some((&session, credential)), also, origin).await
+    };
+    lease.around(work).await.map_err(|error: Error| error.during("changing the password"))
+}
+
+/// Without a password one is generated, and given back this once.
+pub async fn assign(
+    service: &Service,
+    caller: &Caller,
+    id: &UserId,
+    password: Option<Secret>,
+    require_change: bool,
+) -> Result<Option<Secret>> {
+    if require_change {
+        service.require_lasting_storage()?;
+    }
+    let generated = Secret::random_password(GENERATED_CHARS.max(service.settings.accounts.passwords.min_chars));
+    let chosen = password.as_ref().unwrap_or(&generated);
+    policy::check_strength(service, "password", chosen)?;
+    let lease = service.lease();
+    let work = async {
+        lease.take(&user_key(id)).await?;
+        let user = manageable(service, caller, id).await?;
+        let mut also = service.recording(&Event::new("user.password_assigned", id, &caller.origin));
+        also.push(accounts::set(id, Field::MustChangePassword(require_change)));
+        also.extend(noticing(service, id, Notice::PasswordChanged, &[]));
+        replace(service, &user, chosen, None, also, &caller.origin).await
+    };
+    lease.around(work).await.map_err(|error: Error| error.during("setting the password"))?;
+    Ok(password.is_none().then_some(generated))
 }

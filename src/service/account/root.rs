@@ -2,11 +2,19 @@
 
 use serde_json::json;
 
-use super::{links, password};
+use super::{
+    links::{self, Kind},
+    lookup,
+    rules::{self, AccountPatch},
+};
 use crate::{
-    backend::tables::{
-        accounts,
-        links::{Purpose, spend},
+    backend::{
+        db::{Db, Sql},
+        tables::{
+            accounts::{self, Field},
+            links::{Purpose, spend_all},
+            second_factors,
+        },
     },
     config::{server::Access, source::fault},
     model::{
@@ -39,13 +47,22 @@ pub async fn ensure(service: &Service) -> Result<Option<Secret>> {
         return Ok(None);
     }
     match &service.settings.users.root_login {
-        Some((email, password)) => match create_first(service, email, password, None).await {
-            Err(error) if error.code != "already_set_up" => Err(explain_failed_start(&error)),
-            _ => Ok(None),
-        },
+        Some((email, password)) => {
+            match create_first(service, email, password, |id| accounts::set(id, Field::FromSettings)).await {
+                Err(error) if error.code != "already_set_up" => Err(explain_failed_start(&error)),
+                _ => Ok(None),
+            }
+        }
         None if service.settings.server.access == Access::Platform => Ok(None),
-        None => links::issue(service, Purpose::FirstRoot, "", "").await.map(Some),
+        None => links::issue(service, Kind::FirstRoot, "", "", Vec::new()).await.map(Some),
     }
+}
+
+/// Whoever can read the settings knows that root's first password.
+pub async fn warning(db: &Db) -> Result<Option<String>> {
+    let advice = "The root from MUSTER_ROOT_EMAIL is the only root. Give a person's own account the operator role \
+                  root, and use that from then on";
+    Ok(accounts::only_root_is_from_settings(db).await?.then(|| advice.into()))
 }
 
 fn explain_failed_start(error: &Error) -> Error {
@@ -74,21 +91,21 @@ async fn check_no_root(service: &Service) -> Result<()> {
 }
 
 pub async fn set_up(service: &Service, token: &Secret, email: &str, password: &Secret) -> Result<UserId> {
-    let link = links::usable(service, token, Purpose::FirstRoot).await?;
-    create_first(service, email, password, Some(spend(&link, service.now()))).await
+    links::usable(service, token, Purpose::FirstRoot).await?;
+    create_first(service, email, password, |_| spend_all("", Purpose::FirstRoot, service.now())).await
 }
 
 async fn create_first(
     service: &Service,
     email: &str,
     password: &Secret,
-    also: Option<crate::backend::db::Sql>,
+    also: impl FnOnce(&UserId) -> Sql,
 ) -> Result<UserId> {
     let lease = service.lease();
     let work = async {
         lease.take(FIRST_ROOT_KEY).await?;
         check_no_root(service).await?;
-        create_root(service, email, Some(password), also).await
+        create_root(service, email, Some(password), |id| Some(also(id))).await
     };
     lease.around(work).await
 }
@@ -97,7 +114,7 @@ async fn create_root(
     service: &Service,
     email: &str,
     password: Option<&Secret>,
-    also: Option<crate::backend::db::Sql>,
+    also: impl FnOnce(&UserId) -> Option<Sql>,
 ) -> Result<UserId> {
     service.require_lasting_storage()?;
     let group = &service.settings.users.root_group;
@@ -110,7 +127,7 @@ async fn create_root(
     let id = UserId::mint(service.now());
     let fields = Object::from_iter([(GROUP.into(), group.as_str().into()), (EMAIL.into(), email.trim().into())]);
     let account = Some(AccountOptions { password: password.cloned(), ..AccountOptions::default() });
-    let along_with = [accounts::set_role(&id, Some(OperatorRole::Root))].into_iter().chain(also).collect();
+    let along_with = [accounts::set_role(&id, Some(OperatorRole::Root))].into_iter().chain(also(&id)).collect();
     create::create_as(service, &Caller::system(), id, NewUser { fields, account }, along_with).await
 }
 
@@ -119,19 +136,24 @@ async fn create_root(
 pub async fn grant(service: &Service, email: &str) -> Result<Secret> {
     service.settings.server.public_url()?;
     let caller = &Caller::system();
-    let same_email = json!({ EMAIL: { "$regex": format!("^{}$", regex::escape(email.trim())), "$options": "i" } });
-    let living = Selection { states: vec![State::Public, State::Draft, State::Trash], ..Selection::everyone() };
-    let id = match service.store.records(living.and(same_email), &caller.origin).await?.as_slice() {
-        [] => create_root(service, email, None, None).await?,
+    let id = match lookup::search(service, &[EMAIL], email.trim(), &caller.origin).await?.as_slice() {
+        [] => create_root(service, email, None, |_| None).await?,
         [user] => {
-            operators::set_role(service, caller, user.id(), Some(OperatorRole::Root)).await?;
+            let unhindered = AccountPatch {
+                operator_role: Some(Some(OperatorRole::Root)),
+                login_valid_from: Some(None),
+                suspended: Some(None),
+                locked_until: Some(()),
+                ..AccountPatch::default()
+            };
+            rules::change(service, caller, user.id(), &unhindered).await?;
+            service.db.write(vec![second_factors::remove(user.id())]).await?;
             restore(service, caller, user).await?;
             user.id().clone()
         }
         _ => return Err(Error::conflict("ambiguous_email", "Several users have this email")),
     };
-    password::link_for(service, &service.store.read(&id, &caller.origin).await?.ok_or_else(Error::user_not_found)?)
-        .await
+    links::issue(service, Kind::SetPassword, id.as_str(), email.trim(), Vec::new()).await
 }
 
 async fn restore(service: &Service, caller: &Caller, user: &Record) -> Result<()> {

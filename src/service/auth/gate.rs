@@ -3,21 +3,29 @@
 
 use std::time::Duration;
 
-use super::api_keys;
+use super::{admission::RESTRICTED_PREFIX, api_keys};
 use crate::{
     backend::{
+        db::Sql,
         identity::{Credential, Identity},
-        tables::accounts::{self, Standing, TokenMark},
+        tables::{
+            accounts::{self, AccountState, Standing, TokenMark},
+            restricted::{self, Restricted},
+        },
     },
     config::DAY,
     model::{
         Error, Result,
         caller::{Acl, Caller, OperatorRole, Origin},
+        json::Object,
         record::{Denial, Record},
         secret::Secret,
         time::Time,
     },
-    service::Service,
+    service::{
+        Service,
+        account::pending::{self, PendingTask},
+    },
 };
 
 /// For a token that does not say when it expires.
@@ -28,10 +36,33 @@ pub struct Session {
     pub identity: Identity,
     pub record: Record,
     pub standing: Standing,
+    /// Set if the token is one that can only complete tasks.
+    pub restricted: Option<Restricted>,
 }
 
 fn not_logged() -> Error {
     Error::unauthenticated("no_user_record", "Missing authUserId, user not logged")
+}
+
+/// The rules for every login and every token, whatever the provider.
+pub(in crate::service) fn check_rules(user: &Record, standing: &Standing, now: Time) -> Result<()> {
+    if let Some(denial) = user.denial(now).or(standing.losing_access.then_some(Denial::Blocked)) {
+        return Err(denial.into());
+    }
+    if standing.account.dormancy.is_some() {
+        return Err(Error::forbidden("email_not_verified", "Follow the link that was mailed to confirm the address"));
+    }
+    match standing.account.login_valid_from.filter(|start| now < *start) {
+        Some(start) => Err(Error::forbidden("account_not_yet_valid", format!("This account can be used from {start}"))),
+        None => Ok(()),
+    }
+}
+
+pub(super) fn refuse_tasks(account: &AccountState) -> Error {
+    if account.suspended {
+        return Error::forbidden("account_suspended", "This account is suspended; it can only change its password");
+    }
+    Error::forbidden("tasks_pending", "Complete the tasks at /account/tasks, then finish or log in again")
 }
 
 impl Session {
@@ -47,11 +78,7 @@ impl Session {
         // The built-in provider ends its own tokens, so they are never marked.
         let digest = service.builtin.is_none().then(|| token.digest());
         let standing = accounts::standing(&service.db, record.id(), digest.as_deref()).await?;
-        Ok(Some(Self { identity, record, standing }))
-    }
-
-    pub(super) fn denial(&self, now: Time) -> Option<Denial> {
-        self.record.denial(now).or(self.standing.losing_access.then_some(Denial::Blocked))
+        Ok(Some(Self { identity, record, standing, restricted: None }))
     }
 
     /// The not-before time that the token's own date falls short of.
@@ -69,18 +96,87 @@ impl Session {
     }
 
     /// A mark outlives its token, which a refresh still brings along once expired.
-    pub(super) fn marking(&self, token: &Secret, mark: TokenMark, now: Time) -> crate::backend::db::Sql {
-        accounts::mark_token(&token.digest(), mark, self.identity.expires_at.unwrap_or(now) + LONGEST_TOKEN_LIFE)
+    pub(super) fn marking(&self, token: &Secret, mark: TokenMark, now: Time) -> Sql {
+        accounts::mark_token(&token.digest(), mark, self.mark_end(now))
+    }
+
+    /// Lets an outside provider's token outlive the ending of all the user's tokens.
+    pub(in crate::service) fn sparing(&self, token: &Secret, now: Time) -> Sql {
+        accounts::spare_token(&token.digest(), self.record.id(), self.mark_end(now))
+    }
+
+    fn mark_end(&self, now: Time) -> Time {
+        self.identity.expires_at.unwrap_or(now) + LONGEST_TOKEN_LIFE
+    }
+
+    pub fn needs_code(&self) -> bool {
+        self.restricted.as_ref().is_some_and(|session| session.needs_code)
+    }
+
+    pub fn tasks(&self, service: &Service) -> Vec<PendingTask> {
+        match self.needs_code() {
+            true => vec![PendingTask::EnterCode],
+            false => pending::of(service, &self.record, &self.standing.account),
+        }
+    }
+
+    /// `is_task` says that what is asked for is open to this user despite their tasks.
+    pub fn check_unrestricted_unless(&self, service: &Service, is_task: bool) -> Result<()> {
+        let is_free = || self.restricted.is_none() && self.tasks(service).is_empty();
+        if (is_task && !self.needs_code()) || is_free() { Ok(()) } else { Err(refuse_tasks(&self.standing.account)) }
+    }
+
+    /// The operator who is acting as this user.
+    pub fn impersonator(&self, service: &Service) -> Option<&str> {
+        service.builtin.as_ref().and(self.identity.claims.get("act"))?["sub"].as_str()
+    }
+
+    pub fn refuse_impersonator(&self, service: &Service) -> Result<()> {
+        match self.impersonator(service) {
+            Some(_) => Err(Error::forbidden("impersonation_restricted", "This cannot be done while acting as a user")),
+            None => Ok(()),
+        }
+    }
+
+    /// For what only the user in person may do.
+    pub fn as_owner(&self, service: &Service, origin: &Origin) -> Result<Caller> {
+        self.refuse_impersonator(service).map(|()| self.as_caller(service, origin))
+    }
+
+    /// For the user's own account. What an impersonator does is recorded as theirs.
+    pub fn as_caller(&self, service: &Service, origin: &Origin) -> Caller {
+        let actor = self.impersonator(service).unwrap_or(self.record.id().as_str());
+        Caller::oneself(self.record.id(), Origin { actor: Some(actor.into()), ..origin.clone() })
     }
 }
 
+/// A user's full session. Restricted sessions, guests and shares are refused.
 pub async fn admit(service: &Service, credential: &Credential, origin: &Origin) -> Result<Session> {
-    let identity = service.identity.authenticate(credential, origin).await?;
-    let session = Session::look_up(service, identity, credential.secret(), origin).await?.ok_or_else(not_logged)?;
-    if session.denial(service.now()).is_some() || session.is_revoked() {
+    let session = recognise(service, credential, origin).await?;
+    session.check_unrestricted_unless(service, false).map(|()| session)
+}
+
+/// A user's session, even one with tasks pending. Only for what completes a task or ends the session.
+pub async fn recognise(service: &Service, credential: &Credential, origin: &Origin) -> Result<Session> {
+    let token = credential.secret();
+    let session = if token.expose().starts_with(RESTRICTED_PREFIX) {
+        restricted_session(service, token, origin).await?.ok_or_else(Error::invalid_token)?
+    } else {
+        let identity = service.identity.authenticate(credential, origin).await?;
+        Session::look_up(service, identity, token, origin).await?.ok_or_else(not_logged)?
+    };
+    if check_rules(&session.record, &session.standing, service.now()).is_err() || session.is_revoked() {
         return Err(Error::invalid_token());
     }
     Ok(session)
+}
+
+async fn restricted_session(service: &Service, token: &Secret, origin: &Origin) -> Result<Option<Session>> {
+    let Some(restricted) = restricted::find(&service.db, token, service.now()).await? else { return Ok(None) };
+    let Some(record) = service.store.read(&restricted.user, origin).await? else { return Ok(None) };
+    let standing = accounts::standing(&service.db, record.id(), None).await?;
+    let identity = Identity { claims: Object::new(), issued_at: None, expires_at: None };
+    Ok(Some(Session { identity, record, standing, restricted: Some(restricted) }))
 }
 
 /// The caller behind an API key or an operator's token, if their role is at least `least`.
@@ -95,6 +191,8 @@ pub async fn operator(
         (Some(key.operator_role), None, format!("api-key:{}", key.id))
     } else {
         let session = admit(service, credential, &origin).await?;
+        // Otherwise an impersonator could change credentials through the operators' routes.
+        session.refuse_impersonator(service)?;
         (session.standing.role, Some(session.record.id().clone()), session.record.id().to_string())
     };
     let too_low = || Error::forbidden("forbidden", format!("This needs the operator role {}", least.as_str()));

@@ -1,80 +1,184 @@
-//! Logging in and out.
+//! Logging in with a password, and logging out.
 
 use super::{
-    gate::{Session, admit},
+    admission::{self, Admission},
+    gate::{self, Session, check_rules},
     throttle::LoginThrottle,
 };
 use crate::{
     backend::{
-        identity::{Credential, Grant, Login, wrong_credentials},
-        tables::accounts::TokenMark,
+        identity::{
+            Credential, Grant, Login, Wishes,
+            builtin::{Builtin, credentials::Proven},
+            wrong_credentials,
+        },
+        tables::{
+            accounts::{self, AccountState, TokenMark},
+            restricted,
+        },
     },
     config::server::Access,
     model::{
         Error, Result,
         caller::Origin,
         event::Event,
-        group::MAX_LOGIN_CHARS,
-        record::{Denial, Record},
+        record::{Denial, EMAIL, Record, USERNAME},
         secret::Secret,
     },
-    service::{Service, account::password::check_length},
+    service::{
+        Service,
+        account::{lookup, password::check_length, pending, second_factor},
+    },
 };
 
-pub async fn login(service: &Service, login: &Login, origin: &Origin) -> Result<Grant> {
-    if login.username.chars().count() > MAX_LOGIN_CHARS {
-        return Err(Error::field("invalid_body", "username", format!("may have at most {MAX_LOGIN_CHARS} characters")));
-    }
-    check_length(&login.password)?;
-    // Outside providers have protection of their own, and see the client's address.
-    let throttle = service.builtin.as_ref().map(|_| LoginThrottle::new(&login.username, origin.client_address));
-    let grant = match &throttle {
-        Some(throttle) => throttled_login(service, throttle, login, origin).await,
-        None => service.identity.login(login, origin).await,
-    };
-    let grant = grant.map_err(|error| error.during("logging in"))?;
-    let credential = grant.credential();
-    let accepted = async {
-        let Some(session) = accept_fresh(service, &credential, origin, wrong_credentials).await? else { return Ok(()) };
-        let mut statements = service.recording(&own_event("user.logged_in", &session.record, origin));
-        statements.extend(throttle.as_ref().map(LoginThrottle::forgiving_the_address));
-        Ok(service.db.write_deferred(statements).await.map(drop)?)
-    };
-    match accepted.await {
-        Ok(()) => Ok(grant),
-        Err(error) => {
-            let refresh = if let Grant::Tokens(tokens) = &grant { tokens.refresh.as_ref() } else { None };
-            // Nobody has seen these tokens, so a failure to end them costs nothing.
-            let _ = service.identity.logout(&credential, refresh, origin).await;
-            Err(Error::during(error, "logging in"))
+pub struct PasswordLogin {
+    /// The username, or an address that is used for login.
+    pub username: String,
+    pub password: Secret,
+    /// A TOTP or recovery code.
+    pub code: Option<Secret>,
+    pub connection: Option<String>,
+    pub wishes: Wishes,
+}
+
+pub async fn login(service: &Service, request: &PasswordLogin, origin: &Origin) -> Result<Admission> {
+    lookup::check_login("username", &request.username)?;
+    check_length(&request.password)?;
+    let attempt = async {
+        let name = name_at_provider(service, &request.username, origin).await?;
+        match &service.builtin {
+            Some(builtin) => at_builtin(service, builtin, request, &name, origin).await,
+            None => at_provider(service, request, name, origin).await,
         }
+    };
+    attempt.await.map_err(|error| error.during("logging in"))
+}
+
+fn known_name(user: &Record) -> &str {
+    user.text(EMAIL).or(user.text(USERNAME)).unwrap_or_default()
+}
+
+/// A provider knows nothing of further addresses. A record that has the name as its own comes first.
+async fn name_at_provider(service: &Service, typed: &str, origin: &Origin) -> Result<String> {
+    match lookup::by_other_address(service, typed, origin).await? {
+        Some((user, true)) if lookup::by_login(service, typed, origin).await?.is_none() => Ok(known_name(&user).into()),
+        _ => Ok(typed.into()),
     }
 }
 
-async fn throttled_login(service: &Service, throttle: &LoginThrottle, login: &Login, origin: &Origin) -> Result<Grant> {
+fn check_name(typed: &str, user: &Record, account: &AccountState) -> Result<()> {
+    let is_barred = !account.primary_uses.use_for_login && lookup::is_primary(user, typed);
+    if is_barred { Err(wrong_credentials()) } else { Ok(()) }
+}
+
+/// Outside providers have protection of their own, and see the client's address.
+async fn prove(
+    service: &Service,
+    builtin: &Builtin,
+    throttle: &LoginThrottle,
+    name: &str,
+    password: &Secret,
+) -> Result<Proven> {
     throttle.check(service).await?;
-    let outcome = service.identity.login(login, origin).await;
+    let outcome = builtin.prove(name, password).await;
     match &outcome {
         Err(error) if error.code == wrong_credentials().code => throttle.count_failure(service).await?,
         _ => throttle.check(service).await?,
     }
-    match outcome {
-        Err(error) if error.code == Error::from(Denial::Blocked).code => {
-            Err(why_blocked(service, login, origin).await?)
+    outcome
+}
+
+async fn at_builtin(
+    service: &Service,
+    builtin: &Builtin,
+    request: &PasswordLogin,
+    name: &str,
+    origin: &Origin,
+) -> Result<Admission> {
+    let throttle = LoginThrottle::new(name, origin);
+    let proven = prove(service, builtin, &throttle, name, &request.password).await?;
+    let user = service.store.by_account(&proven.account, origin).await?.ok_or_else(wrong_credentials)?;
+    let standing = accounts::standing(&service.db, user.id(), None).await?;
+    check_name(&request.username, &user, &standing.account)?;
+    check_rules(&user, &standing, service.now())?;
+    if proven.blocked {
+        return Err(Denial::Blocked.into());
+    }
+    if standing.account.has_second_factor {
+        let missing = || Error::unauthenticated("otp_required", "Send a code of the second factor as otp");
+        let spent = second_factor::spend(service, user.id(), request.code.as_ref().ok_or_else(missing)?, Vec::new());
+        spent.await.map_err(|error| match error.code {
+            second_factor::WRONG_CODE => Error::unauthenticated(error.code, error.message),
+            _ => error,
+        })?;
+    }
+    let tasks = pending::of(service, &user, &standing.account);
+    let along_with = vec![proven.still_holds(), throttle.forgiving_the_address()];
+    admission::admit(service, &user, tasks, &request.wishes, along_with, origin).await
+}
+
+async fn at_provider(
+    service: &Service,
+    request: &PasswordLogin,
+    username: String,
+    origin: &Origin,
+) -> Result<Admission> {
+    let PasswordLogin { password, connection, wishes, .. } = request;
+    let login =
+        Login { username, password: password.clone(), connection: connection.clone(), wants_cookie: wishes.cookie };
+    let grant = service.identity.login(&login, origin).await?;
+    let restricted = async {
+        let Some(session) = accept_fresh(service, &grant.credential(), origin, wrong_credentials).await? else {
+            return Ok(None);
+        };
+        check_name(&request.username, &session.record, &session.standing.account)?;
+        let tasks = session.tasks(service);
+        if tasks.is_empty() {
+            service.db.write_deferred(admission::recording_login(service, &session.record, origin)).await?;
+            return Ok(None);
         }
-        outcome => outcome,
+        admission::admit(service, &session.record, tasks, wishes, Vec::new(), origin).await.map(Some)
+    };
+    match restricted.await.transpose() {
+        None => Ok(Admission { grant, tasks: Vec::new(), remember: wishes.remember }),
+        Some(instead) => {
+            discard(service, &grant, origin).await;
+            instead
+        }
     }
 }
 
-/// The provider knows only that the account is blocked; the record may know that it has expired.
-async fn why_blocked(service: &Service, login: &Login, origin: &Origin) -> Result<Error> {
-    let account = service.require_builtin()?.account_of(&login.username).await?.unwrap_or_default();
-    let record = service.store.by_account(&account, origin).await?;
-    Ok(record.and_then(|record| record.denial(service.now())).unwrap_or(Denial::Blocked).into())
+/// Nobody has seen these tokens, so a failure to end them costs nothing.
+async fn discard(service: &Service, grant: &Grant, origin: &Origin) {
+    let refresh = if let Grant::Tokens(tokens) = grant { tokens.refresh.as_ref() } else { None };
+    let _ = service.identity.logout(&grant.credential(), refresh, origin).await;
 }
 
-fn own_event(action: &str, user: &Record, origin: &Origin) -> Event {
-    Event { actor: user.id().to_string(), ..Event::new(action, user.id(), origin) }
+/// A wrong guess counts as a failed login.
+pub(in crate::service) async fn is_password_of(
+    service: &Service,
+    user: &Record,
+    password: &Secret,
+    origin: &Origin,
+) -> Result<bool> {
+    let name = known_name(user);
+    let outcome = match &service.builtin {
+        Some(builtin) => prove(service, builtin, &LoginThrottle::new(name, origin), name, password).await.map(drop),
+        None => {
+            let login =
+                Login { username: name.into(), password: password.clone(), connection: None, wants_cookie: false };
+            let checked = async {
+                let grant = service.identity.login(&login, origin).await?;
+                discard(service, &grant, origin).await;
+                Ok(())
+            };
+            checked.await
+        }
+    };
+    match outcome {
+        Err(error) if error.code == wrong_credentials().code => Ok(false),
+        outcome => outcome.map(|()| true),
+    }
 }
 
 /// Judges a token that the provider has just issued. `None` is an account without a record, which only
@@ -89,9 +193,7 @@ pub(super) async fn accept_fresh(
     let Some(session) = Session::look_up(service, identity, credential.secret(), origin).await? else {
         return if service.settings.server.access == Access::Platform { Ok(None) } else { Err(unknown()) };
     };
-    if let Some(denial) = session.denial(service.now()) {
-        return Err(denial.into());
-    }
+    check_rules(&session.record, &session.standing, service.now())?;
     if let Some(not_before) = session.predates() {
         service
             .db
@@ -108,8 +210,18 @@ pub async fn logout(
     refresh: Option<&Secret>,
     origin: &Origin,
 ) -> Result<()> {
-    let session = admit(service, credential, origin).await?;
-    let mut statements = service.recording(&own_event("user.logged_out", &session.record, origin));
+    let session = match gate::recognise(service, credential, origin).await {
+        Err(error) if error.code == Error::invalid_token().code => {
+            return super::visitors::logout(service, credential, origin).await;
+        }
+        recognised => recognised?,
+    };
+    let event = Event::new("user.logged_out", session.record.id(), &session.as_caller(service, origin).origin);
+    let mut statements = service.recording(&event);
+    if session.restricted.is_some() {
+        statements.push(restricted::remove(credential.secret()));
+        return Ok(service.db.write(statements).await?);
+    }
     if service.builtin.is_none() {
         statements.push(session.marking(credential.secret(), TokenMark::LoggedOut, service.now()));
     }

@@ -1,6 +1,6 @@
 //! Exchanges a refresh token for new tokens.
 
-use super::{gate::Session, login::accept_fresh};
+use super::{admission::RESTRICTED_PREFIX, gate::Session, login::accept_fresh};
 use crate::{
     backend::{
         identity::{Credential, Refresh, Tokens, dead_refresh_token},
@@ -19,6 +19,7 @@ pub async fn refresh(
 ) -> Result<Tokens> {
     let exchange = async {
         let old = match old_access {
+            Some(access) if access.expose().starts_with(RESTRICTED_PREFIX) => return Err(dead_refresh_token()),
             Some(access) => Some((access, service.identity.read_expired(access).await?)),
             None => None,
         };
@@ -31,6 +32,7 @@ pub async fn refresh(
         tokens.refresh.get_or_insert_with(|| token.clone());
         let session =
             accept_fresh(service, &Credential::Bearer(tokens.access.clone()), origin, dead_refresh_token).await?;
+        session.iter().try_for_each(|session| session.check_unrestricted_unless(service, false))?;
         if let (Some(session), Some((access, identity))) = (session, old) {
             let is_another = identity.claim("sub").is_some_and(|old| Some(old) != session.identity.claim("sub"));
             let standing = accounts::standing(&service.db, session.record.id(), Some(&access.digest())).await?;
@@ -41,7 +43,7 @@ pub async fn refresh(
         Ok(tokens)
     };
     exchange.await.map_err(|error: Error| match error.code {
-        "account_blocked" | "account_expired" => dead_refresh_token(),
+        "account_blocked" | "account_expired" | "account_not_yet_valid" | "email_not_verified" => dead_refresh_token(),
         _ => error.during("refreshing token"),
     })
 }

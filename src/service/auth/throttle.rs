@@ -4,7 +4,7 @@ use std::{net::IpAddr, time::Duration};
 
 use crate::{
     backend::{db::WriteError, tables::throttles::Throttle},
-    model::{Error, Result, record::login_key},
+    model::{Error, Result, caller::Origin, record::login_key},
     service::Service,
 };
 
@@ -20,19 +20,20 @@ fn too_many(wait: Duration) -> Error {
 }
 
 /// One party commonly has a whole IPv6 /64.
-fn network(address: IpAddr) -> String {
-    match address.to_canonical() {
-        IpAddr::V4(address) => address.to_string(),
-        IpAddr::V6(address) => format!("{:x}", address.to_bits() >> 64),
+pub fn network(origin: &Origin) -> String {
+    match origin.client_address.map(|address| address.to_canonical()) {
+        Some(IpAddr::V4(address)) => address.to_string(),
+        Some(IpAddr::V6(address)) => format!("{:x}", address.to_bits() >> 64),
+        None => String::new(),
     }
 }
 
 impl LoginThrottle {
-    pub fn new(login: &str, address: Option<IpAddr>) -> Self {
-        let (login, network) = (login_key(login), address.map(network).unwrap_or_default());
+    pub fn new(login: &str, origin: &Origin) -> Self {
+        let (login, network) = (login_key(login), network(origin));
         Self([
-            Throttle::new(&format!("login from {network} as {login}"), FAILURES_PER_ADDRESS, WINDOW),
-            Throttle::new(&format!("login as {login}"), FAILURES_PER_ACCOUNT, WINDOW),
+            Throttle::new(&format!("login from {network} as {login}"), FAILURES_PER_ADDRESS, WINDOW).about(&login),
+            Throttle::new(&format!("login as {login}"), FAILURES_PER_ACCOUNT, WINDOW).about(&login),
         ])
     }
 

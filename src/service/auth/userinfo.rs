@@ -2,13 +2,25 @@
 
 use serde_json::Value;
 
-use super::gate::Session;
+use super::{
+    gate::{self, Session},
+    visitors,
+};
 use crate::{
-    model::{Result, json::Object, record::Record},
+    backend::identity::Credential,
+    model::{Error, Result, caller::Origin, json::Object, record::Record},
     service::Service,
 };
 
 const PERMISSIONS: &str = "permissions";
+
+/// For a user, a guest or a share's visitor.
+pub async fn describe(service: &Service, credential: &Credential, origin: &Origin) -> Result<Object> {
+    match gate::admit(service, credential, origin).await {
+        Err(error) if error.code == Error::invalid_token().code => visitors::userinfo(service, credential).await,
+        admitted => userinfo(service, admitted?).await,
+    }
+}
 
 pub async fn userinfo(service: &Service, session: Session) -> Result<Object> {
     let listed = service.settings.users.userinfo_fields.as_ref();
@@ -30,7 +42,10 @@ pub async fn userinfo(service: &Service, session: Session) -> Result<Object> {
 
 /// A role that nobody defined grants nothing.
 pub async fn permissions(service: &Service, user: &Record) -> Result<Vec<String>> {
-    let roles = user.roles();
+    permissions_of(service, user.roles()).await
+}
+
+pub(super) async fn permissions_of(service: &Service, roles: Vec<&str>) -> Result<Vec<String>> {
     if roles.is_empty() {
         return Ok(Vec::new());
     }

@@ -121,6 +121,11 @@ pub async fn check_up(service: &Service) -> Result<()> {
 }
 
 pub async fn examine(service: &Service) -> Vec<Finding> {
+    // Only here: a provider that is down leaves every other way of logging in open.
+    let sso = service.sso.iter().map(|client| ("single sign-on", "MUSTER_SSO_PROVIDERS", client.check().boxed()));
+    let signup = service.settings.accounts.signup_group.iter().map(|group| {
+        ("sign-up", "MUSTER_SIGNUP_GROUP", service.catalog.rules(group).map(|found| found.map(drop)).boxed())
+    });
     let queue: Check<'_> = ("task queue", "GET /tasks/", nothing_is_stuck(service).boxed());
-    run(vital(service).into_iter().chain(others(service)).chain([queue]).collect()).await
+    run(vital(service).into_iter().chain(others(service)).chain(sso).chain(signup).chain([queue]).collect()).await
 }

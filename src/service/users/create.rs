@@ -7,8 +7,10 @@ use crate::{
     backend::{
         db::Sql,
         identity::{Lookup, NewAccount},
+        mail::parse_address,
         queue,
     },
+    config::accounts::Notice,
     model::{
         Error, Result,
         caller::Caller,
@@ -24,7 +26,10 @@ use crate::{
     },
     service::{
         Service,
-        account::password::{ResetMailTask, check_length},
+        account::{
+            letters::noticing, lookup::refuse_others_addresses, password::ResetMailTask, policy::check_strength,
+            rules::InitialAccount,
+        },
         journal::{Goal, Made, Part, Write},
     },
 };
@@ -48,6 +53,10 @@ impl AccountOptions {
         let password = text("password")?.filter(|_| !service.settings.users.ignore_supplied_passwords).map(Secret::new);
         Ok(Self { password, connection: text("connection")?, send_reset_mail })
     }
+
+    fn check(&self, service: &Service) -> Result<()> {
+        self.password.iter().try_for_each(|password| check_strength(service, "password", password))
+    }
 }
 
 pub struct NewUser {
@@ -64,8 +73,9 @@ pub fn group_of(fields: &Object) -> Result<&str> {
         .ok_or_else(|| Error::field("invalid_user", GROUP, "is required, as a string"))
 }
 
-/// Turns a caller's fields into a record that meets its group's rules.
+/// Turns a caller's fields into a record that meets its group's rules and the domain rules.
 pub fn draft(
+    service: &Service,
     id: UserId,
     mut fields: Object,
     account: Option<&str>,
@@ -84,6 +94,7 @@ pub fn draft(
     rules.fields.normalise(&mut fields);
     let record = Record::new(id, fields, actor, now).with(ACCOUNT, account.map(Into::into));
     rules.judge(record.fields())?;
+    service.settings.accounts.addresses.check_record(None, &record)?;
     Ok(if record.is_expired(now) { record.with(BLOCKED, Some(true.into())) } else { record })
 }
 
@@ -106,7 +117,7 @@ pub async fn create_as(
     service: &Service,
     caller: &Caller,
     id: UserId,
-    user: NewUser,
+    mut user: NewUser,
     along_with: Vec<Sql>,
 ) -> Result<UserId> {
     let mut write = Write::new(service, &id, &caller.origin);
@@ -115,11 +126,15 @@ pub async fn create_as(
         let rules = service.catalog.rules(group_of(&user.fields)?).await?;
         let erased =
             service.settings.users.hard_delete && user.fields.get(STATE).is_some_and(|s| s == State::Deleted.as_str());
-        let options = user.account.filter(|_| !rules.group.auth_user_creation_disabled && !erased);
-        options.iter().filter_map(|options| options.password.as_ref()).try_for_each(check_length)?;
+        let mut options = user.account.filter(|_| !rules.group.auth_user_creation_disabled && !erased);
+        options.iter().try_for_each(|options| options.check(service))?;
+        let invited = plan_account(&mut write, caller, &mut user.fields, &rules)?;
+        options.iter_mut().for_each(|options| options.send_reset_mail |= invited);
         // Naming the account from the start saves a second write wherever the provider takes our id.
         let planned = options.as_ref().and_then(|_| service.identity.planned_id(id.as_str()));
-        let record = draft(id.clone(), user.fields, planned.as_deref(), &rules, caller.origin.actor(), service.now())?;
+        let record =
+            draft(service, id.clone(), user.fields, planned.as_deref(), &rules, caller.origin.actor(), service.now())?;
+        refuse_others_addresses(service, None, &record).await?;
 
         let mut parts = vec![Part::Record];
         parts.extend(record.expiration().map(|_| Part::Timer));
@@ -137,6 +152,18 @@ pub async fn create_as(
     };
     let outcome = steps.await;
     write.close(outcome).await.map(|()| id).map_err(|error| error.during("creating user"))
+}
+
+/// Has what `fields` gives under `account` saved with the user. Says whether that is an invitation.
+fn plan_account(write: &mut Write<'_>, caller: &Caller, fields: &mut Object, rules: &GroupRules) -> Result<bool> {
+    let Some(initial) = InitialAccount::take(fields, rules)? else { return Ok(false) };
+    let invited = initial.invite;
+    if invited && fields.get(EMAIL).and_then(Value::as_str).is_none_or(|email| parse_address(email).is_err()) {
+        return Err(Error::field("invalid_user", EMAIL, "must be an address that an invitation can be sent to"));
+    }
+    let statements = initial.statements(write.service, caller, write.user())?;
+    write.on_success.extend(statements);
+    Ok(invited)
 }
 
 async fn open_account(
@@ -161,6 +188,10 @@ async fn open_account(
         let mail =
             ResetMailTask { user: record.id().clone(), connection: options.connection.clone(), origin: origin.clone() };
         write.on_success.push(queue::add(&mail, service.now())?);
+    }
+    if !blocked {
+        // It reaches confirmed addresses only, so a user who signs up gets it later.
+        write.on_success.extend(noticing(service, record.id(), Notice::Welcome, &[]));
     }
     Ok(record)
 }
@@ -193,7 +224,12 @@ pub async fn adopt(service: &Service, caller: &Caller, mut fields: Object) -> Re
         let account = account.ok_or_else(|| Error::field("invalid_user", ACCOUNT, "is required, as a string"))?;
         fields.shift_remove("connection");
         let rules = service.catalog.rules(group_of(&fields)?).await?;
-        let record = draft(id.clone(), fields, Some(&account), &rules, origin.actor(), service.now())?;
+        if plan_account(&mut write, caller, &mut fields, &rules)? {
+            let mail = ResetMailTask { user: id.clone(), connection: None, origin: origin.clone() };
+            write.on_success.push(queue::add(&mail, service.now())?);
+        }
+        let record = draft(service, id.clone(), fields, Some(&account), &rules, origin.actor(), service.now())?;
+        refuse_others_addresses(service, None, &record).await?;
 
         write.lock_new().await?;
         write.lock_account(&account).await?;
@@ -228,7 +264,7 @@ pub async fn adopt(service: &Service, caller: &Caller, mut fields: Object) -> Re
 pub async fn register(service: &Service, caller: &Caller, id: &UserId, options: &AccountOptions) -> Result<()> {
     let mut write = Write::new(service, id, &caller.origin);
     let steps = async {
-        options.password.iter().try_for_each(check_length)?;
+        options.check(service)?;
         write.lock().await??;
         let living = Selection { states: vec![State::Public, State::Draft, State::Trash], ..Selection::everyone() };
         let record = changeable(&mut write, caller, &living).await?;

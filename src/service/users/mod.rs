@@ -39,6 +39,12 @@ pub(super) async fn visible(service: &Service, caller: &Caller, id: &UserId, sel
     record.ok_or_else(Error::user_not_found)
 }
 
+/// The record in any state, if the caller may change the user's account.
+pub(super) async fn manageable(service: &Service, caller: &Caller, id: &UserId) -> Result<Record> {
+    let record = visible(service, caller, id, &Selection::everyone()).await?;
+    caller.check_may_change(id, accounts::role(&service.db, id).await?).map(|()| record)
+}
+
 /// The record that a locked write is about, if the caller may change it.
 async fn changeable(write: &mut Write<'_>, caller: &Caller, selection: &Selection) -> Result<Record> {
     let record = visible(write.service, caller, write.user(), selection).await?;

@@ -2,7 +2,8 @@
 
 use super::{changeable, operators};
 use crate::{
-    model::{Result, caller::Caller, event::Event, id::UserId, query::Selection},
+    backend::tables::accounts::{self, Dormancy},
+    model::{Error, Result, caller::Caller, event::Event, id::UserId, query::Selection},
     service::{
         Service,
         journal::{Goal, Part, Write},
@@ -10,10 +11,31 @@ use crate::{
 };
 
 pub async fn delete(service: &Service, caller: &Caller, id: &UserId, selection: &Selection) -> Result<()> {
+    delete_if(service, caller, id, selection, false).await
+}
+
+/// Removes a sign-up, unless it has been confirmed or is gone already.
+pub(in crate::service) async fn delete_unconfirmed(service: &Service, id: &UserId) -> Result<()> {
+    match delete_if(service, &Caller::system(), id, &Selection::everyone(), true).await {
+        Err(error) if error.code == Error::user_not_found().code => Ok(()),
+        outcome => outcome,
+    }
+}
+
+async fn delete_if(
+    service: &Service,
+    caller: &Caller,
+    id: &UserId,
+    selection: &Selection,
+    only_unconfirmed: bool,
+) -> Result<()> {
     let mut write = Write::new(service, id, &caller.origin);
     let steps = async {
         // Whatever an earlier write has left open, a deletion makes it moot.
         let _earlier = write.lock().await?;
+        if only_unconfirmed && accounts::state(&service.db, id).await?.dormancy != Some(Dormancy::Signup) {
+            return Ok(());
+        }
         let record = changeable(&mut write, caller, selection).await?;
         operators::keep_a_root(service, &write.lease, id).await?;
         let mut parts = vec![Part::Record];

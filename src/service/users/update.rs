@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{changeable, operators, retrying_when_stale};
 use crate::{
-    backend::identity::ProfileUpdate,
+    backend::{db::Sql, identity::ProfileUpdate, tables::addresses},
     model::{
         Result,
         caller::{Caller, Origin},
@@ -21,6 +21,7 @@ use crate::{
     },
     service::{
         Service,
+        account::lookup::{is_primary, refuse_others_addresses},
         journal::{Goal, Part, Proof, Write},
     },
 };
@@ -33,13 +34,29 @@ pub async fn update(
     selection: &Selection,
     patch: &Patch,
 ) -> Result<Object> {
+    update_along_with(service, caller, id, selection, patch, &[]).await
+}
+
+/// `along_with` commits only if the whole change succeeds.
+pub async fn update_along_with(
+    service: &Service,
+    caller: &Caller,
+    id: &UserId,
+    selection: &Selection,
+    patch: &Patch,
+    along_with: &[Sql],
+) -> Result<Object> {
     caller.acl.check_writable(patch.paths().map(Path::as_str))?;
     let attempt = || async {
         let mut write = Write::new(service, id, &caller.origin);
+        write.on_success = along_with.to_vec();
         let steps = async {
             write.lock().await??;
             let before = changeable(&mut write, caller, selection).await?;
             let change = judge(service, &before, patch, selection).await?;
+            // An address that has been the primary must not live on as a further one.
+            let old = before.text(EMAIL).filter(|old| !is_primary(&change.after, old));
+            write.on_success.extend(old.map(|old| addresses::remove(id, old)));
             carry_out(&mut write, &caller.origin, &before, change, None).await
         };
         let outcome = steps.await;
@@ -63,6 +80,8 @@ pub async fn judge(service: &Service, before: &Record, patch: &Patch, selection:
         Some(_) => rules.judge(change.after.fields())?,
         None => rules.judge_change(before.fields(), change.after.fields())?,
     }
+    service.settings.accounts.addresses.check_record(Some(before), &change.after)?;
+    refuse_others_addresses(service, Some(before), &change.after).await?;
     // An expiry that no timer has acted on yet still counts: a later date does not by itself unblock.
     let expired = change.after.is_expired(now) || (before.is_expired(now) && !change.writes(BLOCKED));
     Ok(if expired && !change.after.is_blocked() { change.with(BLOCKED, Some(true.into())) } else { change })

@@ -1,5 +1,7 @@
 //! The identity provider in Muster's own database.
 
+pub mod credentials;
+pub mod devices;
 pub mod keys;
 mod passwords;
 pub mod revocation;
@@ -12,7 +14,7 @@ use async_trait::async_trait;
 use self::{keys::Keys, passwords::Passwords, sessions::Claims};
 use super::{
     AccountPage, Credential, Grant, Identity, IdentityProvider, Login, Lookup, NewAccount, Next, Presence,
-    ProfileUpdate, ProviderAccount, Refresh, ResetMail, Tokens, account_exists, refused, wrong_credentials,
+    ProfileUpdate, ProviderAccount, Refresh, ResetMail, Tokens, Wishes, account_exists, refused,
 };
 use crate::{
     backend::db::{Db, Row, Sql, WriteError, sql},
@@ -32,9 +34,9 @@ const ACCOUNTS_PER_PAGE: u32 = 1000;
 pub struct Builtin {
     db: Db,
     clock: Arc<dyn Clock>,
-    settings: BuiltinSettings,
+    pub settings: BuiltinSettings,
     refresh_grace: Duration,
-    issuer: String,
+    pub issuer: String,
     pub keys: Keys,
     passwords: Passwords,
     verified: moka::sync::Cache<String, Arc<Claims>>,
@@ -161,16 +163,13 @@ impl IdentityProvider for Builtin {
         Ok(AccountPage { accounts: rows.iter().map(account).collect(), next })
     }
 
-    async fn login(&self, login: &Login, _: &Origin) -> Result<Grant> {
-        let text = "SELECT i.id, i.email, i.username, i.blocked, i.password_hash
-                    FROM identity_logins AS l JOIN identities AS i ON i.id = l.identity_id WHERE l.login = ?1";
-        let row = self.db.get(sql!(text, login_key(&login.username))).await?;
-        let hash = row.as_ref().and_then(|row| row.maybe_text(4)).map(str::to_owned);
-        match (self.passwords.verify(&login.password, hash).await?, row) {
-            (true, Some(row)) if row.flag(3) => Err(Denial::Blocked.into()),
-            (true, Some(row)) => self.open_session(&row, row.text(4), login.wants_cookie).await,
-            _ => Err(wrong_credentials()),
+    async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant> {
+        let proven = self.prove(&login.username, &login.password).await?;
+        if proven.blocked {
+            return Err(Denial::Blocked.into());
         }
+        let wishes = Wishes { cookie: login.wants_cookie, remember: true, ..Wishes::default() };
+        self.open_session(&proven.account, &wishes, origin, vec![proven.still_holds()]).await
     }
 
     async fn refresh(&self, refresh: &Refresh<'_>, _: &Origin) -> Result<Tokens> {

@@ -2,18 +2,23 @@
 //!
 //! Every check reads the session's row, so deleting the row ends access at once on every replica.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 use super::Builtin;
 use crate::{
     backend::{
         db::{Row, Sql, sql},
-        identity::{Credential, Grant, Identity, Refresh, Tokens, dead_refresh_token, wrong_credentials},
+        identity::{Credential, Grant, Identity, Refresh, Tokens, Wishes, dead_refresh_token, wrong_credentials},
     },
-    model::{Error, Result, id, json::Object, secret::Secret, time::Time},
+    model::{
+        Error, Result, caller::Origin, id, json::Object, locale::Locale, record::Denial, secret::Secret, time::Time,
+    },
 };
+
+const IMPERSONATION_TTL: Duration = Duration::from_secs(600);
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Claims {
@@ -28,6 +33,8 @@ pub(super) struct Claims {
     email: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     username: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    act: Option<Value>,
 }
 
 /// The columns that `identity` and `Builtin::issue` read, and the joins that give them.
@@ -44,45 +51,96 @@ macro_rules! session_query {
 
 fn identity(row: &Row) -> Identity {
     let claims = ["sub", "email", "username"].into_iter().enumerate();
-    let claims: Object =
+    let mut claims: Object =
         claims.filter_map(|(column, name)| Some((name.into(), row.maybe_text(column)?.into()))).collect();
+    claims.extend(row.maybe_text(4).map(|actor| ("act".into(), json!({ "sub": actor }))));
+    claims.extend(row.maybe_text(5).map(|language| ("locale".into(), language.into())));
     Identity { claims, issued_at: None, expires_at: None }
 }
 
 impl Builtin {
-    /// `account` starts with the columns id, email and username. Fails if the password has changed meanwhile.
-    pub(super) async fn open_session(&self, account: &Row, password_hash: &str, wants_cookie: bool) -> Result<Grant> {
-        let now = self.clock.now();
-        let (session, expires_at) = (id::mint(now), now + self.settings.session_ttl);
-        let cookie = wants_cookie.then(|| Secret::random(""));
-        let text = "INSERT INTO sessions (id, identity_id, cookie_digest, created_at, expires_at)
-                    SELECT ?1, id, ?3, ?4, ?5 FROM identities WHERE id = ?2 AND password_hash = ?6";
-        let cookie_digest = cookie.as_ref().map(Secret::digest);
-        let mut statements =
-            vec![sql!(text, &session, account.text(0), cookie_digest, now, expires_at, password_hash).guard()];
+    /// The account's id, email and username, as a session's row starts.
+    async fn open_account(&self, account: &str) -> Result<Row> {
+        let row =
+            self.db.get(sql!("SELECT id, email, username FROM identities WHERE id = ?1 AND blocked = 0", account));
+        Ok(row.await?.ok_or(Denial::Blocked)?)
+    }
+
+    /// For an account that has proved itself. A guard in `along_with` says that the proof still holds.
+    pub async fn open_session(
+        &self,
+        account: &str,
+        wishes: &Wishes,
+        origin: &Origin,
+        mut along_with: Vec<Sql>,
+    ) -> Result<Grant> {
+        let (now, row, long) = (self.clock.now(), self.open_account(account).await?, self.settings.session_ttl);
+        let lifetime = if wishes.remember { long } else { long.min(self.settings.short_session_ttl) };
+        let (session, expires_at) = (id::mint(now), now + lifetime);
+        let cookie = wishes.cookie.then(|| Secret::random(""));
+        along_with.push(
+            sql!(
+                "INSERT INTO sessions (id, identity_id, cookie_digest, created_at, expires_at, lifetime, language, client_address, user_agent)
+                 SELECT ?1, id, ?3, ?4, ?5, ?6, ?7, ?8, ?9 FROM identities WHERE id = ?2 AND blocked = 0",
+                &session,
+                account,
+                cookie.as_ref().map(Secret::digest),
+                now,
+                expires_at,
+                lifetime.as_millis() as i64,
+                wishes.language.as_ref().map(Locale::as_str),
+                origin.client_address.map(|address| address.to_string()),
+                wishes.user_agent.clone(),
+            )
+            .guard(),
+        );
         let grant = match cookie {
             Some(sid) => Grant::Cookie { sid, expires_at },
-            None => Grant::Tokens(self.issue(account, &session, &mut statements).await?),
+            None => Grant::Tokens(self.issue(&row, &session, expires_at, &mut along_with).await?),
         };
-        self.db.write(statements).await.map_err(|error| error.explain(|_| wrong_credentials()))?;
+        self.db.write(along_with).await.map_err(|error| error.explain(|_| wrong_credentials()))?;
         Ok(grant)
     }
 
-    async fn issue(&self, account: &Row, session: &str, statements: &mut Vec<Sql>) -> Result<Tokens> {
+    /// A session of one access token, which names `actor` as in RFC 8693.
+    pub async fn impersonate(&self, account: &str, actor: &str, mut along_with: Vec<Sql>) -> Result<Tokens> {
+        let (now, row) = (self.clock.now(), self.open_account(account).await?);
+        let (session, until) = (id::mint(now), now + IMPERSONATION_TTL.min(self.settings.access_token_ttl));
+        let claims = Claims { act: Some(json!({ "sub": actor })), ..self.new_claims(&row, &session, until) };
+        let access = self.keys.sign(&claims, now).await?;
+        let text = "INSERT INTO sessions (id, identity_id, created_at, expires_at, actor) VALUES (?1, ?2, ?3, ?4, ?5)";
+        along_with.push(sql!(text, session, account, now, until, actor));
+        self.db.write(along_with).await?;
+        Ok(Tokens { access, refresh: None, id: None, expires_at: Time::from_seconds(claims.exp) })
+    }
+
+    fn new_claims(&self, account: &Row, session: &str, until: Time) -> Claims {
         let now = self.clock.now();
-        let claims = Claims {
+        Claims {
             iss: self.issuer.clone(),
             sub: account.text(0).into(),
             sid: session.into(),
             jti: id::mint(now),
             iat: now.seconds(),
-            exp: (now + self.settings.access_token_ttl).seconds(),
+            exp: until.seconds(),
             email: account.maybe_text(1).map(Into::into),
             username: account.maybe_text(2).map(Into::into),
-        };
+            act: None,
+        }
+    }
+
+    async fn issue(
+        &self,
+        account: &Row,
+        session: &str,
+        session_end: Time,
+        statements: &mut Vec<Sql>,
+    ) -> Result<Tokens> {
+        let now = self.clock.now();
+        let claims = self.new_claims(account, session, now + self.settings.access_token_ttl);
         let refresh = Secret::random("");
         let text = "INSERT INTO refresh_tokens (digest, session_id, expires_at) VALUES (?1, ?2, ?3)";
-        statements.push(sql!(text, refresh.digest(), session, now + self.settings.session_ttl));
+        statements.push(sql!(text, refresh.digest(), session, session_end));
         let access = self.keys.sign(&claims, now).await?;
         Ok(Tokens { access, refresh: Some(refresh), id: None, expires_at: Time::from_seconds(claims.exp) })
     }
@@ -90,7 +148,7 @@ impl Builtin {
     pub(super) async fn rotate(&self, refresh: &Refresh<'_>) -> Result<Tokens> {
         let (now, digest) = (self.clock.now(), refresh.token.digest());
         let text = session_query!(
-            ", t.used_at",
+            ", t.used_at, s.lifetime",
             "JOIN refresh_tokens AS t ON t.session_id = s.id WHERE t.digest = ?1 AND t.expires_at > ?2"
         );
         let row = self.db.get(sql!(text, &digest, now)).await?.ok_or_else(dead_refresh_token)?;
@@ -103,11 +161,13 @@ impl Builtin {
             self.db.write(vec![sql!("DELETE FROM sessions WHERE id = ?1", session)]).await?;
             return Err(dead_refresh_token());
         }
+        let lifetime = row.maybe_int(5).map(|millis| Duration::from_millis(millis.unsigned_abs()));
+        let until = now + lifetime.unwrap_or(Duration::MAX).min(self.settings.session_ttl);
         let mut statements = vec![
-            sql!("UPDATE sessions SET expires_at = ?2 WHERE id = ?1", session, now + self.settings.session_ttl).guard(),
+            sql!("UPDATE sessions SET expires_at = ?2 WHERE id = ?1", session, until).guard(),
             sql!("UPDATE refresh_tokens SET used_at = COALESCE(used_at, ?2) WHERE digest = ?1", digest, now),
         ];
-        let tokens = self.issue(&row, session, &mut statements).await?;
+        let tokens = self.issue(&row, session, until, &mut statements).await?;
         self.db.write(statements).await.map_err(|error| error.explain(|_| dead_refresh_token()))?;
         Ok(tokens)
     }
@@ -129,11 +189,19 @@ impl Builtin {
         let now = self.clock.now();
         let query = match credential {
             Credential::Cookie(sid) => {
-                sql!(session_query!("", "WHERE s.cookie_digest = ?1 AND s.expires_at > ?2"), sid.digest(), now)
+                sql!(
+                    session_query!(", s.actor, s.language", "WHERE s.cookie_digest = ?1 AND s.expires_at > ?2"),
+                    sid.digest(),
+                    now
+                )
             }
             Credential::Bearer(token) => match self.claims(token, now).await? {
                 claims if now.seconds() >= claims.exp => return Err(Error::invalid_token()),
-                claims => sql!(session_query!("", "WHERE s.id = ?1 AND s.expires_at > ?2"), &claims.sid, now),
+                claims => sql!(
+                    session_query!(", s.actor, s.language", "WHERE s.id = ?1 AND s.expires_at > ?2"),
+                    &claims.sid,
+                    now
+                ),
             },
         };
         self.db.get(query).await?.ok_or_else(Error::invalid_token)
@@ -141,6 +209,10 @@ impl Builtin {
 
     pub(super) async fn identify(&self, credential: &Credential) -> Result<Identity> {
         Ok(identity(&self.session(credential).await?))
+    }
+
+    pub async fn session_id(&self, credential: &Credential) -> Result<String> {
+        Ok(self.session(credential).await?.text(3).into())
     }
 
     pub(super) async fn subject_of(&self, token: &Secret) -> Result<Identity> {

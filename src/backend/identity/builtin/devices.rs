@@ -1,0 +1,61 @@
+//! An account's sessions, as their owner sees and ends them.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::Builtin;
+use crate::{
+    backend::db::{Sql, sql},
+    model::{Result, time::Time},
+};
+
+const MAX_LISTED: u32 = 200;
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct SessionView {
+    pub id: String,
+    /// The request was made in this session.
+    pub current: bool,
+    #[schema(value_type = String, format = DateTime)]
+    pub created_at: Time,
+    #[schema(value_type = String, format = DateTime)]
+    pub expires_at: Time,
+    pub client_address: Option<String>,
+    pub user_agent: Option<String>,
+    pub language: Option<String>,
+    pub impersonated_by: Option<String>,
+}
+
+impl Builtin {
+    /// Newest first.
+    pub async fn sessions_of(&self, account: &str, current: Option<&str>) -> Result<Vec<SessionView>> {
+        let text = "SELECT id, created_at, expires_at, client_address, user_agent, language, actor FROM sessions
+                    WHERE identity_id = ?1 AND expires_at > ?2 ORDER BY created_at DESC, id DESC LIMIT ?3";
+        let rows = self.db.query(sql!(text, account, self.clock.now(), MAX_LISTED)).await?;
+        let views = rows.iter().map(|row| {
+            let [client_address, user_agent, language, impersonated_by] =
+                [3, 4, 5, 6].map(|column| row.maybe_text(column).map(str::to_owned));
+            SessionView {
+                id: row.text(0).into(),
+                current: current == Some(row.text(0)),
+                created_at: row.time(1),
+                expires_at: row.time(2),
+                client_address,
+                user_agent,
+                language,
+                impersonated_by,
+            }
+        });
+        Ok(views.collect())
+    }
+
+    /// Rejected if the account has no such session.
+    pub fn ending_one(&self, account: &str, session: &str) -> Sql {
+        sql!("DELETE FROM sessions WHERE identity_id = ?1 AND id = ?2", account, session).guard()
+    }
+
+    pub fn ending_all(&self, account: &str, except: Option<&str>) -> Sql {
+        sql!("DELETE FROM sessions WHERE identity_id = ?1 AND id <> ?2", account, except.unwrap_or_default())
+    }
+}

@@ -1,0 +1,75 @@
+//! Share links, of which only a digest is kept.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::{
+    backend::db::{Db, Row, Sql, sql},
+    config::DAY,
+    model::{Result, secret::Secret, time::Time},
+};
+
+const KEPT_AFTER_END: Duration = DAY.saturating_mul(90);
+
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct ShareTerms {
+    /// The application's own name for what is shared.
+    pub resource: String,
+    pub roles: Vec<String>,
+    /// If given, the visitor must name it.
+    pub email: Option<String>,
+    /// Inclusive.
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub valid_from: Option<Time>,
+    /// Exclusive.
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub valid_until: Option<Time>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Share {
+    pub id: String,
+    #[serde(flatten)]
+    #[schema(value_type = Object)]
+    pub terms: ShareTerms,
+    #[schema(value_type = String, format = DateTime)]
+    pub created_at: Time,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub revoked_at: Option<Time>,
+}
+
+fn from_row(row: &Row) -> Result<Share> {
+    let terms = serde_json::from_str(row.text(1))?;
+    Ok(Share { id: row.text(0).into(), terms, created_at: row.time(2), revoked_at: row.maybe_time(3) })
+}
+
+pub async fn find(db: &Db, token: &Secret) -> Result<Option<Share>> {
+    let row = db.get(sql!("SELECT id, terms, created_at, revoked_at FROM shares WHERE digest = ?1", token.digest()));
+    row.await?.as_ref().map(from_row).transpose()
+}
+
+pub async fn get(db: &Db, id: &str) -> Result<Option<Share>> {
+    let row = db.get(sql!("SELECT id, terms, created_at, revoked_at FROM shares WHERE id = ?1", id));
+    row.await?.as_ref().map(from_row).transpose()
+}
+
+/// Newest first.
+pub async fn list(db: &Db, limit: u32, skip: u32) -> Result<Vec<Share>> {
+    let text = "SELECT id, terms, created_at, revoked_at FROM shares ORDER BY id DESC LIMIT ?1 OFFSET ?2";
+    db.query(sql!(text, limit, skip)).await?.iter().map(from_row).collect()
+}
+
+pub fn insert(share: &Share, token: &Secret) -> Result<Sql> {
+    let text = "INSERT INTO shares (id, digest, terms, created_at, expires_at) VALUES (?1, ?2, ?3, ?4, ?5)";
+    let kept_until = share.terms.valid_until.map(|end| end + KEPT_AFTER_END);
+    Ok(sql!(text, &share.id, token.digest(), serde_json::to_string(&share.terms)?, share.created_at, kept_until))
+}
+
+pub fn revoke(id: &str, now: Time) -> Sql {
+    let text = "UPDATE shares SET revoked_at = COALESCE(revoked_at, ?2), expires_at = ?3 WHERE id = ?1";
+    sql!(text, id, now, now + KEPT_AFTER_END).guard()
+}

@@ -1,0 +1,115 @@
+//! How a new session reaches its client: as tokens, as a cookie, or as a cookie and a redirect.
+
+use axum::{
+    Json,
+    response::{AppendHeaders, IntoResponse, Redirect, Response},
+};
+use http::{HeaderMap, HeaderValue, header::SET_COOKIE};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use url::Url;
+use utoipa::ToSchema;
+
+use crate::{
+    backend::identity::{Grant, Tokens},
+    http::{cookies, origin::text},
+    model::{Error, Result, time::Time},
+    service::{Service, account::pending::PendingTask, auth::admission::Admission},
+};
+
+const MAX_USER_AGENT_CHARS: usize = 256;
+
+/// With a `grant_type`, also `access_token`, `refresh_token`, `token_type` and `expires_in`.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct TokenAnswer {
+    access_token: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    refresh_token: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    id_token: Option<String>,
+    #[schema(value_type = String, format = DateTime)]
+    pub expire_at: Time,
+    /// If there are any, the token can only complete them.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    tasks: Vec<PendingTask>,
+}
+
+impl TokenAnswer {
+    pub fn new(tokens: Tokens, tasks: Vec<PendingTask>) -> Self {
+        let [refresh_token, id_token] = [tokens.refresh, tokens.id].map(|token| Some(token?.expose().to_owned()));
+        Self {
+            access_token: tokens.access.expose().into(),
+            refresh_token,
+            id_token,
+            expire_at: tokens.expires_at,
+            tasks,
+        }
+    }
+}
+
+impl From<Tokens> for TokenAnswer {
+    fn from(tokens: Tokens) -> Self {
+        Self::new(tokens, Vec::new())
+    }
+}
+
+/// A boolean, or a checkbox as a form sends it.
+#[derive(Deserialize)]
+#[serde(try_from = "Value")]
+pub struct Tick(pub bool);
+
+impl TryFrom<Value> for Tick {
+    type Error = &'static str;
+
+    fn try_from(value: Value) -> Result<Self, Self::Error> {
+        match (value.as_bool(), value.as_str()) {
+            (Some(true), _) | (_, Some("true" | "on" | "1")) => Ok(Self(true)),
+            (Some(false), _) | (_, Some("false" | "0" | "")) => Ok(Self(false)),
+            _ => Err("must be true or false"),
+        }
+    }
+}
+
+pub fn user_agent(headers: &HeaderMap) -> Option<String> {
+    text(headers, "user-agent").map(|agent| agent.chars().take(MAX_USER_AGENT_CHARS).collect())
+}
+
+pub fn cookies_of(service: &Service, admission: &Admission) -> Result<Vec<HeaderValue>> {
+    let settings = &service.settings.server;
+    Ok(match &admission.grant {
+        Grant::Tokens(_) => Vec::new(),
+        Grant::Cookie { sid, expires_at } if admission.remember => {
+            vec![cookies::setting(sid.expose(), expires_at.since(service.now()), settings)?]
+        }
+        Grant::Cookie { sid, .. } => vec![cookies::setting_until_the_browser_closes(sid.expose(), settings)?],
+        Grant::ProviderCookie { headers, .. } => headers.iter().filter_map(|line| line.expose().parse().ok()).collect(),
+    })
+}
+
+pub fn with_cookies(cookies: Vec<HeaderValue>, body: impl IntoResponse) -> Response {
+    (AppendHeaders(cookies.into_iter().map(|cookie| (SET_COOKIE, cookie))), body).into_response()
+}
+
+pub fn answer(service: &Service, admission: Admission, success: Option<Url>) -> Result<Response> {
+    let cookies = cookies_of(service, &admission)?;
+    let body = match (admission.grant, success) {
+        (Grant::Tokens(tokens), _) => Json(TokenAnswer::new(tokens, admission.tasks)).into_response(),
+        (_, Some(mut target)) => {
+            if !admission.tasks.is_empty() {
+                target.query_pairs_mut().append_pair("tasks", "pending");
+            }
+            Redirect::to(target.as_str()).into_response()
+        }
+        (_, None) if admission.tasks.is_empty() => ().into_response(),
+        (_, None) => Json(json!({ "tasks": admission.tasks })).into_response(),
+    };
+    Ok(with_cookies(cookies, body))
+}
+
+/// The error is left for the request log.
+pub fn redirect_with_error(mut target: Url, error: Error) -> Response {
+    target.query_pairs_mut().append_pair("error", error.code);
+    (axum::Extension(error), Redirect::to(target.as_str())).into_response()
+}

@@ -1,0 +1,352 @@
+//! A user's addresses: the record's email, which is the primary, and any further ones.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use utoipa::ToSchema;
+
+use super::{
+    letters::{self, Letter, LetterTask},
+    links::{self, Kind},
+    lookup::{self, is_primary},
+    password::awakening,
+    recovery::count_request,
+};
+use crate::{
+    backend::{
+        db::Sql,
+        leases::Lease,
+        mail::parse_address,
+        queue,
+        tables::{
+            accounts::{self, AccountState, Dormancy, Field},
+            addresses::{self, OtherAddress},
+            links::spend_confirmations,
+        },
+    },
+    model::{
+        Error, Result,
+        address::Uses,
+        caller::{Caller, OperatorRole},
+        event::Event,
+        id::UserId,
+        patch::Patch,
+        query::Selection,
+        record::{EMAIL, Record, USERNAME, login_key},
+        secret::digest,
+        time::Time,
+    },
+    service::{
+        Service,
+        journal::user_key,
+        users::{manageable, operators, update, visible},
+    },
+};
+
+const MAX_FURTHER: usize = 10;
+const MAX_ADDRESS_CHARS: usize = 254;
+/// By then the journal has settled a change that a dying process left open.
+const SETTLED_WITHIN: Duration = Duration::from_secs(120);
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Address {
+    pub address: String,
+    pub primary: bool,
+    pub confirmed: bool,
+    /// It will replace the primary once it is confirmed.
+    pub becomes_primary: bool,
+    /// When it is dropped, unless it is confirmed.
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub expires_at: Option<Time>,
+    #[serde(flatten)]
+    pub uses: Uses,
+}
+
+/// What is left out stays as it is.
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct AddressPatch {
+    /// `true` makes it the record's email, as soon as it is confirmed. The old one is told, and dropped.
+    pub primary: Option<bool>,
+    /// For operators only. `false` mails a link to confirm it.
+    pub confirmed: Option<bool>,
+    pub use_for_login: Option<bool>,
+    pub use_for_notices: Option<bool>,
+    pub use_for_mail: Option<bool>,
+}
+
+impl AddressPatch {
+    /// Users prove an address by its link; only an admin's word counts in place of that.
+    fn check(&self, caller: &Caller) -> Result<()> {
+        if self.confirmed.is_some() && caller.role < OperatorRole::Admin {
+            return Err(Error::field("field_not_editable", "confirmed", "can only be set by an operator"));
+        }
+        Ok(())
+    }
+
+    fn applied_to(&self, uses: Uses) -> Uses {
+        Uses {
+            use_for_login: self.use_for_login.unwrap_or(uses.use_for_login),
+            use_for_notices: self.use_for_notices.unwrap_or(uses.use_for_notices),
+            use_for_mail: self.use_for_mail.unwrap_or(uses.use_for_mail),
+        }
+    }
+}
+
+/// Apart from the user's own lease, which a change of the record takes for itself.
+pub(super) fn key(user: &UserId) -> String {
+    format!("addresses:{user}")
+}
+
+/// An address that mail can go to and that the domain rules allow.
+pub(in crate::service) fn parse(service: &Service, field: &str, address: &str) -> Result<String> {
+    let address = address.trim();
+    if address.chars().count() > MAX_ADDRESS_CHARS || parse_address(address).is_err() {
+        let message = format!("must be an email address of at most {MAX_ADDRESS_CHARS} characters");
+        return Err(Error::field("invalid_address", field, message));
+    }
+    service.settings.accounts.addresses.check_address(field, address).map(|()| address.to_owned())
+}
+
+fn not_found() -> Error {
+    Error::not_found("address_not_found", "The user has no such address")
+}
+
+fn taken() -> Error {
+    Error::duplicate("Another user already has this address")
+}
+
+fn event(action: &str, caller: &Caller, user: &Record) -> Event {
+    Event::new(action, user.id(), &caller.origin)
+}
+
+pub(super) async fn find(service: &Service, user: &UserId, address: &str) -> Result<Option<OtherAddress>> {
+    let others = addresses::list(&service.db, user, service.now()).await?;
+    Ok(others.into_iter().find(|other| login_key(&other.address) == login_key(address)))
+}
+
+/// The primary comes first.
+pub(super) async fn all(service: &Service, user: &Record, account: &AccountState) -> Result<Vec<Address>> {
+    let primary = user.text(EMAIL).map(|email| Address {
+        address: email.into(),
+        primary: true,
+        confirmed: account.dormancy.is_none(),
+        becomes_primary: false,
+        expires_at: None,
+        uses: account.primary_uses,
+    });
+    let others = addresses::list(&service.db, user.id(), service.now()).await?.into_iter();
+    let others = others.filter(|other| !is_primary(user, &other.address)).map(|other| Address {
+        address: other.address,
+        primary: false,
+        confirmed: other.pending_until.is_none(),
+        becomes_primary: other.becomes_primary,
+        expires_at: other.pending_until,
+        uses: other.uses,
+    });
+    Ok(primary.into_iter().chain(others).collect())
+}
+
+pub async fn list(service: &Service, caller: &Caller, id: &UserId) -> Result<Vec<Address>> {
+    let user = visible(service, caller, id, &Selection::everyone()).await?;
+    all(service, &user, &accounts::state(&service.db, id).await?).await
+}
+
+/// Adding an address that is still pending sends its link again.
+pub async fn add(
+    service: &Service,
+    caller: &Caller,
+    id: &UserId,
+    address: &str,
+    patch: &AddressPatch,
+) -> Result<Vec<Address>> {
+    patch.check(caller)?;
+    let address = parse(service, "address", address)?;
+    edit(service, caller, id, async |lease, user| {
+        if is_primary(user, &address) {
+            return change_primary(service, caller, lease, user, patch).await;
+        }
+        let known = find(service, id, &address).await?;
+        if known.is_none() && addresses::list(&service.db, id, service.now()).await?.len() >= MAX_FURTHER {
+            return Err(Error::conflict("limit_reached", format!("A user can have {MAX_FURTHER} further addresses")));
+        }
+        let new = OtherAddress { address, uses: Uses::ALL, becomes_primary: false, pending_until: Some(service.now()) };
+        change_other(service, caller, user, known.unwrap_or(new), patch, true).await
+    })
+    .await
+}
+
+pub async fn change(
+    service: &Service,
+    caller: &Caller,
+    id: &UserId,
+    address: &str,
+    patch: &AddressPatch,
+) -> Result<Vec<Address>> {
+    patch.check(caller)?;
+    edit(service, caller, id, async |lease, user| {
+        if is_primary(user, address) {
+            return change_primary(service, caller, lease, user, patch).await;
+        }
+        let other = find(service, id, address).await?.ok_or_else(not_found)?;
+        change_other(service, caller, user, other, patch, patch.confirmed == Some(false)).await
+    })
+    .await
+}
+
+/// For a pending address, this cancels the confirmation.
+pub async fn remove(service: &Service, caller: &Caller, id: &UserId, address: &str) -> Result<Vec<Address>> {
+    edit(service, caller, id, async |_, user| {
+        if is_primary(user, address) {
+            return Err(Error::conflict("primary_address", "Make another address the primary first"));
+        }
+        find(service, id, address).await?.ok_or_else(not_found)?;
+        keep_a_login(service, user, address).await?;
+        let statements = vec![addresses::remove(id, address), spend_confirmations(id.as_str(), address, service.now())];
+        Ok(service.db.write(service.with_event(statements, &event("user.address_removed", caller, user))).await?)
+    })
+    .await
+}
+
+async fn edit(
+    service: &Service,
+    caller: &Caller,
+    id: &UserId,
+    change: impl AsyncFnOnce(&Lease, &Record) -> Result<()>,
+) -> Result<Vec<Address>> {
+    service.require_lasting_storage()?;
+    let lease = service.lease();
+    let work = async {
+        lease.take(&key(id)).await?;
+        change(&lease, &manageable(service, caller, id).await?).await
+    };
+    lease.around(work).await.map_err(|error| error.during("changing an address"))?;
+    service.wake_workers();
+    list(service, caller, id).await
+}
+
+/// Refuses to take away the last name that a user logs in by.
+async fn keep_a_login(service: &Service, user: &Record, leaving: &str) -> Result<()> {
+    let all = all(service, user, &accounts::state(&service.db, user.id()).await?).await?;
+    let logins: Vec<_> =
+        all.iter().filter(|entry| entry.uses.use_for_login && (entry.confirmed || entry.primary)).collect();
+    if user.text(USERNAME).is_none() && matches!(logins[..], [only] if login_key(&only.address) == login_key(leaving)) {
+        return Err(Error::conflict("last_login", "This is the only name that the user can log in by"));
+    }
+    Ok(())
+}
+
+async fn asking_to_confirm(service: &Service, caller: &Caller, user: &Record, address: &str) -> Result<Sql> {
+    service.settings.server.public_url()?;
+    count_request(service, "address", address, &caller.origin).await?;
+    letters::posting(service, user.id(), Letter::Confirm { address: address.into() })
+}
+
+async fn change_primary(
+    service: &Service,
+    caller: &Caller,
+    lease: &Lease,
+    user: &Record,
+    patch: &AddressPatch,
+) -> Result<()> {
+    if patch.primary == Some(false) {
+        return Err(Error::conflict("primary_address", "Make another address the primary instead"));
+    }
+    lease.take(&user_key(user.id())).await?;
+    let (id, email) = (user.id(), user.text(EMAIL).unwrap_or_default());
+    let account = accounts::state(&service.db, id).await?;
+    if patch.use_for_login == Some(false) {
+        keep_a_login(service, user, email).await?;
+    }
+    let mut statements = vec![accounts::set(id, Field::PrimaryUses(patch.applied_to(account.primary_uses)))];
+    match (patch.confirmed, account.dormancy) {
+        (Some(true), Some(dormancy)) => statements.extend(awakening(service, user, dormancy, &caller.origin)),
+        (Some(false), dormancy) => {
+            operators::keep_a_root(service, lease, id).await?;
+            statements.push(accounts::set(id, Field::Dormancy(dormancy.or(Some(Dormancy::Recheck)))));
+            statements.push(asking_to_confirm(service, caller, user, email).await?);
+        }
+        _ => {}
+    }
+    Ok(service.db.write(service.with_event(statements, &event("user.address_changed", caller, user))).await?)
+}
+
+async fn change_other(
+    service: &Service,
+    caller: &Caller,
+    user: &Record,
+    mut other: OtherAddress,
+    patch: &AddressPatch,
+    mails_link: bool,
+) -> Result<()> {
+    if patch.use_for_login == Some(false) || patch.confirmed == Some(false) {
+        keep_a_login(service, user, &other.address).await?;
+    }
+    other.uses = patch.applied_to(other.uses);
+    other.becomes_primary = patch.primary.unwrap_or(other.becomes_primary);
+    if patch.confirmed.unwrap_or(other.pending_until.is_none()) {
+        let action = if other.pending_until.is_some() { "user.address_confirmed" } else { "user.address_changed" };
+        return save_confirmed(service, caller, user, other, action).await;
+    }
+    let mut statements = service.recording(&event("user.address_changed", caller, user));
+    if mails_link {
+        other.pending_until = Some(service.now() + Kind::Confirm.lifetime(service));
+        statements.push(asking_to_confirm(service, caller, user, &other.address).await?);
+    }
+    Ok(service.db.write([addresses::save(user.id(), &other), statements].concat()).await?)
+}
+
+/// For a link that was followed. Needs the lease on `key`.
+pub(super) async fn confirm_other(service: &Service, caller: &Caller, user: &Record, address: &str) -> Result<()> {
+    let other = find(service, user.id(), address).await?.ok_or_else(links::unknown)?;
+    service.settings.accounts.addresses.check_address("address", address)?;
+    save_confirmed(service, caller, user, other, "user.address_confirmed").await
+}
+
+async fn save_confirmed(
+    service: &Service,
+    caller: &Caller,
+    user: &Record,
+    other: OtherAddress,
+    action: &str,
+) -> Result<()> {
+    let (id, address) = (user.id(), other.address.clone());
+    if lookup::holder(service, &address, &caller.origin).await?.is_some_and(|holder| holder.id() != id) {
+        return Err(taken());
+    }
+    let spent = spend_confirmations(id.as_str(), &address, service.now());
+    let mut statements = service.with_event(vec![spent], &event(action, caller, user));
+    if other.becomes_primary {
+        statements.push(addresses::remove(id, &address));
+        return make_primary(service, caller, user, &address, statements).await;
+    }
+    // A user who was soft-deleted gives way, as in the store.
+    if let Some((former, _)) = addresses::owner(&service.db, &address).await?.filter(|(owner, _)| owner != id)
+        && lookup::by_other_address(service, &address, &caller.origin).await?.is_none()
+    {
+        statements.push(addresses::remove(&former, &address));
+    }
+    statements.extend(addresses::save(id, &OtherAddress { pending_until: None, ..other }));
+    service.db.write(statements).await.map_err(|error| error.explain(|_| taken()))
+}
+
+/// The old address's mail is queued before the change, so that it is sent even if recovery finishes that.
+async fn make_primary(
+    service: &Service,
+    caller: &Caller,
+    user: &Record,
+    address: &str,
+    mut along_with: Vec<Sql>,
+) -> Result<()> {
+    let (id, now) = (user.id(), service.now());
+    if let Some(old) = user.text(EMAIL).filter(|_| !is_primary(user, address)) {
+        let task = LetterTask { user: id.clone(), letter: Letter::PrimaryChanged { old: old.into() } };
+        let task_id = format!("primary:{id}:{}", digest(old));
+        service.db.write(vec![queue::put(&task_id, &task, now, now + SETTLED_WITHIN)?]).await?;
+        along_with.push(queue::put(&task_id, &task, now, now)?);
+    }
+    let patch = Patch::parse(json!({ "$set": { EMAIL: address } }))?;
+    update::update_along_with(service, caller, id, &Selection::everyone(), &patch, &along_with).await.map(drop)
+}

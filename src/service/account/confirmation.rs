@@ -1,0 +1,63 @@
+//! What a confirmation link does: it wakes a dormant user, or confirms a further address.
+
+use super::{
+    addresses, links,
+    lookup::is_primary,
+    password::{NEW_PASSWORD, awakening, set_by_mailbox},
+};
+use crate::{
+    backend::tables::{
+        accounts::{self, Dormancy},
+        links::Purpose,
+    },
+    model::{
+        Error, Result,
+        caller::{Caller, Origin},
+        record::Record,
+        secret::Secret,
+    },
+    service::{Service, journal::user_key},
+};
+
+pub struct Confirmation {
+    pub address: String,
+    /// The link works only together with a new password.
+    pub needs_password: bool,
+    user: Record,
+    /// `None` for a further address.
+    wakes: Option<Dormancy>,
+}
+
+/// What the link would do. Nothing is spent.
+pub async fn inspect(service: &Service, token: &Secret, origin: &Origin) -> Result<Confirmation> {
+    let (link, user) = links::open(service, token, Purpose::Confirm, origin).await?;
+    let account = accounts::state(&service.db, user.id()).await?;
+    let wakes = account.dormancy.filter(|_| is_primary(&user, &link.address));
+    if wakes.is_none() && addresses::find(service, user.id(), &link.address).await?.is_none() {
+        return Err(links::unknown());
+    }
+    let needs_password = matches!(wakes, Some(Dormancy::Signup | Dormancy::Invitation)) && account.must_change_password;
+    Ok(Confirmation { address: link.address, needs_password, user, wakes })
+}
+
+pub async fn confirm(service: &Service, token: &Secret, new_password: Option<&Secret>, origin: &Origin) -> Result<()> {
+    let lease = service.lease();
+    let work = async {
+        let first = inspect(service, token, origin).await?;
+        let id = first.user.id();
+        lease.take(&addresses::key(id)).await?;
+        if first.wakes.is_some() {
+            lease.take(&user_key(id)).await?;
+        }
+        let Confirmation { address, needs_password, user, wakes } = inspect(service, token, origin).await?;
+        match (wakes, new_password.filter(|_| needs_password || wakes == Some(Dormancy::Signup))) {
+            (None, _) => addresses::confirm_other(service, &Caller::oneself(id, origin.of(id)), &user, &address).await,
+            (Some(_), Some(password)) => set_by_mailbox(service, &user, password, origin).await,
+            (Some(_), None) if needs_password => {
+                Err(Error::field("password_required", NEW_PASSWORD, "is required with this link"))
+            }
+            (Some(dormancy), None) => Ok(service.db.write(awakening(service, &user, dormancy, origin)).await?),
+        }
+    };
+    lease.around(work).await.map_err(|error: Error| error.during("confirming the address"))
+}

@@ -1,0 +1,75 @@
+//! Finds a user by an address or a username, in either store.
+
+use serde_json::json;
+
+use crate::{
+    backend::tables::addresses,
+    model::{
+        Error, Result,
+        caller::Origin,
+        group::MAX_LOGIN_CHARS,
+        query::Selection,
+        record::{EMAIL, Record, USERNAME, login_key},
+        state::State,
+    },
+    service::Service,
+};
+
+/// `field` names the login in errors.
+pub fn check_login(field: &str, login: &str) -> Result<()> {
+    if login.chars().count() > MAX_LOGIN_CHARS {
+        return Err(Error::field("invalid_body", field, format!("may have at most {MAX_LOGIN_CHARS} characters")));
+    }
+    Ok(())
+}
+
+pub fn is_primary(user: &Record, address: &str) -> bool {
+    user.text(EMAIL).is_some_and(|email| login_key(email) == login_key(address))
+}
+
+/// The users who are not DELETED and have this text in one of `fields`, ignoring case.
+pub async fn search(service: &Service, fields: &[&str], text: &str, origin: &Origin) -> Result<Vec<Record>> {
+    let same = json!({ "$regex": format!("^{}$", regex::escape(text)), "$options": "i" });
+    let any: Vec<_> = fields.iter().map(|field| json!({ *field: same })).collect();
+    let living = Selection { states: vec![State::Public, State::Draft, State::Trash], ..Selection::everyone() };
+    service.store.records(living.and(json!({ "$or": any })), origin).await
+}
+
+/// The user with an account whose record has this email or username.
+pub async fn by_login(service: &Service, login: &str, origin: &Origin) -> Result<Option<Record>> {
+    // The built-in provider has an index for this.
+    let Some(builtin) = &service.builtin else {
+        return Ok(search(service, &[EMAIL, USERNAME], login, origin)
+            .await?
+            .into_iter()
+            .find(|u| u.account().is_some()));
+    };
+    let Some(account) = builtin.account_of(login).await? else { return Ok(None) };
+    Ok(service.store.by_account(&account, origin).await?.filter(|user| user.state() != State::Deleted))
+}
+
+/// The user who has confirmed this address besides their primary, and whether they log in by it.
+pub async fn by_other_address(service: &Service, address: &str, origin: &Origin) -> Result<Option<(Record, bool)>> {
+    let Some((user, uses)) = addresses::owner(&service.db, address).await? else { return Ok(None) };
+    let user = service.store.read(&user, origin).await?.filter(|user| user.state() != State::Deleted);
+    Ok(user.map(|user| (user, uses.use_for_login)))
+}
+
+/// Whoever has this name in any way, with an account or without.
+pub async fn holder(service: &Service, login: &str, origin: &Origin) -> Result<Option<Record>> {
+    match search(service, &[EMAIL, USERNAME], login, origin).await?.into_iter().next() {
+        None => Ok(by_other_address(service, login, origin).await?.map(|(user, _)| user)),
+        found => Ok(found),
+    }
+}
+
+/// The store keeps records' logins apart; this keeps them apart from other users' further addresses.
+pub async fn refuse_others_addresses(service: &Service, before: Option<&Record>, after: &Record) -> Result<()> {
+    let old = before.map(|before| before.profile().login_keys()).unwrap_or_default();
+    for login in after.profile().login_keys().iter().filter(|login| !old.contains(login)) {
+        if by_other_address(service, login, &Origin::system()).await?.is_some_and(|(user, _)| user.id() != after.id()) {
+            return Err(Error::duplicate("Another user already has this address"));
+        }
+    }
+    Ok(())
+}

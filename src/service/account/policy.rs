@@ -1,0 +1,54 @@
+//! What a new password must be like.
+
+use crate::{
+    model::{Error, Result, record::Record, secret::Secret},
+    service::Service,
+};
+
+pub const MAX_PASSWORD_BYTES: usize = 1024;
+
+pub fn check_length(password: &Secret) -> Result<()> {
+    check_size("password", password)
+}
+
+fn check_size(field: &str, password: &Secret) -> Result<()> {
+    if password.expose().len() > MAX_PASSWORD_BYTES {
+        return Err(Error::field("invalid_body", field, format!("may take at most {MAX_PASSWORD_BYTES} bytes")));
+    }
+    Ok(())
+}
+
+/// `field` names the password in errors.
+pub fn check_strength(service: &Service, field: &str, password: &Secret) -> Result<()> {
+    check_size(field, password)?;
+    let (policy, text) = (&service.settings.accounts.passwords, password.expose());
+    if text.chars().count() < policy.min_chars {
+        return Err(Error::field(
+            "weak_password",
+            field,
+            format!("must have at least {} characters", policy.min_chars),
+        ));
+    }
+    if policy.refuse_common && [text, &text.to_lowercase()].into_iter().any(passwords::analyzer::is_common_password) {
+        return Err(Error::field("weak_password", field, "is among the most common passwords"));
+    }
+    Ok(())
+}
+
+pub fn reused(field: &str) -> Error {
+    Error::field("password_reused", field, "must differ from the recent passwords of this account")
+}
+
+/// Muster keeps no hash of a password that lives at an outside provider.
+pub async fn check_history(service: &Service, field: &str, user: &Record, password: &Secret) -> Result<()> {
+    let (Some(builtin), Some(account)) = (&service.builtin, user.account()) else { return Ok(()) };
+    match builtin.used_recently(account, password, service.settings.accounts.passwords.history).await? {
+        true => Err(reused(field)),
+        false => Ok(()),
+    }
+}
+
+/// Whether the user's group lets them choose a password when none is asked of them.
+pub fn may_choose(service: &Service, user: &Record) -> bool {
+    !service.settings.accounts.passwords.fixed_groups.iter().any(|group| group == user.group())
+}

@@ -1,0 +1,143 @@
+//! Mail that anyone may ask for. Unless told to be explicit, the answer does not show who has an account.
+
+use super::{
+    letters::{self, Letter},
+    lookup,
+    password::{ResetMailTask, check_length},
+    policy,
+};
+use crate::{
+    backend::{
+        queue,
+        tables::{
+            accounts::{self, Dormancy},
+            addresses,
+            throttles::Throttle,
+        },
+    },
+    config::HOUR,
+    model::{
+        Error, Result,
+        caller::Origin,
+        event::Event,
+        record::{EMAIL, Record, login_key},
+        secret::Secret,
+    },
+    service::{
+        Service,
+        auth::{login, throttle::network},
+    },
+};
+
+/// An office shares one address, so a network may ask for this many times what one name may.
+const NAMES_PER_NETWORK: i64 = 20;
+
+/// Counts by what was typed, so that an unknown name is limited as a known one is.
+pub(super) async fn count_request(service: &Service, purpose: &str, name: &str, origin: &Origin) -> Result<()> {
+    let limit = service.settings.accounts.mails_per_hour;
+    let throttles = [
+        Throttle::new(&format!("{purpose} mail to {}", login_key(name)), limit, HOUR),
+        Throttle::new(&format!("{purpose} mail from {}", network(origin)), limit * NAMES_PER_NETWORK, HOUR),
+    ];
+    service.count(&throttles, "too_many_mails", "Too many mails have been asked for; try again later").await
+}
+
+/// A refusal that would tell something about an account.
+pub(super) fn discreetly(service: &Service, refusal: Error) -> Result<()> {
+    if service.settings.accounts.explicit_answers { Err(refusal) } else { Ok(()) }
+}
+
+/// The user whom a name stands for. If it is an address that someone has yet to confirm, that is resent instead.
+async fn requested(service: &Service, purpose: &str, login: &str, origin: &Origin) -> Result<Option<Record>> {
+    lookup::check_login("login", login)?;
+    count_request(service, purpose, login, origin).await?;
+    if let Some(user) = lookup::by_login(service, login, origin).await? {
+        return Ok(Some(user));
+    }
+    if let Some((user, true)) = lookup::by_other_address(service, login, origin).await? {
+        return Ok(Some(user));
+    }
+    match addresses::claimant(&service.db, login, service.now()).await? {
+        Some(user) => letters::post(service, &user, Letter::Confirm { address: login.into() }, Vec::new()).await?,
+        None => discreetly(service, Error::not_found("user_not_found", "No user has this email or username"))?,
+    }
+    Ok(None)
+}
+
+pub async fn forgot_password(service: &Service, login: &str, origin: &Origin) -> Result<()> {
+    if !service.settings.accounts.forgot_password {
+        return Err(Error::forbidden("forgot_password_disabled", "Ask an administrator for a new password"));
+    }
+    let Some(user) = requested(service, "reset", login.trim(), origin).await? else { return Ok(()) };
+    let account = accounts::state(&service.db, user.id()).await?;
+    if let Some(dormancy) = account.dormancy {
+        return confirm_again(service, &user, dormancy, None, origin).await;
+    }
+    if let Some(denial) = user.denial(service.now()) {
+        return discreetly(service, denial.into());
+    }
+    if !account.must_change_password && !policy::may_choose(service, &user) {
+        let message = "Users of this group cannot change their password";
+        return discreetly(service, Error::forbidden("password_change_denied", message));
+    }
+    if user.text(EMAIL).is_none() {
+        return discreetly(service, Error::invalid("no_email", "The user has no email address"));
+    }
+    let mut statements = service.recording(&Event::new("user.password_reset_requested", user.id(), origin));
+    if service.settings.storage.temporary || service.settings.server.public_url().is_err() {
+        // Muster has no place to keep a link, or none to point it at, so the provider sends its own.
+        let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: origin.clone() };
+        statements.push(queue::add(&mail, service.now())?);
+        return Ok(service.db.write(statements).await?);
+    }
+    letters::post(service, user.id(), Letter::SetPassword, statements).await
+}
+
+pub async fn resend_confirmation(
+    service: &Service,
+    login: &str,
+    password: Option<&Secret>,
+    origin: &Origin,
+) -> Result<()> {
+    password.map_or(Ok(()), check_length)?;
+    let user = requested(service, "confirmation", login.trim(), origin).await?;
+    if let Some(user) = &user
+        && let Some(dormancy) = accounts::state(&service.db, user.id()).await?.dormancy
+    {
+        return confirm_again(service, user, dormancy, password, origin).await;
+    }
+    take_as_long_as_a_check(service, password).await?;
+    user.map_or(Ok(()), |_| discreetly(service, Error::conflict("already_confirmed", "This address is confirmed")))
+}
+
+pub(super) async fn take_as_long_as_a_check(service: &Service, password: Option<&Secret>) -> Result<()> {
+    match (&service.builtin, password) {
+        (Some(builtin), Some(password)) => builtin.spend_time_on(password).await,
+        _ => Ok(()),
+    }
+}
+
+/// Whoever signed up may not be whoever reads the mail. Once someone asks without the password, that password
+/// is void for good: each of the user's links, earlier ones too, then demands a new one.
+pub(super) async fn confirm_again(
+    service: &Service,
+    user: &Record,
+    dormancy: Dormancy,
+    password: Option<&Secret>,
+    origin: &Origin,
+) -> Result<()> {
+    let is_shown = match password {
+        Some(password) => match login::is_password_of(service, user, password, origin).await {
+            // A lock-out must not show that there is an account.
+            Err(error) if error.status.is_client_error() => false,
+            checked => checked?,
+        },
+        None => false,
+    };
+    let mut statements = service.recording(&Event::new("user.confirmation_requested", user.id(), origin));
+    if dormancy == Dormancy::Signup && !is_shown {
+        statements.push(accounts::void_signup_password(user.id()));
+    }
+    let address = user.text(EMAIL).unwrap_or_default().to_owned();
+    letters::post(service, user.id(), Letter::Confirm { address }, statements).await
+}

@@ -1,0 +1,164 @@
+//! Self-registration, and the removal of a sign-up that nobody confirms.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{
+    addresses,
+    letters::{self, Letter},
+    links::Kind,
+    lookup, policy, profile,
+    recovery::{confirm_again, count_request, discreetly, take_as_long_as_a_check},
+};
+use crate::{
+    backend::{
+        db::Sql,
+        queue::{self, Payload},
+        tables::accounts::{self, Dormancy, Field},
+    },
+    model::{
+        Error, Result,
+        caller::{Caller, Origin},
+        id::UserId,
+        json::{self, Object},
+        locale::Locale,
+        record::{EMAIL, GROUP, Record, USERNAME},
+        secret::Secret,
+    },
+    service::{
+        Service,
+        users::{
+            create::{self, AccountOptions, NewUser},
+            remove,
+        },
+    },
+};
+
+const MAX_USERNAME_CHARS: usize = 64;
+
+#[derive(Serialize, Deserialize)]
+pub struct SignupTimeout {
+    user: UserId,
+}
+
+impl Payload for SignupTimeout {
+    const KIND: &'static str = "signup_timeout";
+
+    fn subject(&self) -> &str {
+        self.user.as_str()
+    }
+}
+
+impl SignupTimeout {
+    /// Due when a link made now expires.
+    pub(super) fn scheduling(service: &Service, user: &UserId) -> Result<Sql> {
+        let (task, now) = (Self { user: user.clone() }, service.now());
+        queue::put(&format!("signup:{user}"), &task, now, now + Kind::Confirm.lifetime(service))
+    }
+
+    pub(super) fn cancelling(user: &UserId) -> Sql {
+        queue::remove(&format!("signup:{user}"))
+    }
+
+    pub(super) async fn run(&self, service: &Service) -> Result<()> {
+        remove::delete_unconfirmed(service, &self.user).await
+    }
+}
+
+#[derive(Deserialize)]
+struct Request {
+    email: String,
+    password: Secret,
+    username: Option<String>,
+    locale: Option<Locale>,
+}
+
+impl Request {
+    /// Leaves the profile's fields in `body`.
+    fn take(service: &Service, body: &mut Object) -> Result<Self> {
+        let own = [EMAIL, "password", USERNAME, profile::LOCALE].into_iter();
+        let mut request: Self = json::typed(own.filter_map(|name| body.shift_remove_entry(name)).collect())?;
+        request.email = addresses::parse(service, EMAIL, &request.email)?;
+        request.username.take_if(|username| username.is_empty());
+        request.username.as_deref().map_or(Ok(()), check_username)?;
+        policy::check_strength(service, "password", &request.password)?;
+        Ok(request)
+    }
+}
+
+/// With an `@` it could take the place of somebody's address.
+pub(super) fn check_username(username: &str) -> Result<()> {
+    if username.contains('@') || username.chars().count() > MAX_USERNAME_CHARS {
+        let message = format!("may have at most {MAX_USERNAME_CHARS} characters, and no @");
+        return Err(Error::field("invalid_user", USERNAME, message));
+    }
+    Ok(())
+}
+
+/// All that can be said against the request is said before anyone is looked up, so the answer tells nothing.
+pub async fn sign_up(service: &Service, mut fields: Object, origin: &Origin) -> Result<()> {
+    let disabled = || Error::forbidden("signup_disabled", "Sign-up is switched off");
+    let group = service.settings.accounts.signup_group.as_ref().ok_or_else(disabled)?;
+    let unusable = |why: &str| Error::internal(format!("MUSTER_SIGNUP_GROUP cannot be used: {why}"));
+    let rules = service.catalog.rules(group).await.map_err(|error| unusable(&error.message))?;
+    if rules.group.auth_user_creation_disabled {
+        return Err(unusable("its users get no account"));
+    }
+    let request = Request::take(service, &mut fields)?;
+    profile::check_self_service(&rules, &fields)?;
+    fields.extend([(GROUP.into(), group.as_str().into()), (EMAIL.into(), request.email.as_str().into())]);
+    fields.extend(request.username.as_deref().map(|username| (USERNAME.into(), Value::from(username))));
+    let id = UserId::mint(service.now());
+    create::draft(service, id.clone(), fields.clone(), None, &rules, origin.actor(), service.now())?;
+    count_request(service, "signup", &request.email, origin).await?;
+
+    // Two at once would otherwise both find the address free, and the second would not void the first's password.
+    let lease = service.lease();
+    let work = async {
+        lease.take(&format!("signup:{}", crate::model::secret::digest(&request.email.to_lowercase()))).await?;
+        if let Some(owner) = lookup::holder(service, &request.email, origin).await? {
+            return address_taken(service, &request, &owner, origin).await;
+        }
+        if let Some(username) = &request.username
+            && let Some(owner) = lookup::holder(service, username, origin).await?
+        {
+            discreetly(service, Error::conflict("duplicate_username", "Another user has this username"))?;
+            take_as_long_as_a_check(service, Some(&request.password)).await?;
+            let letter = Letter::UsernameTaken { address: request.email.clone(), locale: request.locale.clone() };
+            return letters::post(service, owner.id(), letter, Vec::new()).await;
+        }
+        match create_dormant(service, id, fields, &request, origin).await {
+            Err(error) if error.code == Error::duplicate("").code => discreetly(service, error),
+            outcome => outcome,
+        }
+    };
+    lease.around(work).await
+}
+
+async fn create_dormant(
+    service: &Service,
+    id: UserId,
+    fields: Object,
+    request: &Request,
+    origin: &Origin,
+) -> Result<()> {
+    let along_with = vec![
+        accounts::set(&id, Field::Dormancy(Some(Dormancy::Signup))),
+        accounts::set(&id, Field::Locale(request.locale.as_ref())),
+        SignupTimeout::scheduling(service, &id)?,
+        letters::posting(service, &id, Letter::Confirm { address: request.email.clone() })?,
+    ];
+    let account = Some(AccountOptions { password: Some(request.password.clone()), ..AccountOptions::default() });
+    let caller = Caller::oneself(&id, origin.of(&id));
+    create::create_as(service, &caller, id, NewUser { fields, account }, along_with).await.map(drop)
+}
+
+async fn address_taken(service: &Service, request: &Request, owner: &Record, origin: &Origin) -> Result<()> {
+    discreetly(service, Error::conflict("duplicate_email", "Another user has this email"))?;
+    let dormancy = accounts::state(&service.db, owner.id()).await?.dormancy;
+    if let Some(dormancy) = dormancy.filter(|_| lookup::is_primary(owner, &request.email)) {
+        return confirm_again(service, owner, dormancy, Some(&request.password), origin).await;
+    }
+    take_as_long_as_a_check(service, Some(&request.password)).await?;
+    letters::post(service, owner.id(), Letter::AlreadyRegistered { address: request.email.clone() }, Vec::new()).await
+}

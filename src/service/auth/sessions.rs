@@ -1,0 +1,62 @@
+//! Lists and ends a user's sessions, and opens one as somebody else. All need the built-in provider.
+
+use super::gate::{check_rules, refuse_tasks};
+use crate::{
+    backend::{
+        identity::{Credential, Tokens, builtin::devices::SessionView},
+        tables::accounts,
+    },
+    model::{Error, Result, caller::Caller, event::Event, id::UserId, query::Selection},
+    service::{
+        Service,
+        account::{password::no_account, pending},
+        users::{manageable, visible},
+    },
+};
+
+async fn id_of(service: &Service, current: Option<&Credential>) -> Result<Option<String>> {
+    let builtin = service.require_builtin()?;
+    match current {
+        Some(credential) => builtin.session_id(credential).await.map(Some),
+        None => Ok(None),
+    }
+}
+
+pub async fn list(
+    service: &Service,
+    caller: &Caller,
+    id: &UserId,
+    current: Option<&Credential>,
+) -> Result<Vec<SessionView>> {
+    let current = id_of(service, current).await?;
+    let user = visible(service, caller, id, &Selection::everyone()).await?;
+    service.require_builtin()?.sessions_of(user.account().unwrap_or_default(), current.as_deref()).await
+}
+
+pub async fn end(service: &Service, caller: &Caller, id: &UserId, session: &str) -> Result<()> {
+    let (builtin, user) = (service.require_builtin()?, manageable(service, caller, id).await?);
+    let ending = builtin.ending_one(user.account().unwrap_or_default(), session);
+    let statements = service.with_event(vec![ending], &Event::new("user.session_ended", id, &caller.origin));
+    let missing = |_| Error::not_found("session_not_found", "The user has no such session");
+    service.db.write(statements).await.map_err(|error| error.explain(missing))
+}
+
+/// Restricted sessions end too.
+pub async fn end_all(service: &Service, caller: &Caller, id: &UserId, except: Option<&Credential>) -> Result<()> {
+    let (except, user) = (id_of(service, except).await?, manageable(service, caller, id).await?);
+    let ending = service.require_builtin()?.ending_all(user.account().unwrap_or_default(), except.as_deref());
+    let statements = vec![ending, accounts::end_tokens(id, service.now())];
+    Ok(service.db.write(service.with_event(statements, &Event::new("user.sessions_ended", id, &caller.origin))).await?)
+}
+
+/// Only as a user who could have a full session, since other services accept the token.
+pub async fn impersonate(service: &Service, caller: &Caller, id: &UserId) -> Result<Tokens> {
+    let (builtin, user) = (service.require_builtin()?, manageable(service, caller, id).await?);
+    let standing = accounts::standing(&service.db, id, None).await?;
+    check_rules(&user, &standing, service.now())?;
+    if !pending::of(service, &user, &standing.account).is_empty() {
+        return Err(refuse_tasks(&standing.account));
+    }
+    let event = service.recording(&Event::new("user.impersonated", id, &caller.origin));
+    builtin.impersonate(user.account().ok_or_else(no_account)?, caller.origin.actor(), event).await
+}

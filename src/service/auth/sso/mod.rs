@@ -1,0 +1,124 @@
+//! Single sign-on. A sign-in that is under way lives in the browser's cookie, so starting one stores nothing.
+
+mod users;
+
+use std::time::Duration;
+
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use serde::{Deserialize, Serialize};
+use url::Url;
+
+use super::{
+    admission::{self, Admission},
+    gate::check_rules,
+    methods::Redirects,
+};
+use crate::{
+    backend::{
+        identity::{
+            Wishes,
+            sso::{Attempt, SsoClient, sso_failed},
+        },
+        tables::{accounts, throttles::Throttle},
+    },
+    model::{
+        Error, Result,
+        caller::Origin,
+        secret::{Secret, digest},
+        time::Time,
+    },
+    service::{
+        Service,
+        account::pending::{self, PendingTask},
+    },
+};
+
+pub const FLOW_TTL: Duration = Duration::from_secs(600);
+
+/// The state, nonce and PKCE verifier are all derived from this, so none fits another browser or an edited cookie.
+#[derive(Serialize, Deserialize)]
+struct Ticket {
+    random: String,
+    started: Time,
+    success: Option<String>,
+    error: Option<String>,
+    wishes: Wishes,
+}
+
+/// A sign-in that the provider has sent back.
+pub struct Flow<'a> {
+    client: &'a SsoClient,
+    attempt: Attempt,
+    wishes: Wishes,
+    pub redirects: Redirects,
+}
+
+fn client<'a>(service: &'a Service, name: &str) -> Result<&'a SsoClient> {
+    service.require_builtin()?;
+    let found = service.sso.iter().find(|client| client.settings.name == name);
+    found.ok_or_else(|| Error::not_found("sso_provider_not_found", "No single sign-on provider has this name"))
+}
+
+fn attempt(service: &Service, name: &str, ticket: &Secret) -> Result<Attempt> {
+    let derived = |part| digest(&format!("{part} for {name} from {}", ticket.expose()));
+    Ok(Attempt {
+        redirect_uri: format!("{}/sso/{name}/callback", service.settings.server.public_url()?),
+        state: derived("state"),
+        nonce: derived("nonce"),
+        verifier: Secret::new(derived("verifier")),
+    })
+}
+
+/// Gives the provider's page, and the ticket that the browser must bring back.
+pub async fn start(service: &Service, name: &str, redirects: Redirects, wishes: Wishes) -> Result<(Url, Secret)> {
+    let client = client(service, name)?;
+    let [success, error] = [redirects.success, redirects.error].map(|target| target.map(String::from));
+    let ticket = Ticket { random: Secret::random("").expose().into(), started: service.now(), success, error, wishes };
+    let ticket = Secret::new(URL_SAFE_NO_PAD.encode(serde_json::to_vec(&ticket)?));
+    let page = client.authorization_url(&attempt(service, name, &ticket)?).await;
+    Ok((page.map_err(|error| error.during("starting single sign-on"))?, ticket))
+}
+
+fn stray() -> Error {
+    Error::invalid("sso_state_invalid", "This sign-in was not started in this browser, is too old, or is over")
+}
+
+pub fn resume<'a>(service: &'a Service, name: &str, ticket: Option<&Secret>, state: &str) -> Result<Flow<'a>> {
+    let (client, ticket) = (client(service, name)?, ticket.ok_or_else(stray)?);
+    let attempt = attempt(service, name, ticket)?;
+    let bytes = URL_SAFE_NO_PAD.decode(ticket.expose()).map_err(|_| stray())?;
+    let ticket: Ticket = serde_json::from_slice(&bytes).map_err(|_| stray())?;
+    if attempt.state != state || service.now().since(ticket.started) >= FLOW_TTL {
+        return Err(stray());
+    }
+    let redirects = Redirects::check(service, ticket.success.as_deref(), ticket.error.as_deref())?;
+    Ok(Flow { client, attempt, wishes: ticket.wishes, redirects })
+}
+
+impl Flow<'_> {
+    /// Without a code, the provider or the user has turned the sign-in down.
+    pub async fn finish(
+        &self,
+        service: &Service,
+        code: Option<Secret>,
+        user_agent: Option<String>,
+        origin: &Origin,
+    ) -> Result<Admission> {
+        let work = async {
+            let code = code.ok_or_else(|| sso_failed("the provider turned it down"))?;
+            let once = Throttle::new(&format!("sso {}", self.attempt.state), 1, FLOW_TTL).hit(service.now());
+            service.db.write_deferred(vec![once]).await.map_err(|error| error.explain(|_| stray()))?;
+            let claims = self.client.redeem(&code, &self.attempt, service.now()).await?;
+            let user = users::resolve(service, &self.client.settings, &claims, origin).await?;
+            let standing = accounts::standing(&service.db, user.id(), None).await?;
+            check_rules(&user, &standing, service.now())?;
+            let tasks = match standing.account.has_second_factor {
+                true => vec![PendingTask::EnterCode],
+                false => pending::of(service, &user, &standing.account),
+            };
+            let wishes = Wishes { cookie: true, user_agent, ..self.wishes.clone() };
+            admission::admit(service, &user, tasks, &wishes, Vec::new(), origin).await
+        };
+        work.await.map_err(|error: Error| error.during("signing in"))
+    }
+}

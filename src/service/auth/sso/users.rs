@@ -1,0 +1,183 @@
+//! Finds, links or creates the user behind an OpenID provider's claims, and applies the mapping rules.
+
+use serde_json::{Value, json};
+
+use crate::{
+    backend::{
+        identity::sso::sso_failed,
+        tables::{
+            accounts::{self, Dormancy, Field},
+            sso_links,
+        },
+    },
+    config::sso::{Rule, SsoProvider},
+    model::{
+        Error, Result,
+        caller::{Caller, Origin},
+        event::Event,
+        id::UserId,
+        json::{self, Object},
+        locale::Locale,
+        patch::Patch,
+        query::Selection,
+        record::{EMAIL, GROUP, ROLES, Record},
+        secret::digest,
+        state::State,
+    },
+    service::{
+        Service,
+        account::{addresses, lookup, password::awakening},
+        users::{
+            create::{self, AccountOptions, NewUser},
+            remove, update,
+        },
+    },
+};
+
+const MAX_SUBJECT_BYTES: usize = 255;
+const PROFILE_CLAIMS: [(&str, &str); 3] =
+    [("name", "name"), ("given_name", "givenName"), ("family_name", "familyName")];
+
+struct SignIn<'a> {
+    service: &'a Service,
+    provider: &'a SsoProvider,
+    claims: &'a Object,
+    subject: &'a str,
+    /// The rules that match, in order.
+    matched: Vec<&'a Rule>,
+    caller: Caller,
+}
+
+pub(super) async fn resolve(
+    service: &Service,
+    provider: &SsoProvider,
+    claims: &Object,
+    origin: &Origin,
+) -> Result<Record> {
+    json::admit(&mut Value::Object(claims.clone()), "The provider's answer")?;
+    let subject = claims.get("sub").and_then(Value::as_str).filter(|sub| (1..=MAX_SUBJECT_BYTES).contains(&sub.len()));
+    let subject = subject.ok_or_else(|| sso_failed("the provider names no usable subject"))?;
+    let origin = Origin { actor: Some(format!("sso:{}", provider.name)), ..origin.clone() };
+    let matched = provider.rules.iter().filter(|rule| rule.matches(claims)).collect();
+    let sign_in = SignIn { service, provider, claims, subject, matched, caller: Caller { origin, ..Caller::system() } };
+    let lease = service.lease();
+    let work = async {
+        lease.take(&format!("sso:{}", digest(&format!("{} {subject}", provider.issuer)))).await?;
+        let linked = match sso_links::user(&service.db, &provider.issuer, subject).await? {
+            Some(id) => service.store.read(&id, &sign_in.caller.origin).await?,
+            None => None,
+        };
+        match linked {
+            Some(user) => sign_in.bring_up_to_date(user).await,
+            None => sign_in.first_time().await,
+        }
+    };
+    lease.around(work).await
+}
+
+fn link_refused(why: &str) -> Error {
+    Error::forbidden("sso_link_refused", format!("A user with this address exists, and {why}"))
+}
+
+impl SignIn<'_> {
+    fn text(&self, claim: &str) -> Option<&str> {
+        self.claims.get(claim)?.as_str().filter(|text| !text.is_empty())
+    }
+
+    fn group(&self) -> Option<&String> {
+        self.matched.iter().find_map(|rule| rule.group.as_ref())
+    }
+
+    /// Roles that any rule names follow the claims. Others are left as they are.
+    fn roles<'a>(&'a self, mut roles: Vec<&'a str>) -> Vec<&'a str> {
+        let granted: Vec<&str> = self.matched.iter().flat_map(|rule| &rule.roles).map(String::as_str).collect();
+        let is_mapped = |role: &str| self.provider.rules.iter().flat_map(|rule| &rule.roles).any(|named| named == role);
+        roles.retain(|role| granted.contains(role) || !is_mapped(role));
+        for role in granted {
+            if !roles.contains(&role) {
+                roles.push(role);
+            }
+        }
+        roles
+    }
+
+    async fn read(&self, id: &UserId) -> Result<Record> {
+        self.service.store.read(id, &self.caller.origin).await?.ok_or_else(Error::user_not_found)
+    }
+
+    /// An unverified address is not even stored: its real owner could later find a stranger linked to their account.
+    async fn first_time(&self) -> Result<Record> {
+        let service = self.service;
+        let is_verified =
+            self.claims.get("email_verified").map_or(self.provider.trust_email, |said| said == true || said == "true");
+        let unverified = || Error::forbidden("sso_email_unverified", "The provider gives no verified email address");
+        let email = addresses::parse(service, EMAIL, self.text(EMAIL).filter(|_| is_verified).ok_or_else(unverified)?)?;
+        let Some(user) = lookup::holder(service, &email, &self.caller.origin).await? else {
+            return self.create(email).await;
+        };
+        let standing = accounts::standing(&service.db, user.id(), None).await?;
+        if !lookup::is_primary(&user, &email) {
+            return Err(link_refused("it is not their primary address"));
+        }
+        if standing.role.is_some() {
+            return Err(link_refused("an operator is never linked by address"));
+        }
+        let mut statements = sso_links::link(&self.provider.issuer, self.subject, user.id());
+        match standing.account.dormancy {
+            // Anyone may have made it, and would know its password.
+            Some(Dormancy::Signup) => {
+                remove::delete_unconfirmed(service, user.id()).await?;
+                return self.create(email).await;
+            }
+            Some(dormancy) => statements.extend(awakening(service, &user, dormancy, &self.caller.origin)),
+            None => {}
+        }
+        if standing.account.dormancy == Some(Dormancy::Invitation) {
+            statements.push(accounts::set(user.id(), Field::MustChangePassword(false)));
+        }
+        let event = Event::new("user.sso_linked", user.id(), &self.caller.origin);
+        let linked = service.db.write(service.with_event(statements, &event)).await;
+        linked.map_err(|error| error.explain(|_| link_refused("is somebody else at this provider")))?;
+        self.bring_up_to_date(user).await
+    }
+
+    async fn create(&self, email: String) -> Result<Record> {
+        let service = self.service;
+        let no_group = || Error::forbidden("sso_no_group", "No rule gives this user a group");
+        let group = self.group().or(self.provider.default_group.as_ref()).ok_or_else(no_group)?;
+        let rules = service.catalog.rules(group).await?;
+        let mut fields = Object::from_iter([(GROUP.into(), group.as_str().into()), (EMAIL.into(), email.into())]);
+        let declared = |field: &str| rules.schema.as_ref().is_ok_and(|schema| schema.fields.get(field).is_some());
+        for (claim, field) in PROFILE_CLAIMS.into_iter().filter(|(_, field)| declared(field)) {
+            fields.extend(self.text(claim).map(|text| (field.into(), text.into())));
+        }
+        let roles = self.roles(Vec::new());
+        fields.extend((!roles.is_empty()).then(|| (ROLES.into(), roles.into())));
+        let (id, locale) = (UserId::mint(service.now()), self.text("locale").and_then(Locale::parse));
+        let mut along_with = sso_links::link(&self.provider.issuer, self.subject, &id);
+        along_with.push(accounts::set(&id, Field::Locale(locale.as_ref())));
+        let user = NewUser { fields, account: Some(AccountOptions::default()) };
+        self.read(&create::create_as(service, &self.caller, id, user, along_with).await?).await
+    }
+
+    async fn bring_up_to_date(&self, user: Record) -> Result<Record> {
+        let (service, id) = (self.service, user.id());
+        if user.state() != State::Public || user.denial(service.now()).is_some() {
+            return Ok(user);
+        }
+        let (mut changes, roles) = (Object::new(), self.roles(user.roles()));
+        // Whoever no longer has the claim that put them in a group leaves it.
+        let was_mapped = self.provider.rules.iter().any(|rule| rule.group.as_deref() == Some(user.group()));
+        let group = self.group().or(self.provider.default_group.as_ref().filter(|_| was_mapped));
+        changes.extend(group.filter(|group| *group != user.group()).map(|group| (GROUP.into(), group.as_str().into())));
+        changes.extend((roles != user.roles()).then(|| (ROLES.into(), roles.into())));
+        if !changes.is_empty() {
+            let patch = Patch::parse(json!({ "$set": changes }))?;
+            update::update(service, &self.caller, id, &Selection::everyone(), &patch).await?;
+        }
+        if user.account().is_none() {
+            create::register(service, &self.caller, id, &AccountOptions::default()).await?;
+        }
+        self.read(id).await
+    }
+}
