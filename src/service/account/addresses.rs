@@ -262,6 +262,10 @@ async fn change_primary(
     }
     let mut statements = vec![accounts::set(id, Field::PrimaryUses(patch.applied_to(account.primary_uses)))];
     match (patch.confirmed, account.dormancy) {
+        (Some(true), Some(Dormancy::Signup)) if account.must_change_password => {
+            let message = "A stranger may know this sign-up's password: set one before confirming it";
+            return Err(Error::conflict("password_required", message));
+        }
         (Some(true), Some(dormancy)) => statements.extend(awakening(service, user, dormancy, &caller.origin)),
         (Some(false), dormancy) => {
             operators::keep_a_root(service, lease, id).await?;

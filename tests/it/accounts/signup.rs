@@ -109,6 +109,10 @@ async fn signing_up_first_gives_no_way_in(setup: Setup) {
     for link in [&strangers, &owners, &token(&app).await] {
         confirm(&app, link).await.error(400, "password_required");
     }
+    let id = app.get("/users/").await.ok()[0]["_id"].as_str().unwrap().to_owned();
+    app.patch(&format!("/users/{id}/addresses/ada@example.com"), json!({ "confirmed": true }))
+        .await
+        .error(409, "password_required");
     assert!(app.get(&format!("/account/confirm?token={owners}")).await.text().contains("newPassword"));
     public(&app, "/account/confirm", json!({ "token": owners, "newPassword": NEW_PASSWORD })).await.no_content();
     app.try_login("ada@example.com", PASSWORD).await.error(401, "invalid_credentials");
