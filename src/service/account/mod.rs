@@ -14,10 +14,11 @@ pub mod root;
 pub mod rules;
 pub mod second_factor;
 pub mod signup;
+mod stale_sessions;
 
 use futures_util::FutureExt;
 
-use self::{letters::LetterTask, password::ResetMailTask, signup::SignupTimeout};
+use self::{letters::LetterTask, password::ResetMailTask, signup::SignupTimeout, stale_sessions::EndSessions};
 use super::tasks::{After, Lane};
 use crate::backend::queue::Payload;
 
@@ -39,5 +40,11 @@ pub(super) const LANES: &[Lane] = &[
         width: 1,
         persistent: false,
         run: |service, task| async { task.read::<SignupTimeout>()?.run(service).await.map(|()| After::Done) }.boxed(),
+    },
+    Lane {
+        kind: EndSessions::KIND,
+        width: 1,
+        persistent: false,
+        run: |service, task| async { task.read::<EndSessions>()?.run(service).await.map(|()| After::Done) }.boxed(),
     },
 ];

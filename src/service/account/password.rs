@@ -9,11 +9,12 @@ use super::{
     lookup::is_primary,
     policy,
     signup::SignupTimeout,
+    stale_sessions::set_at_provider,
 };
 use crate::{
     backend::{
         db::Sql,
-        identity::{Credential, Presence, ResetMail},
+        identity::{Credential, ResetMail},
         mail::parse_address,
         queue::{self, Payload},
         tables::{
@@ -188,10 +189,7 @@ async fn replace(
         statements = builtin.replacing_password(account, password, service.settings.accounts.passwords.history).await?;
         statements.push(builtin.ending_all(account, kept.as_deref()));
     } else {
-        if service.identity.set_password(account, password, origin).await? == Presence::Missing {
-            return Err(no_account());
-        }
-        service.identity.end_sessions(account, origin).await?;
+        statements.push(set_at_provider(service, id, account, password, origin).await?);
     }
     let now = service.now();
     statements.extend([

@@ -1,6 +1,7 @@
 //! The account lifecycle.
 
 mod addresses;
+mod failures;
 mod impersonation;
 mod login_rules;
 mod mail;
