@@ -1,11 +1,9 @@
-//! Webhook endpoints and deliveries.
+//! Webhook endpoints, their deliveries, and the client that sends them.
 
-use crate::{config::Settings, model::Result};
+pub mod deliveries;
+pub mod endpoints;
+pub mod guard;
+pub mod scim_notes;
+pub mod sender;
 
-pub struct Sender;
-
-impl Sender {
-    pub fn new(_: &Settings) -> Result<Self> {
-        Ok(Self)
-    }
-}
+pub use self::sender::Sender;

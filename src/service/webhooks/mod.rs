@@ -1,16 +1,51 @@
-//! Webhooks.
+//! Webhooks: which events are told, to whom, and how they get there.
 
-use super::{Service, tasks::Lane};
-use crate::model::Result;
-use crate::{backend::db::Sql, model::event::Event};
+mod dispatch;
+pub mod manage;
 
-pub(super) const LANES: &[Lane] = &[];
+use std::time::Duration;
 
-pub(super) async fn tidy(_: &Service) -> Result<()> {
-    Ok(())
+use serde_json::json;
+
+pub(super) use self::dispatch::LANES;
+use super::Service;
+use crate::{
+    backend::{
+        db::Sql,
+        webhooks::{deliveries, endpoints::EventType},
+    },
+    config::DAY,
+    model::{Result, event::Event},
+};
+
+const KEEP_DELIVERIES: Duration = DAY.saturating_mul(30);
+
+pub(super) async fn tidy(service: &Service) -> Result<()> {
+    deliveries::purge_before(&service.db, service.now() - KEEP_DELIVERIES).await
 }
 
-/// The statements that queue an event for the endpoints that want it.
-pub(super) fn announcing(_: &Service, _: &Event) -> Vec<Sql> {
-    Vec::new()
+/// The audit trail's actions are finer than what an endpoint subscribes to.
+fn event_type(action: &str) -> Option<EventType> {
+    Some(match action {
+        "user.created" => EventType::UserCreated,
+        "user.updated" | "user.registered" | "user.published" | "user.drafted" | "user.trashed" => {
+            EventType::UserUpdated
+        }
+        "user.blocked" => EventType::UserBlocked,
+        "user.unblocked" => EventType::UserUnblocked,
+        "user.expired" => EventType::UserExpired,
+        "user.deleted" | "user.soft_deleted" => EventType::UserDeleted,
+        "user.logged_in" => EventType::UserLoggedIn,
+        "job.finished" => EventType::JobFinished,
+        _ => return None,
+    })
+}
+
+/// The statement that queues an event for the endpoints that want it. Like the audit trail, a payload
+/// holds no field's value, so nothing personal outlives a deleted user.
+pub(super) fn announcing(service: &Service, event: &Event) -> Option<Sql> {
+    let (kind, now) = (event_type(&event.action)?, service.now());
+    let data =
+        json!({ "id": event.subject, "action": event.action, "fields": event.fields, "requestId": event.request_id });
+    Some(deliveries::enqueue(kind, &json!({ "type": kind, "timestamp": now, "data": data }), now))
 }

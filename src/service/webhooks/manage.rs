@@ -1,0 +1,119 @@
+//! What a root does with endpoints and their deliveries.
+
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use super::dispatch::watching;
+use crate::{
+    backend::webhooks::{
+        deliveries::{self, Delivery, Status},
+        endpoints::{self, Endpoint, EndpointChange, EventType},
+        sender::new_secret,
+    },
+    model::{Error, Result, caller::Caller, event::Event, id},
+    service::{Service, directory::check_name},
+};
+
+pub(super) const MAX_ENDPOINTS: u32 = 100;
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = WebhookInput)]
+pub struct NewEndpoint {
+    pub url: String,
+    /// All of them, if absent.
+    pub events: Option<Vec<EventType>>,
+    #[serde(default)]
+    pub description: String,
+}
+
+fn not_found() -> Error {
+    Error::not_found("webhook_not_found", "No such webhook")
+}
+
+fn delivery_not_found() -> Error {
+    Error::not_found("delivery_not_found", "This webhook has no such delivery")
+}
+
+fn checked_events(mut events: Vec<EventType>) -> Result<Vec<EventType>> {
+    events.sort_unstable();
+    events.dedup();
+    match events.is_empty() {
+        true => Err(Error::field("invalid_body", "events", "must name at least one event")),
+        false => Ok(events),
+    }
+}
+
+fn checked_description(text: String) -> Result<String> {
+    if text.is_empty() { Ok(text) } else { check_name("description", &text).map(|()| text) }
+}
+
+pub async fn list(service: &Service) -> Result<Vec<Endpoint>> {
+    endpoints::list(&service.db).await
+}
+
+pub async fn get(service: &Service, id: &str) -> Result<Endpoint> {
+    endpoints::get(&service.db, id).await?.ok_or_else(not_found)
+}
+
+/// The endpoint's secret is to be shown this once.
+pub async fn create(service: &Service, caller: &Caller, new: NewEndpoint) -> Result<Endpoint> {
+    service.require_lasting_storage()?;
+    let endpoint = Endpoint {
+        id: id::mint(service.now()),
+        description: checked_description(new.description)?,
+        events: checked_events(new.events.unwrap_or_else(|| EventType::ALL.into()))?,
+        url: service.webhook_sender.check(&new.url).await?,
+        enabled: true,
+        created_at: service.now(),
+        secret: new_secret(),
+    };
+    let change = vec![endpoints::insert(&endpoint, MAX_ENDPOINTS), watching(service.now())?];
+    let statements = service.with_event(change, &Event::new("webhook.created", &endpoint.id, &caller.origin));
+    let full = |_| Error::conflict("limit_reached", format!("There can be {MAX_ENDPOINTS} webhooks; delete one first"));
+    service.db.write(statements).await.map_err(|error| error.explain(full))?;
+    Ok(endpoint)
+}
+
+pub async fn update(service: &Service, caller: &Caller, id: &str, mut change: EndpointChange) -> Result<Endpoint> {
+    change.events = change.events.map(checked_events).transpose()?;
+    change.description = change.description.map(checked_description).transpose()?;
+    if let Some(url) = &mut change.url {
+        *url = service.webhook_sender.check(url).await?;
+    }
+    let event = Event::new("webhook.updated", id, &caller.origin);
+    let statements = service.with_event(vec![endpoints::update(id, change)], &event);
+    service.db.write(statements).await.map_err(|error| error.explain(|_| not_found()))?;
+    get(service, id).await
+}
+
+pub async fn delete(service: &Service, caller: &Caller, id: &str) -> Result<()> {
+    let statements =
+        service.with_event(vec![endpoints::remove(id)], &Event::new("webhook.deleted", id, &caller.origin));
+    service.db.write(statements).await.map_err(|error| error.explain(|_| not_found()))
+}
+
+/// Newest first.
+pub async fn deliveries(
+    service: &Service,
+    endpoint: &str,
+    status: Option<Status>,
+    limit: u32,
+    skip: u32,
+) -> Result<Vec<Delivery>> {
+    deliveries::list(&service.db, &get(service, endpoint).await?.id, status, limit, skip).await
+}
+
+pub async fn delivery(service: &Service, endpoint: &str, id: &str) -> Result<Delivery> {
+    deliveries::get(&service.db, &get(service, endpoint).await?.id, id).await?.ok_or_else(delivery_not_found)
+}
+
+/// Sends a delivery again, whatever became of it, with all its attempts anew.
+pub async fn replay(service: &Service, caller: &Caller, endpoint: &str, id: &str) -> Result<()> {
+    if !get(service, endpoint).await?.enabled {
+        return Err(Error::conflict("webhook_disabled", "The webhook is disabled; enable it first"));
+    }
+    let change = vec![deliveries::replay(endpoint, id, service.now())];
+    let statements = service.with_event(change, &Event::new("webhook.replayed", id, &caller.origin));
+    service.db.write(statements).await.map_err(|error| error.explain(|_| delivery_not_found()))
+}
