@@ -28,9 +28,12 @@ pub const ACCESS_EXTENSION: &str = "x-muster-access";
 #[openapi(info(title = "Muster"), components(schemas(ErrorBody)))]
 struct Base;
 
+pub type Handler = MethodRouter<Arc<Service>>;
+type Wrapper = fn(Handler) -> Handler;
+
 pub struct Routes {
     document: OpenApi,
-    handlers: Vec<(String, Rule, MethodRouter<Arc<Service>>)>,
+    handlers: Vec<(String, Rule, Handler, Wrapper)>,
 }
 
 impl Routes {
@@ -55,9 +58,18 @@ impl Routes {
     }
 
     /// A route for browsers, which the OpenAPI document leaves out.
-    pub fn add_page(mut self, rule: Rule, path: &str, handler: MethodRouter<Arc<Service>>) -> Self {
-        self.handlers.push((path.to_owned(), rule, handler));
+    pub fn add_page(mut self, rule: Rule, path: &str, handler: Handler) -> Self {
+        self.handlers.push((path.to_owned(), rule, handler, std::convert::identity));
         self
+    }
+
+    /// Puts `wrapper` around the routes that `add` adds, outside their access check, for a protocol that
+    /// has its own form of credentials or errors.
+    pub fn wrapped(self, wrapper: Wrapper, add: impl FnOnce(Self) -> Self) -> Self {
+        let known = self.handlers.len();
+        let mut table = add(self);
+        table.handlers.iter_mut().skip(known).for_each(|route| route.3 = wrapper);
+        table
     }
 
     pub fn into_document(self) -> OpenApi {
@@ -66,11 +78,11 @@ impl Routes {
 
     /// A collection answers with or without its final slash.
     pub fn into_router(self, service: &Arc<Service>) -> Router<Arc<Service>> {
-        self.handlers.into_iter().fold(Router::new(), |router, (path, rule, handler)| {
-            let handler = match rule {
+        self.handlers.into_iter().fold(Router::new(), |router, (path, rule, handler, wrapper)| {
+            let handler = wrapper(match rule {
                 Rule::Public | Rule::User => handler,
                 _ => handler.route_layer(from_fn_with_state((service.clone(), rule), access::enforce)),
-            };
+            });
             match path.strip_suffix('/').filter(|bare| !bare.is_empty()) {
                 Some(bare) => router.route(bare, handler.clone()).route(&path, handler),
                 None => router.route(&path, handler),

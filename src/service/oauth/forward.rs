@@ -1,0 +1,28 @@
+//! The verdict that a proxy asks for before it forwards a request.
+
+use crate::{
+    backend::identity::Credential,
+    model::{Error, Result, caller::Origin},
+    service::{
+        Service,
+        auth::{
+            gate::{self, Session},
+            userinfo,
+        },
+    },
+};
+
+/// The caller's session and permissions, if these include all that are `required`.
+pub async fn verify(
+    service: &Service,
+    credential: &Credential,
+    required: &[String],
+    origin: &Origin,
+) -> Result<(Session, Vec<String>)> {
+    let session = gate::admit(service, credential, origin).await?;
+    let granted = userinfo::permissions(service, &session.record).await?;
+    match required.iter().find(|permission| !granted.contains(permission)) {
+        Some(missing) => Err(Error::forbidden("permission_missing", format!("This needs the permission {missing}"))),
+        None => Ok((session, granted)),
+    }
+}

@@ -1,0 +1,91 @@
+//! Revocation (RFC 7009) and introspection (RFC 7662) of the built-in provider's tokens.
+
+use serde_json::{Value, json};
+
+use crate::{
+    backend::{
+        db::{Sql, WriteError},
+        identity::{Credential, builtin::revocation::RefreshToken},
+        tables::accounts,
+    },
+    model::{Error, Result, caller::Origin, event::Event, json::Object, secret::Secret},
+    service::{
+        Service,
+        auth::{api_keys, gate, userinfo},
+    },
+};
+
+/// A refusal is a verdict on the token. A backend's failure is none, and stays an error.
+fn unless_refused<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(error) if error.is_refusal() => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+async fn logging_out(service: &Service, account: &str, origin: &Origin) -> Result<Vec<Sql>> {
+    let Some(user) = service.store.by_account(account, origin).await? else { return Ok(Vec::new()) };
+    Ok(service.recording(&Event { actor: user.id().to_string(), ..Event::new("user.logged_out", user.id(), origin) }))
+}
+
+/// Ends the session that either kind of token belongs to. Holding a token is the right to revoke it, even
+/// one that would let nobody in, and an unknown token is as good as revoked.
+pub async fn revoke(service: &Service, token: &Secret, origin: &Origin) -> Result<()> {
+    let (builtin, credential) = (service.require_builtin()?, Credential::Bearer(token.clone()));
+    if api_keys::is_key(&credential) {
+        return Err(Error::invalid("unsupported_token_type", "An API key is revoked with DELETE /api-keys/:id"));
+    }
+    let statements = if let Some(refresh) = builtin.inspect_refresh_token(token).await? {
+        [vec![refresh.revoking()], logging_out(service, &refresh.account, origin).await?].concat()
+    } else if let Some(identity) = unless_refused(service.identity.authenticate(&credential, origin).await)? {
+        service.identity.logout(&credential, None, origin).await?;
+        logging_out(service, identity.claim("sub").unwrap_or_default(), origin).await?
+    } else {
+        return Ok(());
+    };
+    match service.db.write(statements).await {
+        Err(WriteError::Failed(error)) => Err(error),
+        _ => Ok(()),
+    }
+}
+
+/// An inactive token's answer says nothing of why.
+pub async fn introspect(service: &Service, token: &Secret, origin: &Origin) -> Result<Value> {
+    let described = match service.require_builtin()?.inspect_refresh_token(token).await? {
+        Some(refresh) => describe_refresh_token(service, refresh, origin).await?,
+        None => unless_refused(describe_access_token(service, token, origin).await)?,
+    };
+    Ok(described.unwrap_or_else(|| json!({ "active": false })))
+}
+
+async fn describe_access_token(service: &Service, token: &Secret, origin: &Origin) -> Result<Value> {
+    let session = gate::admit(service, &Credential::Bearer(token.clone()), origin).await?;
+    let (mut claims, _): (Object, _) = service.require_builtin()?.keys.verify(token, service.now()).await?;
+    let permissions = userinfo::permissions(service, &session.record).await?;
+    // The account's present email and username replace those that were signed.
+    claims.retain(|name, _| name != "email" && name != "username");
+    claims.extend(session.identity.claims);
+    let mut answer = Value::Object(claims);
+    (answer["active"], answer["token_type"]) = (true.into(), "Bearer".into());
+    (answer["user_id"], answer["permissions"]) = (session.record.id().as_str().into(), permissions.into());
+    Ok(answer)
+}
+
+async fn describe_refresh_token(service: &Service, token: RefreshToken, origin: &Origin) -> Result<Option<Value>> {
+    let user = service.store.by_account(&token.account, origin).await?;
+    let Some(user) = user.filter(|user| token.is_usable && user.denial(service.now()).is_none()) else {
+        return Ok(None);
+    };
+    let losing_access = accounts::standing(&service.db, user.id(), None).await?.losing_access;
+    let issuer = service.settings.server.public_url()?;
+    Ok((!losing_access).then(|| {
+        json!({
+            "active": true,
+            "token_type": "refresh_token",
+            "iss": issuer,
+            "sub": token.account,
+            "exp": token.expires_at.seconds(),
+            "user_id": user.id(),
+        })
+    }))
+}
