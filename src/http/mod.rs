@@ -16,8 +16,12 @@ mod web;
 
 use std::sync::Arc;
 
-use axum::{Router, extract::Request, middleware::from_fn_with_state, response::IntoResponse};
-use http::{HeaderName, HeaderValue, StatusCode, header};
+use axum::{
+    Router,
+    middleware::from_fn_with_state,
+    response::{IntoResponse, Response},
+};
+use http::{HeaderName, HeaderValue, Method, StatusCode, Uri, header};
 use tower_http::{
     catch_panic::CatchPanicLayer,
     cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer},
@@ -40,11 +44,12 @@ pub fn openapi() -> OpenApi {
 }
 
 pub fn router(service: &Arc<Service>) -> Router {
-    let unknown = |request: Request| async move {
-        Error::not_found("route_not_found", format!("Route {}:{} not found", request.method(), request.uri().path()))
+    let unknown = |method: Method, uri: Uri| async move {
+        refusal(&uri, Error::not_found("route_not_found", format!("Route {method}:{} not found", uri.path())))
     };
-    let wrong_method = || async {
-        Error::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", "This route takes another method")
+    let wrong_method = |uri: Uri| async move {
+        let message = "This route takes another method";
+        refusal(&uri, Error::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", message))
     };
     let mut router = all_routes()
         .into_router(service)
@@ -56,6 +61,11 @@ pub fn router(service: &Arc<Service>) -> Router {
         router = router.layer(cors);
     }
     router.layer(from_fn_with_state(service.clone(), observe::observe)).with_state(service.clone())
+}
+
+/// For a request that reaches no route.
+fn refusal(uri: &Uri, error: Error) -> Response {
+    if scim::owns(uri.path()) { scim::refusal(error) } else { error.into_response() }
 }
 
 fn cors(origins: &[String]) -> Option<CorsLayer> {
