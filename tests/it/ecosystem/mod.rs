@@ -1,1 +1,8 @@
-//! SCIM, webhooks and stock clients.
+//! SCIM, webhooks and OAuth clients. `.ci/ecosystem/run` tries the same with clients that others wrote.
+
+mod forward_auth;
+mod oauth;
+mod receiver;
+mod scim;
+mod webhook_guard;
+mod webhooks;
