@@ -7,7 +7,7 @@ use crate::{
         db::Db,
         identity::{
             Conventions, IdentityProvider,
-            auth0::{client::Auth0Client, direct::Auth0},
+            auth0::{client::Auth0Client, direct::Auth0, import::AccountImporter},
             builtin::Builtin,
             keycloak::Keycloak,
             sso::SsoClient,
@@ -36,7 +36,7 @@ pub async fn assemble(mut settings: Settings, clock: Arc<dyn Clock>) -> Result<A
     let mailer = Mailer::new(&settings.mail, &settings.storage.data_dir, network.timeout)?;
     let db = Db::open(&settings.storage).await?;
     let (store, catalog) = store(&settings, &db, &clock, &network).await?;
-    let (identity, builtin) = provider(&settings, &db, &clock, &network).await?;
+    let Provider { identity, builtin, importer } = provider(&settings, &db, &clock, &network).await?;
     settings.warnings.extend(root::warning(&db).await?);
     Ok(Arc::new(Service {
         sso: settings.accounts.sso.iter().map(|provider| SsoClient::new(provider, &network)).collect(),
@@ -46,6 +46,7 @@ pub async fn assemble(mut settings: Settings, clock: Arc<dyn Clock>) -> Result<A
         templates: Templates::load(&settings.accounts)?,
         work_queued: Default::default(),
         writes: Default::default(),
+        transfers: Default::default(),
         checked_up: Default::default(),
         settings,
         clock,
@@ -54,6 +55,7 @@ pub async fn assemble(mut settings: Settings, clock: Arc<dyn Clock>) -> Result<A
         catalog,
         identity,
         builtin,
+        importer,
         mailer,
         network,
     }))
@@ -73,12 +75,20 @@ async fn store(
     Ok((Arc::new(EmbeddedStore::new(db.clone(), catalog.clone(), clock.clone())), catalog))
 }
 
-async fn provider(
-    settings: &Settings,
-    db: &Db,
-    clock: &Arc<dyn Clock>,
-    network: &Network,
-) -> Result<(Arc<dyn IdentityProvider>, Option<Arc<Builtin>>)> {
+struct Provider {
+    identity: Arc<dyn IdentityProvider>,
+    builtin: Option<Arc<Builtin>>,
+    importer: Option<Arc<dyn AccountImporter>>,
+}
+
+impl Provider {
+    fn with_imports(provider: impl IdentityProvider + AccountImporter + 'static) -> Self {
+        let provider = Arc::new(provider);
+        Self { identity: provider.clone(), builtin: None, importer: Some(provider) }
+    }
+}
+
+async fn provider(settings: &Settings, db: &Db, clock: &Arc<dyn Clock>, network: &Network) -> Result<Provider> {
     let conventions = Conventions {
         generated_password_length: settings.provider.generated_password_length,
         keep_refusal_status: settings.server.access == Access::Platform,
@@ -87,10 +97,14 @@ async fn provider(
         Module::Builtin(own) => {
             let (grace, issuer) = (settings.provider.refresh_grace, settings.server.public_url()?);
             let builtin = Arc::new(Builtin::open(db.clone(), clock.clone(), own, grace, issuer).await?);
-            (builtin.clone(), Some(builtin))
+            Provider { identity: builtin.clone(), builtin: Some(builtin), importer: None }
         }
-        Module::Auth0Client(own) => (Arc::new(Auth0Client::new(own, conventions, network)?), None),
-        Module::Auth0(own) => (Arc::new(Auth0::new(own, conventions, network, clock.clone())?), None),
-        Module::Keycloak(own) => (Arc::new(Keycloak::new(own, conventions, network, clock.clone())?), None),
+        Module::Auth0Client(own) => Provider::with_imports(Auth0Client::new(own, conventions, network)?),
+        Module::Auth0(own) => Provider::with_imports(Auth0::new(own, conventions, network, clock.clone())?),
+        Module::Keycloak(own) => Provider {
+            identity: Arc::new(Keycloak::new(own, conventions, network, clock.clone())?),
+            builtin: None,
+            importer: None,
+        },
     })
 }

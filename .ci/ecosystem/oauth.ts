@@ -1,8 +1,7 @@
-// oauth4webapi discovers, logs in, refreshes, introspects and revokes.
+// oauth4webapi discovers, logs in, refreshes, verifies, introspects and revokes.
 import assert from "node:assert/strict";
-import { createLocalJWKSet, type JSONWebKeySet, jwtVerify } from "jose";
 import * as oauth from "oauth4webapi";
-import { asRoot, createUser, muster, ok, password, url } from "./muster.js";
+import { asRoot, bearer, createUser, muster, ok, password, url } from "./muster.js";
 
 const username = "oauth4webapi@example.com";
 const id = await createUser(username);
@@ -30,16 +29,15 @@ const login = await oauth.genericTokenEndpointRequest(server, client, oauth.None
 const first = await oauth.processGenericTokenEndpointResponse(server, client, login);
 assert(first.refresh_token);
 const { access_token, refresh_token } = await refresh(first.refresh_token);
-assert(refresh_token && server.jwks_uri);
+assert(refresh_token);
 
-const keys = createLocalJWKSet((await (await fetch(server.jwks_uri)).json()) as JSONWebKeySet);
-const { payload } = await jwtVerify(access_token, keys, { issuer: server.issuer, algorithms: ["ES256"] });
-assert(payload.sub);
+const request = new Request(url, { headers: bearer(access_token) });
+const claims = await oauth.validateJwtAccessToken(server, request, url, options);
 const userinfo = await oauth.userInfoRequest(server, client, access_token, options);
-assert.equal((await oauth.processUserInfoResponse(server, client, payload.sub, userinfo))._id, id);
+assert.equal((await oauth.processUserInfoResponse(server, client, claims.sub, userinfo))._id, id);
 
 const { active, sub } = await introspect(access_token);
-assert.deepEqual([active, sub], [true, payload.sub]);
+assert.deepEqual([active, sub], [true, claims.sub]);
 await oauth.processRevocationResponse(
   await oauth.revocationRequest(server, client, oauth.None(), access_token, options),
 );

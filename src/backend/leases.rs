@@ -58,7 +58,10 @@ impl Lease {
         let (deadline, mut pause_ms) = (Instant::now() + MAX_WAIT, 2);
         while !self.try_take(key).await? {
             if Instant::now() > deadline {
-                return Err(Error::conflict("user_busy", "Another change of this user is still running; try again"));
+                return Err(Error::conflict(
+                    "in_progress",
+                    "Another request is still working on the same thing; try again",
+                ));
             }
             pause_ms = (pause_ms * 2).min(100);
             sleep(Duration::from_millis(1 + random_below(pause_ms) as u64)).await;

@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 
 use super::{
     DAY,
+    server::each,
     source::{Source, fault},
     sso::SsoProvider,
 };
@@ -183,11 +184,6 @@ fn notices(source: &Source) -> Result<Vec<Notice>> {
             each(source, NAME, &expected, |text| Notice::ALL.into_iter().find(|notice| notice.name() == text))
         }
     }
-}
-
-fn each<T>(source: &Source, name: &str, expected: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Vec<T>> {
-    let unfit = |text| fault(name, format!("must list {expected}, and has {text:?}"));
-    source.list(name).into_iter().map(|text| parse(&text).ok_or_else(|| unfit(text))).collect()
 }
 
 /// A JSON array, given in place or as the path of a file.

@@ -124,7 +124,12 @@ pub(super) fn header_names(source: &Source, setting: &str) -> Result<Vec<HeaderN
     each(source, setting, "header names", |text| text.parse().ok())
 }
 
-fn each<T>(source: &Source, name: &str, expected: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Vec<T>> {
+pub(super) fn each<T>(
+    source: &Source,
+    name: &str,
+    expected: &str,
+    parse: impl Fn(&str) -> Option<T>,
+) -> Result<Vec<T>> {
     let item =
         |text: &String| parse(text).ok_or_else(|| fault(name, format!("must list {expected}, and has {text:?}")));
     source.list(name).iter().map(item).collect()

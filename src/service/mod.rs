@@ -21,7 +21,7 @@ use self::templates::Templates;
 use crate::{
     backend::{
         db::{Db, Sql, WriteError},
-        identity::{IdentityProvider, builtin::Builtin, sso::SsoClient},
+        identity::{IdentityProvider, auth0::import::AccountImporter, builtin::Builtin, sso::SsoClient},
         leases::Lease,
         mail::Mailer,
         rond::Rond,
@@ -50,6 +50,8 @@ pub struct Service {
     /// The same object as `identity`, when that is the built-in provider.
     pub builtin: Option<Arc<Builtin>>,
     pub sso: Vec<SsoClient>,
+    /// The same object again, when the provider has import jobs.
+    pub importer: Option<Arc<dyn AccountImporter>>,
     pub rond: Option<Rond>,
     pub timer: Option<TimerService>,
     pub mailer: Mailer,
@@ -60,6 +62,7 @@ pub struct Service {
     pub work_queued: watch::Sender<()>,
     /// Writes in progress, which a shutdown waits for even if their clients have gone.
     pub writes: tokio_util::task::TaskTracker,
+    pub transfers: bulk::Transfers,
     /// The last check-up, and when it was made.
     pub checked_up: tokio::sync::Mutex<Option<(Time, Result<()>)>>,
 }

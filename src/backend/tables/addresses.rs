@@ -35,6 +35,13 @@ pub async fn owner(db: &Db, address: &str) -> Result<Option<(UserId, Uses)>> {
     Ok(row.and_then(|row| Some((UserId::parse(row.text(0))?, Uses::from_bits(row.int(1))))))
 }
 
+/// Those of the login keys that some user has confirmed.
+pub async fn confirmed_among(db: &Db, keys: Vec<String>) -> Result<std::collections::HashSet<String>> {
+    let rows =
+        db.query(sql!("SELECT login FROM addresses WHERE login IN (LIST(?1)) AND expires_at IS NULL", keys)).await?;
+    Ok(rows.iter().map(|row| row.text(0).to_owned()).collect())
+}
+
 /// The user who asked for this address last, and has yet to confirm it.
 pub async fn claimant(db: &Db, address: &str, now: Time) -> Result<Option<UserId>> {
     let text = "SELECT user_id FROM addresses WHERE login = ?1 AND expires_at > ?2 ORDER BY seq DESC LIMIT 1";

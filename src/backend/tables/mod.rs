@@ -8,6 +8,7 @@ pub mod links;
 pub mod notes;
 pub mod refreshes;
 pub mod restricted;
+pub mod scim_notes;
 pub mod second_factors;
 pub mod shares;
 pub mod sso_links;

@@ -3,7 +3,6 @@
 pub mod deliveries;
 pub mod endpoints;
 pub mod guard;
-pub mod scim_notes;
 pub mod sender;
 
 pub use self::sender::Sender;

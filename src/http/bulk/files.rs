@@ -31,7 +31,11 @@ const FORMATS: [Format; 4] = [Format::Ndjson, Format::Json, Format::Csv, Format:
 #[utoipa::path(patch, path = "/users/import", tag = "bulk", params(ImportParameters),
     request_body(content = ImportForm, content_type = "multipart/form-data"),
     responses((status = 200, description = "What became of the rows", body = Report)))]
-pub async fn import_users(service: Shared, caller: Caller, Upload { file, options }: Upload) -> Result<Json<Report>> {
+pub async fn import_users(
+    service: Shared,
+    caller: Caller,
+    Upload { file, options, turn: _turn }: Upload,
+) -> Result<Json<Report>> {
     import_with_report(&service, &caller, Checked::open(&service, file, &options).await?, &options).await.map(Json)
 }
 

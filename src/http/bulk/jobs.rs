@@ -95,7 +95,11 @@ pub async fn start_password_mails(service: Shared, caller: Caller, request: Requ
 #[utoipa::path(post, path = "/jobs/import", tag = "bulk", params(ImportParameters),
     request_body(content = ImportForm, content_type = "multipart/form-data"),
     responses((status = 202, description = "The job", body = JobView)))]
-pub async fn start_import(service: Shared, caller: Caller, Upload { file, options }: Upload) -> Result<Accepted> {
+pub async fn start_import(
+    service: Shared,
+    caller: Caller,
+    Upload { file, options, turn: _turn }: Upload,
+) -> Result<Accepted> {
     import::start(&service, &caller, file, options).await.map(accepted)
 }
 

@@ -61,6 +61,8 @@ pub struct ImportParameters {
 pub struct Upload {
     pub file: File,
     pub options: ImportOptions,
+    /// To be held for as long as the file is worked on.
+    pub turn: tokio::sync::OwnedSemaphorePermit,
 }
 
 fn too_large() -> Error {
@@ -83,6 +85,7 @@ impl FromRequest<Arc<Service>> for Upload {
         if axum::body::HttpBody::size_hint(&body).lower() > MAX_UPLOAD_BYTES {
             return Err(too_large());
         }
+        let turn = service.transfers.begin()?;
         let Query(mut given) = Query::from_request_parts(&mut parts, service).await?;
         let mut request = Request::from_parts(parts, body);
         DefaultBodyLimit::max(MAX_UPLOAD_BYTES as usize).apply(&mut request);
@@ -92,7 +95,7 @@ impl FromRequest<Arc<Service>> for Upload {
         let file = tokio::time::timeout(UPLOAD_TIME_LIMIT, receive(service, form, &mut given))
             .await
             .map_err(|_| too_slow())??;
-        Ok(Self { file, options: options(given)? })
+        Ok(Self { file, options: options(given)?, turn })
     }
 }
 

@@ -33,6 +33,7 @@ pub async fn export(
     format: Format,
     delimiter: Option<String>,
 ) -> Result<ByteStream> {
+    let turn = service.transfers.begin()?;
     query.selection = query.selection.within(&caller.acl);
     let columns = match format {
         Format::Csv | Format::Xlsx => columns(service, caller, &query).await?,
@@ -44,6 +45,7 @@ pub async fn export(
 
     let ((sender, mut chunks), runtime) = (mpsc::channel(4), Handle::current());
     tokio::task::spawn_blocking(move || {
+        let _turn = turn;
         let out = BufWriter::with_capacity(CHUNK_BYTES, Pipe(sender.clone()));
         let writer = Writer::new(format, columns, delimiter.as_deref(), out).map_err(Into::into);
         if let Err(error) = writer.and_then(|writer| write_all(writer, documents, &runtime)) {

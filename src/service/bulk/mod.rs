@@ -4,9 +4,10 @@ pub mod export;
 pub mod import;
 pub mod jobs;
 
-use std::fs::File;
+use std::{fs::File, sync::Arc, time::Duration};
 
 use futures_util::FutureExt;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use self::jobs::{JobTask, Sweep};
 use super::{
@@ -19,6 +20,8 @@ use crate::{
     config::DAY,
     model::{Error, Result},
 };
+
+const MAX_TRANSFERS: usize = 8;
 
 pub(super) const LANES: &[Lane] = &[
     Lane {
@@ -35,6 +38,24 @@ pub(super) async fn tidy(service: &Service) -> Result<()> {
     crate::backend::jobs::purge(&service.db, service.now(), service.now() - DAY).await
 }
 
+/// Bounds the uploads and exports of one process, each of which takes disk, memory and a thread.
+pub struct Transfers(Arc<Semaphore>);
+
+impl Default for Transfers {
+    fn default() -> Self {
+        Self(Arc::new(Semaphore::new(MAX_TRANSFERS)))
+    }
+}
+
+impl Transfers {
+    pub fn begin(&self) -> Result<OwnedSemaphorePermit> {
+        let busy = |_| {
+            Error::throttled("busy", format!("{MAX_TRANSFERS} imports and exports are running"), Duration::from_secs(5))
+        };
+        self.0.clone().try_acquire_owned().map_err(busy)
+    }
+}
+
 /// A file without a name, which goes when it is closed. In the data folder if possible, since the system's
 /// temporary folder may be memory.
 pub fn scratch_file(service: &Service) -> Result<File> {
@@ -43,22 +64,4 @@ pub fn scratch_file(service: &Service) -> Result<File> {
 
 pub fn disk_failure(error: std::io::Error) -> Error {
     Error::internal(format!("A temporary file failed: {error}"))
-}
-
-impl Service {
-    fn importer(&self) -> Option<Box<dyn crate::backend::identity::auth0::import::AccountImporter>> {
-        use crate::{
-            backend::identity::{
-                Conventions,
-                auth0::{client::Auth0Client, direct::Auth0},
-            },
-            config::provider::Module,
-        };
-        let conventions = Conventions { generated_password_length: 8, keep_refusal_status: false };
-        match &self.settings.provider.module {
-            Module::Auth0(own) => Some(Box::new(Auth0::new(own, conventions, &self.network, self.clock.clone()).ok()?)),
-            Module::Auth0Client(own) => Some(Box::new(Auth0Client::new(own, conventions, &self.network).ok()?)),
-            _ => None,
-        }
-    }
 }

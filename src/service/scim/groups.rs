@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::{base, members};
 use crate::{
-    backend::{leases::Lease, webhooks::scim_notes},
+    backend::{leases::Lease, tables::scim_notes},
     model::{
         Error, Result,
         caller::{Caller, OperatorRole},

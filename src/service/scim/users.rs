@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::{base, mapping, scope, scope_with};
 use crate::{
-    backend::{tables::accounts, webhooks::scim_notes},
+    backend::tables::{accounts, scim_notes},
     model::{
         Error, Result,
         caller::Caller,

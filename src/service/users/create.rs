@@ -281,7 +281,7 @@ pub async fn register(service: &Service, caller: &Caller, id: &UserId, options: 
     write.close(outcome).await.map_err(|error| error.during("registering user"))
 }
 
-fn check_registrable(record: &Record, rules: &GroupRules) -> Result<()> {
+pub fn check_registrable(record: &Record, rules: &GroupRules) -> Result<()> {
     if record.account().is_some() {
         return Err(Error::conflict("already_registered", "The user already has an account at the identity provider"));
     }

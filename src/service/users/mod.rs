@@ -6,7 +6,6 @@ pub mod many;
 pub mod operators;
 pub mod read;
 pub mod remove;
-pub mod repair;
 pub mod state;
 mod tasks;
 pub mod update;

@@ -118,7 +118,7 @@ impl Keys {
     pub async fn sign(&self, claims: &impl Serialize, now: Time) -> Result<Secret> {
         let keys = self.current(now).await?;
         let key = keys.first().ok_or_else(|| Error::internal("There is no signing key"))?;
-        let header = Header { kid: Some(key.id.clone()), ..Header::new(Algorithm::ES256) };
+        let header = Header { typ: Some("at+jwt".into()), kid: Some(key.id.clone()), ..Header::new(Algorithm::ES256) };
         jsonwebtoken::encode(&header, claims, &key.signing).map(Secret::new).map_err(Error::internal)
     }
 

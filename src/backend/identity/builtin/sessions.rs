@@ -23,6 +23,9 @@ const IMPERSONATION_TTL: Duration = Duration::from_secs(600);
 #[derive(Serialize, Deserialize)]
 pub(super) struct Claims {
     iss: String,
+    /// RFC 9068 requires these two. Muster has one audience, its issuer, and does not tell clients apart.
+    aud: String,
+    client_id: String,
     sub: String,
     /// The session.
     sid: String,
@@ -118,6 +121,8 @@ impl Builtin {
         let now = self.clock.now();
         Claims {
             iss: self.issuer.clone(),
+            aud: self.issuer.clone(),
+            client_id: "muster".into(),
             sub: account.text(0).into(),
             sid: session.into(),
             jti: id::mint(now),

@@ -1,6 +1,9 @@
 //! Decides what each row does, by the same rules as a single write. Nothing is written here.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
 
 use serde_json::Value;
 
@@ -9,7 +12,7 @@ use crate::{
     backend::{
         sheet::{Layout, RawRow},
         store::catalog::Groups,
-        tables::accounts,
+        tables::{accounts, addresses},
     },
     model::{
         Error, Result,
@@ -24,6 +27,7 @@ use crate::{
     },
     service::{
         Service,
+        account::lookup::refuse_others_addresses,
         journal::{
             Part,
             batch::{Item, Line},
@@ -48,6 +52,8 @@ pub enum Step {
 /// What one batch needs to know of the store.
 struct Known {
     owners: HashMap<String, UserId>,
+    /// Names that some user has confirmed besides their primary address.
+    further_addresses: HashSet<String>,
     records: HashMap<UserId, Record>,
     operators: HashMap<UserId, OperatorRole>,
 }
@@ -81,11 +87,13 @@ impl<'a> Planner<'a> {
     pub async fn plan(&mut self, rows: Vec<RawRow>) -> Result<Vec<Planned>> {
         let (service, origin) = (self.service, &self.caller.origin);
         let names = rows.iter().flat_map(|row| [EMAIL, USERNAME].map(|field| self.layout.text(row, field))).flatten();
-        let owners = self.logins.owners(service, names.map(login_key).collect(), origin).await?;
+        let keys: Vec<String> = names.map(login_key).collect();
+        let further_addresses = addresses::confirmed_among(&service.db, keys.clone()).await?;
+        let owners = self.logins.owners(service, keys, origin).await?;
         let targets: Vec<UserId> = rows.iter().filter_map(|row| self.target(row, &owners).ok().flatten()).collect();
         let records = service.store.read_many(&targets, &self.caller.acl, origin).await?;
         let operators = if targets.is_empty() { Vec::new() } else { accounts::operators(&service.db).await? };
-        let known = Known { owners, records, operators: operators.into_iter().collect() };
+        let known = Known { owners, further_addresses, records, operators: operators.into_iter().collect() };
         let mut planned = Vec::with_capacity(rows.len());
         for row in rows {
             let step = match self.target(&row, &known.owners) {
@@ -145,7 +153,20 @@ impl<'a> Planner<'a> {
             fields.entry(GROUP).or_insert_with(|| group.into());
         }
         let (id, rules) = (UserId::of_row(self.seed, row.number), self.groups.rules(create::group_of(&fields)?)?);
-        let record = create::draft(id.clone(), fields, None, rules, self.caller.origin.actor(), self.service.now())?;
+        let record = create::draft(
+            self.service,
+            id.clone(),
+            fields,
+            None,
+            rules,
+            self.caller.origin.actor(),
+            self.service.now(),
+        )?;
+        if !known.further_addresses.is_empty()
+            && record.logins().iter().any(|(key, _)| known.further_addresses.contains(key))
+        {
+            refuse_others_addresses(self.service, None, &record).await?;
+        }
         self.claim_logins(row, None, &record, known)?;
         if !known.owners.is_empty() && record.logins().iter().any(|(key, _)| known.owners.contains_key(key)) {
             // Its own names are taken, by itself: an earlier run of this import got this far.

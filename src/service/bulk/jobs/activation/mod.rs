@@ -34,6 +34,7 @@ use crate::{
             batch::{self, Item, Line},
             repair,
         },
+        users::create::check_registrable,
     },
 };
 
@@ -99,7 +100,7 @@ pub(super) async fn run(run: &mut Run<'_>) -> Result<Option<Duration>> {
 }
 
 async fn choose(run: &Run<'_>, caller: &Caller, upsert: bool) -> Result<Batch> {
-    let (service, importer) = (run.service, run.service.importer());
+    let (service, importer) = (run.service, &run.service.importer);
     let listed = run.next_items(if importer.is_some() { IMPORT_BATCH } else { ONE_BY_ONE_BATCH }).await?;
     let ids: Vec<UserId> = listed.iter().filter_map(|item| UserId::parse(item)).collect();
     let mut records = service.store.read_many(&ids, &caller.acl, &caller.origin).await?;
@@ -204,15 +205,4 @@ fn linking(service: &Service, caller: &Caller, wanted: &Wanted, record: Record, 
         parts: parts.into_iter().filter(|(_, needed)| *needed).map(|(part, _)| part).collect(),
         item: Item::Update(record, change),
     }
-}
-
-fn check_registrable(record: &Record, rules: &crate::model::group::GroupRules) -> Result<()> {
-    if record.account().is_some() {
-        return Err(Error::conflict("already_registered", "The user already has an account at the identity provider"));
-    }
-    if rules.group.auth_user_creation_disabled {
-        let message = format!("Users of the group {} get no account: it has authUserCreationDisabled", record.group());
-        return Err(Error::invalid("auth_user_creation_disabled", message));
-    }
-    Ok(())
 }
