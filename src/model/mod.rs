@@ -16,6 +16,7 @@ pub mod path;
 pub mod projection;
 pub mod query;
 pub mod record;
+mod references;
 pub mod schema;
 pub mod scim;
 pub mod secret;

@@ -34,6 +34,7 @@ impl Schema {
         if schema.to_string().len() > MAX_BYTES {
             return Err(Error::too_large(format!("A schema may take {} KiB", MAX_BYTES / 1024)));
         }
+        super::references::check(schema).map_err(|why| invalid("", why))?;
         let mut options = jsonschema::options()
             .offline()
             .should_validate_formats(true)

@@ -112,12 +112,17 @@ async fn an_invalid_schema_is_refused_and_no_reference_is_fetched() {
 async fn schemas_that_refer_to_themselves_or_backtrack_hang_nothing() {
     let app = Setup::new().start().await;
     let tree = json!({ "properties": { "child": { "$ref": "#" }, "twin": { "$ref": "#" }, "name": { "pattern": "^(?=.)(a+)+$" } } });
-    for schema in [json!({ "$ref": "#" }), json!({ "allOf": [{ "$ref": "#" }] }), tree] {
-        if app.put("/groups/loop", json!({ "crudSchema": schema })).await.status == 200 {
-            let user = json!({ "userGroup": "loop", "name": format!("{}!", "a".repeat(100)) });
-            assert!([200, 400].contains(&app.post("/users/?postponeAuthUserCreation=true", user).await.status));
-        }
+    let doubling = (0..40).map(|level| {
+        (format!("d{level}"), json!({ "anyOf": vec![json!({ "$ref": format!("#/$defs/d{}", level + 1) }); 2] }))
+    });
+    let doubling =
+        json!({ "$ref": "#/$defs/d0", "$defs": doubling.chain([("d40".into(), json!({}))]).collect::<Value>() });
+    for schema in [json!({ "$ref": "#" }), json!({ "allOf": [{ "$ref": "#" }] }), doubling] {
+        app.put("/groups/loop", json!({ "crudSchema": schema })).await.error(400, "invalid_schema");
     }
+    app.put("/groups/loop", json!({ "crudSchema": tree })).await.ok();
+    let costly = json!({ "userGroup": "loop", "name": format!("{}!", "a".repeat(100)) });
+    app.post("/users/", App::new_user("ada", costly)).await.error(400, "invalid_user");
     app.post("/users/", App::new_user("ada", json!({ "userGroup": "loop", "child": { "child": { "name": "b" } } })))
         .await
         .error(400, "invalid_user");

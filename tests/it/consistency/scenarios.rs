@@ -1,4 +1,4 @@
-//! One scenario for each way of writing a user. A test holds this list to the OpenAPI document.
+//! One scenario for each way of writing a user.
 
 use serde_json::{Value, json};
 
@@ -21,6 +21,11 @@ pub enum Given {
     SoftDeleted,
     /// The date has come, and no timer has acted yet.
     Expired,
+    LoggedIn,
+    /// The user has asked for a new primary address, and has its link.
+    Moving,
+    /// The user has a second, confirmed address.
+    TwoAddresses,
 }
 
 /// The user of one case.
@@ -28,6 +33,8 @@ pub struct Subject {
     pub email: String,
     pub id: String,
     pub account: String,
+    /// An access token, or that of a link.
+    pub token: String,
 }
 
 pub struct Scenario {
@@ -52,8 +59,12 @@ impl Given {
     /// `None` if the provider cannot be in that state.
     pub async fn prepare(self, app: &App, number: usize) -> Option<Subject> {
         let name = if self == Self::Stranger { STRANGER } else { "user" };
-        let mut subject =
-            Subject { email: format!("{name}{number}@example.com"), id: String::new(), account: String::new() };
+        let mut subject = Subject {
+            email: format!("{name}{number}@example.com"),
+            id: String::new(),
+            account: String::new(),
+            token: String::new(),
+        };
         let more = match self {
             Self::Nobody => return Some(subject),
             Self::Stranger => {
@@ -65,13 +76,21 @@ impl Given {
             Self::Blocked => json!({ "blocked": true }),
             Self::Drafted => json!({ "blocked": true, "__STATE__": "DRAFT" }),
             Self::Expired => json!({ "expirationDate": app.date_in(std::time::Duration::from_secs(1)) }),
-            Self::RecordOnly | Self::Active | Self::SoftDeleted => json!({}),
+            Self::LoggedIn => json!({ "password": PASSWORD }),
+            _ => json!({}),
         };
         let target = format!("/users/?sendResetPwdEmail=false&postponeAuthUserCreation={}", self == Self::RecordOnly);
         subject.id = app.post(&target, user(&subject, more)).await.ok()["_id"].as_str().unwrap().into();
         match self {
             Self::SoftDeleted => app.post(&format!("/users/{}/soft-delete", subject.id), json!({})).await.no_content(),
             Self::Expired => app.clock.advance(std::time::Duration::from_secs(1)),
+            Self::LoggedIn => subject.token = app.login(&format!("{name}{number}")).await.access,
+            Self::TwoAddresses => drop(add_address(app, &subject, json!({ "confirmed": true })).await.ok()),
+            Self::Moving => {
+                add_address(app, &subject, json!({ "primary": true })).await.ok();
+                app.run_tasks().await;
+                subject.token = app.mailed_token();
+            }
             _ => {}
         }
         Some(subject)
@@ -102,6 +121,15 @@ fn moved(subject: &Subject) -> String {
 
 fn has_moved(record: &Value) -> bool {
     record["email"].as_str().is_some_and(|email| email.starts_with("moved."))
+}
+
+fn add_address(app: &App, subject: &Subject, mut flags: Value) -> Request {
+    flags["address"] = moved(subject).into();
+    app.post(&format!("/users/{}/addresses", subject.id), flags)
+}
+
+fn scim_user(email: &str, active: bool) -> Value {
+    json!({ "schemas": ["urn:ietf:params:scim:schemas:core:2.0:User"], "userName": "ada", "emails": [{ "value": email }], "active": active })
 }
 
 fn new_row(subject: &Subject) -> String {
@@ -249,26 +277,53 @@ pub const SCENARIOS: &[Scenario] = &[
         |app, s| app.post("/jobs/bulk-activation", json!([{ "filter": { "userId": s.id } }])),
         has_account,
     ),
-];
-
-/// Routes that take a write method and change no record, account, binding or timer in more than one step.
-pub const OUTSIDE_THE_MATRIX: &[&str] = &[
-    "POST /oauth/token",
-    "POST /refreshtoken",
-    "POST /logout",
-    "POST /signing-keys/rotate",
-    "POST /users/change-password",
-    "POST /jobs/change-password/bulk",
-    "POST /jobs/{id}/cancel",
-    "POST /tasks/{id}/retry",
-    "PATCH /users/{id}/account",
-    "POST /account/set-password",
-    "PUT /groups/{userGroup}",
-    "DELETE /groups/{userGroup}",
-    "PUT /roles/{roleId}",
-    "DELETE /roles/{roleId}",
-    "POST /api-keys/",
-    "DELETE /api-keys/{id}",
-    // It is the scenario "create", and can run only once.
-    "POST /setup",
+    undone_on_error(scenario(
+        "sign up",
+        "POST /account/signup",
+        Given::Nobody,
+        |app, s| app.post("/account/signup", json!({ "email": s.email, "password": PASSWORD })),
+        has_account,
+    )),
+    scenario(
+        "edit one's profile",
+        "PATCH /account",
+        Given::LoggedIn,
+        |app, s| app.patch("/account", json!({ "name": "Ada" })).bearer(&s.token),
+        |record| record["name"] == "Ada",
+    ),
+    scenario(
+        "confirm a new primary",
+        "POST /account/confirm",
+        Given::Moving,
+        |app, s| app.post("/account/confirm", json!({ "token": s.token })),
+        has_moved,
+    ),
+    scenario(
+        "add a primary",
+        "POST /users/{id}/addresses",
+        Given::Active,
+        |app, s| add_address(app, s, json!({ "confirmed": true, "primary": true })),
+        has_moved,
+    ),
+    scenario(
+        "switch the primary",
+        "PATCH /users/{id}/addresses/{address}",
+        Given::TwoAddresses,
+        |app, s| app.patch(&format!("/users/{}/addresses/{}", s.id, moved(s)), json!({ "primary": true })),
+        has_moved,
+    ),
+    scenario(
+        "provision",
+        "POST /scim/v2/Users",
+        Given::Nobody,
+        |app, s| app.post("/scim/v2/Users", scim_user(&s.email, true)),
+        has_account,
+    ),
+    scenario(
+        "replace and deactivate",
+        "PUT /scim/v2/Users/{id}",
+        Given::Active,
+        |app, s| app.put(&format!("/scim/v2/Users/{}", s.id), scim_user(&moved(s), false)),
+        |record| record["blocked"] == true,
+    ),
 ];

@@ -3,4 +3,5 @@
 mod binary;
 mod commands;
 mod kills;
+mod releases;
 mod serving;

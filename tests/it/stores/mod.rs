@@ -3,4 +3,5 @@
 mod contract;
 mod crud;
 mod exchanges;
+mod parsers;
 mod sql;

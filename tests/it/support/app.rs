@@ -32,6 +32,10 @@ impl ManualClock {
         Arc::new(Self { millis: 0.into(), ticks: true })
     }
 
+    pub fn set(&self, time: Time) {
+        self.millis.store(time.0, Ordering::SeqCst);
+    }
+
     pub fn advance(&self, by: Duration) {
         self.millis.fetch_add(by.as_millis() as i64, Ordering::SeqCst);
     }

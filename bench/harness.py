@@ -1,0 +1,132 @@
+"""Starts servers, loads them with wrk, and reads what that cost them from /proc."""
+
+import json
+import os
+import socket
+import subprocess
+import tempfile
+import time
+import urllib.request
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+ROOT = Path(__file__).resolve().parent.parent
+RELEASE = ROOT / "target/release"
+WORK = ROOT / "target/bench"
+SECONDS = 5
+CONNECTIONS = 16
+OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+class Request(NamedTuple):
+    method: str
+    path: str
+    token: str = ""
+    body: str = ""
+
+
+class Work(NamedTuple):
+    requests: Sequence[Request]
+    expected: str
+    """Text that every answer must hold."""
+
+
+@dataclass
+class Result:
+    rate: float
+    cpu_us: float
+    p99_ms: float
+    peak_mib: float
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return int(server.getsockname()[1])
+
+
+def family(pid: int) -> list[int]:
+    children = [int(child) for task in Path(f"/proc/{pid}/task").iterdir() for child in read(task / "children").split()]
+    return [pid, *(member for child in children for member in family(child))]
+
+
+def read(path: Path) -> str:
+    """Nothing, for a process or thread that has just ended."""
+    try:
+        return path.read_text()
+    except OSError:
+        return ""
+
+
+def cpu_seconds(pids: Sequence[int]) -> float:
+    fields = (read(Path(f"/proc/{member}/stat")).rpartition(")")[2].split() for pid in pids for member in family(pid))
+    return sum(int(ticks) for stat in fields for ticks in stat[11:15]) / os.sysconf("SC_CLK_TCK")
+
+
+@dataclass
+class Server:
+    url: str
+    pid: int
+
+    def call(self, request: Request) -> Any:
+        headers = {"Content-Type": "application/json"} | ({"Authorization": f"Bearer {request.token}"} if request.token else {})
+        prepared = urllib.request.Request(self.url + request.path, request.body.encode() or None, headers, method=request.method)
+        with OPENER.open(prepared, timeout=60) as answer:
+            return json.loads(answer.read() or "null")
+
+    def mib(self, field: str = "VmRSS") -> float:
+        return int(read(Path(f"/proc/{self.pid}/status")).split(field + ":")[1].split()[0]) / 1024
+
+    def reset_peak(self) -> None:
+        Path(f"/proc/{self.pid}/clear_refs").write_text("5")
+
+
+@contextmanager
+def serving(command: Sequence[str | Path], port: int, environment: dict[str, str]) -> Iterator[Server]:
+    process = subprocess.Popen(command, env={"PATH": os.environ["PATH"], **environment}, stdout=subprocess.DEVNULL)
+    try:
+        for _ in range(600):
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            time.sleep(0.05)
+        yield Server(f"http://127.0.0.1:{port}", process.pid)
+    finally:
+        process.terminate()
+        process.wait()
+
+
+def wrk(server: Server, work: Work, seconds: int, connections: int = CONNECTIONS) -> tuple[int, float, float]:
+    """The number of requests, the seconds they took, and their p99 in milliseconds."""
+    with tempfile.NamedTemporaryFile("w") as file:
+        file.writelines("\t".join(request) + "\n" for request in work.requests)
+        file.flush()
+        command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout", "30s", "-s", str(ROOT / "bench/load.lua")]
+        arguments = [server.url, "--", file.name, work.expected, str(time.time_ns())]
+        output = subprocess.run(command + arguments, check=True, capture_output=True, text=True).stdout
+    count, microseconds, p99, wrong = map(int, output.split("RESULT ")[1].split())
+    if wrong or not count:
+        raise RuntimeError(f"{wrong} of {count} answers were wrong for {work.requests[0][:2]}")
+    return count, microseconds / 1e6, p99 / 1000
+
+
+def measure(server: Server, work: Work, warm_up: int = 1, also: Sequence[int] = ()) -> Result:
+    """`also` are further processes whose CPU time counts."""
+    wrk(server, work, warm_up)
+    server.reset_peak()
+    before = cpu_seconds([server.pid, *also])
+    count, seconds, p99 = wrk(server, work, SECONDS)
+    cpu = cpu_seconds([server.pid, *also]) - before
+    return Result(count / seconds, cpu / count * 1e6, p99, server.mib("VmHWM"))
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    for row in [header, ["---"] * len(header), *rows]:
+        print("| " + " | ".join(row) + " |")
+    print(flush=True)
+
+
+def verdict(holds: bool) -> str:
+    return "met" if holds else "**missed**"
