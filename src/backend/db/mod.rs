@@ -127,7 +127,7 @@ impl Db {
     /// A read that may take a while.
     pub async fn query(&self, sql: Sql) -> Result<Vec<Row>> {
         match &*self.engine {
-            Engine::Sqlite(sqlite) => sqlite.read_aside(sql).await,
+            Engine::Sqlite(sqlite) => sqlite.read(sql).await,
             Engine::Postgres(postgres) => postgres.read(&sql).await,
         }
     }

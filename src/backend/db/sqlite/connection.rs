@@ -1,9 +1,14 @@
 //! Opens SQLite connections and runs one statement on them.
 
-use std::{borrow::Cow, path::Path, time::Duration};
+use std::{
+    borrow::Cow,
+    path::Path,
+    time::{Duration, Instant},
+};
 
 use rusqlite::{
     Connection, ErrorCode, OpenFlags,
+    config::DbConfig,
     functions::FunctionFlags,
     types::{Null, ValueRef},
 };
@@ -22,6 +27,8 @@ pub fn open(path: &Path) -> rusqlite::Result<Connection> {
         Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
     connection.busy_timeout(Duration::from_secs(10))?;
     connection.set_prepared_statement_cache_capacity(96);
+    // Without this a statement is compiled again whenever its parameters change.
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
     connection.execute_batch(
         "PRAGMA foreign_keys = ON; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = FAST;
          PRAGMA journal_size_limit = 67108864",
@@ -57,10 +64,20 @@ pub fn run(connection: &Connection, sql: &Sql) -> rusqlite::Result<Written> {
     Ok(Written { changed: connection.changes(), rows })
 }
 
+/// Looks at the time after every `steps` of SQLite's machine.
+pub fn read_until(connection: &Connection, sql: &Sql, deadline: Instant, steps: i32) -> rusqlite::Result<Vec<Row>> {
+    connection.progress_handler(steps, Some(move || Instant::now() > deadline))?;
+    let done = run(connection, sql);
+    connection.progress_handler(0, None::<fn() -> bool>)?;
+    done.map(|done| done.rows)
+}
+
 fn cell(value: ValueRef<'_>) -> Cell {
     match value {
         ValueRef::Integer(number) => Cell::Int(number),
-        ValueRef::Text(text) => Cell::Text(String::from_utf8_lossy(text).into_owned()),
+        ValueRef::Text(text) => {
+            Cell::Text(str::from_utf8(text).map_or_else(|_| String::from_utf8_lossy(text).into_owned(), str::to_owned))
+        }
         _ => Cell::Null,
     }
 }

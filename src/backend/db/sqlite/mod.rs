@@ -6,7 +6,7 @@ mod writer;
 use std::{
     path::{Path, PathBuf},
     sync::Arc,
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use parking_lot::Mutex;
@@ -14,7 +14,7 @@ use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 use tokio::sync::Semaphore;
 
 use self::{connection::explain, writer::Writer};
-use super::{Durability, QUERY_TIME_LIMIT, Row, Sql, WriteError, Written, dialect::Dialect, migrate};
+use super::{Durability, QUERY_TIME_LIMIT, Row, Sql, WriteError, Written, dialect::Dialect, migrate, too_slow};
 use crate::{
     backend::files,
     config::StorageSettings,
@@ -23,6 +23,7 @@ use crate::{
 
 const FILE_NAME: &str = "muster.db";
 const PARALLEL_SCANS: usize = 4;
+const QUICK_QUERY: Duration = Duration::from_micros(300);
 
 pub struct Sqlite {
     readers: Arc<Readers>,
@@ -56,18 +57,18 @@ impl Sqlite {
         self.readers.with(|connection| connection::run(connection, sql).map(|done| done.rows))
     }
 
-    pub async fn read_aside(&self, sql: Sql) -> Result<Vec<Row>> {
-        let deadline = Instant::now() + QUERY_TIME_LIMIT;
+    /// Most queries cost less than a change of thread, so each is first given a moment on this one.
+    pub async fn read(&self, sql: Sql) -> Result<Vec<Row>> {
+        let started = Instant::now();
+        match self.readers.with(|reader| connection::read_until(reader, &sql, started + QUICK_QUERY, 200)) {
+            Err(error) if error.code == too_slow().code => {}
+            quick => return quick,
+        }
         let turn = self.scans.clone().acquire_owned().await.map_err(Error::internal)?;
         let readers = self.readers.clone();
         tokio::task::spawn_blocking(move || {
             let _turn = turn;
-            readers.with(|connection| {
-                connection.progress_handler(10_000, Some(move || Instant::now() > deadline))?;
-                let done = connection::run(connection, &sql);
-                connection.progress_handler(0, None::<fn() -> bool>)?;
-                done.map(|done| done.rows)
-            })
+            readers.with(|reader| connection::read_until(reader, &sql, started + QUERY_TIME_LIMIT, 10_000))
         })
         .await?
     }

@@ -7,7 +7,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use super::compile::{Compiler, Indexes};
 use crate::{
     backend::{
-        db::{Db, Row, Sql},
+        db::{Db, Row, Sql, dialect::Dialect},
         store::DocumentStream,
     },
     model::{
@@ -94,7 +94,16 @@ impl Select {
 
     pub async fn count(&self) -> Result<u64> {
         let mut sql = Sql::default();
-        let text = format!("SELECT COUNT(*) FROM users WHERE {}", self.condition(&mut sql)?);
+        let is_plain =
+            matches!(&self.filter, Filter::All(all) if all.is_empty()) && self.states.contains(&State::Public);
+        let text = if is_plain && matches!(self.db.dialect(), Dialect::Sqlite) {
+            // SQLite counts a whole table by its pages, and few users are not PUBLIC.
+            let others = State::ALL.iter().filter(|state| !self.states.contains(state)).map(State::to_string).collect();
+            let others = Compiler::new(Dialect::Sqlite, self.indexes, &mut sql).among("state", others);
+            format!("SELECT (SELECT COUNT(*) FROM users) - (SELECT COUNT(*) FROM users WHERE {others})")
+        } else {
+            format!("SELECT COUNT(*) FROM users WHERE {}", self.condition(&mut sql)?)
+        };
         Ok(self.db.query(sql.with_text(text)).await?.first().map_or(0, |row| row.int(0).unsigned_abs()))
     }
 
