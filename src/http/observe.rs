@@ -44,14 +44,14 @@ pub async fn observe(service: Shared, mut request: Request, next: Next) -> Respo
     if let Some(error) = error.as_ref().filter(|error| error.status.is_server_error()) {
         tracing::error!(reqId = id, code = error.code, %error, "request failed");
     }
-    // The query is never logged: it holds the tokens of links, and what people search for.
+    // The query is never logged: it holds the tokens of links, and what people search for. Nor is an email address.
     if !route.starts_with("/-/") || status >= 500 {
         let host = host.as_ref().and_then(|host| host.to_str().ok()).unwrap_or_default();
         tracing::info!(
             reqId = id,
             http.request.method = method,
             http.response.statusCode = status,
-            url.path = uri.path(),
+            url.path = if route.contains("{address}") { &route } else { uri.path() },
             host.hostname = host.rsplit_once(':').map_or(host, |(name, _)| name),
             responseTime = took.as_micros() as f64 / 1000.0,
             code = error.map(|error| error.code),

@@ -119,6 +119,17 @@ impl Caller {
         Self { role: OperatorRole::Support, user: Some(user.clone()), acl: Acl::default(), origin }
     }
 
+    /// A stolen session must not get, through the operators' routes, what its owner needs a password or a root for.
+    pub fn refuse_oneself(&self, user: &UserId, what: &str) -> Result<()> {
+        if self.role != OperatorRole::Root && self.user.as_ref() == Some(user) {
+            return Err(Error::forbidden(
+                "operator_protected",
+                format!("Only a root can set your own {what} this way"),
+            ));
+        }
+        Ok(())
+    }
+
     /// Only a root changes another operator.
     pub fn check_may_change(&self, user: &UserId, role: Option<OperatorRole>) -> Result<()> {
         if role.is_some() && self.role != OperatorRole::Root && self.user.as_ref() != Some(user) {

@@ -14,6 +14,7 @@ use super::{
 };
 
 const MAX_CONDITIONS: usize = 200;
+const MAX_PATTERNS: usize = 20;
 const MAX_PATTERN_BYTES: usize = 1000;
 const MAX_COMPILED_PATTERN_BYTES: usize = 1 << 20;
 
@@ -53,11 +54,12 @@ fn invalid(message: impl Into<String>) -> Error {
 pub struct FilterParser<'a> {
     fields: &'a Fields,
     conditions: usize,
+    patterns: usize,
 }
 
 impl<'a> FilterParser<'a> {
     pub fn new(fields: &'a Fields) -> Self {
-        Self { fields, conditions: 0 }
+        Self { fields, conditions: 0, patterns: 0 }
     }
 
     pub fn parse(&mut self, filter: &Value) -> Result<Filter> {
@@ -125,6 +127,10 @@ impl<'a> FilterParser<'a> {
 
     fn operator(&mut self, path: &Path, kind: &Kind, name: &str, operand: &Value, all: &Object) -> Result<Filter> {
         self.count_condition()?;
+        self.patterns += usize::from(name == "$regex");
+        if self.patterns > MAX_PATTERNS {
+            return Err(invalid(format!("A filter may have {MAX_PATTERNS} patterns")));
+        }
         refuse_misfit(name, kind)?;
         let test = |test| Filter::Test(path.clone(), test);
         let not = |filter| Filter::Not(Box::new(filter));

@@ -1,6 +1,6 @@
 //! Groups and roles, and how a group judges a user.
 
-use std::sync::Arc;
+use std::{collections::HashSet, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -63,7 +63,11 @@ impl GroupRules {
         let mut added = self.violations(after)?;
         if !added.is_empty() {
             let old = self.violations(before)?;
-            added.retain(|new| !old.iter().any(|old| is_same_fault(old, before, new, after)));
+            let old: HashSet<_> = old.iter().map(|old| (&old.rule, &old.problem.path)).collect();
+            added.retain(|new| {
+                let path = &new.problem.path;
+                !old.contains(&(&new.rule, path)) || scalar_at(before, path) != scalar_at(after, path)
+            });
         }
         refuse(added)
     }
@@ -73,10 +77,11 @@ impl GroupRules {
             Error::internal(format!("The schema of group {} is invalid: {error}", self.group.user_group))
         })?;
         let mut violations = schema.violations(document);
+        let known: HashSet<String> = violations.iter().map(|known| known.problem.path.clone()).collect();
         for (name, value) in document {
             if let Some(message) = field_fault(&self.fields, name, value) {
                 let path = format!("/{name}");
-                if !violations.iter().any(|known| known.problem.path == path) {
+                if !known.contains(&path) {
                     violations.push(Violation { rule: message.clone(), problem: Problem::new(path, message) });
                 }
             }
@@ -108,13 +113,10 @@ fn field_fault(fields: &Fields, name: &str, value: &Value) -> Option<String> {
 
 /// A bad value replaced by another bad value is a new fault. A fault of a whole object is not, since
 /// any edit changes the object.
-fn is_same_fault(old: &Violation, before: &Object, new: &Violation, after: &Object) -> bool {
-    let scalar_at = |document: &Object| {
-        let path = new.problem.path.strip_prefix('/')?;
-        let (root, rest) = path.split_at(path.find('/').unwrap_or(path.len()));
-        document.get(root)?.pointer(rest).filter(|value| !value.is_object() && !value.is_array()).cloned()
-    };
-    old.rule == new.rule && old.problem.path == new.problem.path && scalar_at(before) == scalar_at(after)
+fn scalar_at<'a>(document: &'a Object, pointer: &str) -> Option<&'a Value> {
+    let path = pointer.strip_prefix('/')?;
+    let (root, rest) = path.split_at(path.find('/').unwrap_or(path.len()));
+    document.get(root)?.pointer(rest).filter(|value| !value.is_object() && !value.is_array())
 }
 
 fn refuse(violations: Vec<Violation>) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-const MAX_EXPANDED_SCHEMAS: usize = 100_000;
+const MAX_EXPANDED_SCHEMAS: usize = 10_000;
 const MAX_DEPTH: usize = 100;
 
 /// Keywords whose schemas apply to the same value, and those whose schemas apply to a part of it.

@@ -52,7 +52,10 @@ impl fmt::Debug for Secret {
 impl<'de> Deserialize<'de> for Secret {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         // Serde's own message would quote the value.
-        String::deserialize(deserializer).map(Self).map_err(|_| de::Error::custom("must be a string"))
+        match serde_json::Value::deserialize(deserializer)? {
+            serde_json::Value::String(text) => Ok(Self(text)),
+            _ => Err(de::Error::custom("must be a string")),
+        }
     }
 }
 

@@ -117,6 +117,10 @@ pub enum Grant {
 }
 
 impl Grant {
+    pub fn refresh_token(&self) -> Option<&Secret> {
+        if let Self::Tokens(tokens) = self { tokens.refresh.as_ref() } else { None }
+    }
+
     pub fn credential(&self) -> Credential {
         match self {
             Self::Tokens(tokens) => Credential::Bearer(tokens.access.clone()),

@@ -21,6 +21,23 @@ pub struct Standing {
     pub account: AccountState,
 }
 
+impl Standing {
+    /// The not-before time that a token's own date falls short of.
+    pub fn predated_by(&self, issued_at: Option<Time>) -> Option<Time> {
+        self.not_before.filter(|not_before| issued_at.is_some_and(|issued| issued <= *not_before))
+    }
+
+    /// For the token whose mark this holds.
+    pub fn revokes(&self, issued_at: Option<Time>) -> bool {
+        match self.mark {
+            Some(TokenMark::LoggedOut) => true,
+            mark => {
+                self.predated_by(issued_at).is_some_and(|not_before| mark != Some(TokenMark::IssuedAfter(not_before)))
+            }
+        }
+    }
+}
+
 pub struct AccountState {
     pub login_valid_from: Option<Time>,
     pub must_change_password: bool,

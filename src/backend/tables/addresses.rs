@@ -66,3 +66,8 @@ pub fn keep_pending(user: &UserId, address: &str, until: Time) -> Sql {
 pub fn remove(user: &UserId, address: &str) -> Sql {
     sql!("DELETE FROM addresses WHERE user_id = ?1 AND login = ?2", user, login_key(address))
 }
+
+/// Their links then lead nowhere.
+pub fn remove_pending(user: &UserId) -> Sql {
+    sql!("DELETE FROM addresses WHERE user_id = ?1 AND expires_at IS NOT NULL", user)
+}

@@ -17,3 +17,7 @@ pub fn link(issuer: &str, subject: &str, user: &UserId) -> Vec<Sql> {
                 ON CONFLICT (issuer, subject) DO UPDATE SET user_id = ?3";
     vec![accounts::ensure(user), sql!(text, issuer, subject, user)]
 }
+
+pub fn remove_all(user: &UserId) -> Sql {
+    sql!("DELETE FROM sso_links WHERE user_id = ?1", user)
+}

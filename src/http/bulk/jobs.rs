@@ -26,6 +26,8 @@ use crate::{
 
 /// Room for a million ids.
 const MAX_LIST_BYTES: usize = 64 << 20;
+/// An empty id takes three bytes to send and 24 to keep, so the bytes alone do not bound the memory.
+const MAX_LIST_COMMAS: usize = 2_000_000;
 
 type Accepted = (StatusCode, Json<JobView>);
 
@@ -50,6 +52,9 @@ pub struct PasswordMails {
 /// Read straight into its type, since a tree of JSON values would take many times the memory.
 async fn long_list<T: DeserializeOwned>(request: Request, ids: impl FnOnce(T) -> Vec<String>) -> Result<Vec<String>> {
     let body = read_body(request, MAX_LIST_BYTES).await?;
+    if memchr::memchr_iter(b',', &body).count() > MAX_LIST_COMMAS {
+        return Err(Error::too_large("A job takes a million ids"));
+    }
     let list = serde_json::from_slice(&body)
         .map_err(|error| Error::invalid("invalid_body", format!("The body is not as expected: {error}")));
     let ids = ids(list?);
@@ -77,6 +82,7 @@ pub async fn start_activation(
     request: Request,
 ) -> Result<Accepted> {
     let upsert = take_flag(&mut query, "upsert")?.unwrap_or(true);
+    let _turn = service.transfers.begin()?;
     let users =
         long_list(request, |list: Vec<Activation>| list.into_iter().map(|entry| entry.filter.user_id).collect())
             .await?;
@@ -87,6 +93,7 @@ pub async fn start_activation(
 #[utoipa::path(post, path = "/jobs/change-password/bulk", tag = "bulk", request_body = PasswordMails,
     responses((status = 202, description = "The job", body = JobView)))]
 pub async fn start_password_mails(service: Shared, caller: Caller, request: Request) -> Result<Accepted> {
+    let _turn = service.transfers.begin()?;
     let accounts = long_list(request, |list: PasswordMails| list.auth_users_ids).await?;
     password::start(&service, &caller, accounts).await.map(accepted)
 }

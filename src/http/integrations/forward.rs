@@ -28,6 +28,7 @@ const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b',').add(b' ');
         ("x-muster-subject" = String, description = "The account's id at the identity provider"),
         ("x-muster-email" = String),
         ("x-muster-username" = String),
+        ("x-muster-actor" = String, description = "The operator who is acting as the user, if any"),
         ("x-muster-group" = String),
         ("x-muster-roles" = String, description = "Separated by commas"),
         ("x-muster-permissions" = String, description = "Separated by commas")))))]
@@ -47,6 +48,7 @@ pub async fn verify_request(
         ("x-muster-subject", Vec::from_iter(user.account())),
         ("x-muster-email", Vec::from_iter(user.text(EMAIL))),
         ("x-muster-username", Vec::from_iter(user.text(USERNAME))),
+        ("x-muster-actor", Vec::from_iter(session.impersonator(&service))),
         ("x-muster-group", vec![user.group()]),
         ("x-muster-roles", user.roles()),
         ("x-muster-permissions", permissions.iter().map(String::as_str).collect()),

@@ -11,6 +11,7 @@ use super::{
     links::{self, Kind},
     lookup::{self, is_primary},
     password::awakening,
+    policy::count_own_change,
     recovery::count_request,
 };
 use crate::{
@@ -217,6 +218,9 @@ async fn edit(
     change: impl AsyncFnOnce(&Lease, &Record) -> Result<()>,
 ) -> Result<Vec<Address>> {
     service.require_lasting_storage()?;
+    if caller.user.as_ref() == Some(id) {
+        count_own_change(service, id).await?;
+    }
     let lease = service.lease();
     let work = async {
         lease.take(&key(id)).await?;

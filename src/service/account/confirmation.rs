@@ -33,7 +33,8 @@ pub async fn inspect(service: &Service, token: &Secret, origin: &Origin) -> Resu
     let (link, user) = links::open(service, token, Purpose::Confirm, origin).await?;
     let account = accounts::state(&service.db, user.id()).await?;
     let wakes = account.dormancy.filter(|_| is_primary(&user, &link.address));
-    if wakes.is_none() && addresses::find(service, user.id(), &link.address).await?.is_none() {
+    let is_denied = user.denial(service.now()).is_some();
+    if wakes.is_none() && (is_denied || addresses::find(service, user.id(), &link.address).await?.is_none()) {
         return Err(links::unknown());
     }
     let needs_password = matches!(wakes, Some(Dormancy::Signup | Dormancy::Invitation)) && account.must_change_password;

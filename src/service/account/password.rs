@@ -19,8 +19,9 @@ use crate::{
         queue::{self, Payload},
         tables::{
             accounts::{self, AccountState, Dormancy, Field},
+            addresses,
             links::{Purpose, spend_all, spend_confirmations},
-            restricted,
+            restricted, sso_links,
             throttles::{self, Throttle},
         },
     },
@@ -197,7 +198,10 @@ async fn replace(
         accounts::set(id, Field::PasswordChangedAt(now)),
         accounts::set(id, Field::MustChangePassword(false)),
         spend_all(id.as_str(), Purpose::SetPassword, now),
+        // Whoever had the old password may have prepared a way back in.
+        addresses::remove_pending(id),
     ]);
+    statements.extend(spared.is_none().then(|| sso_links::remove_all(id)));
     statements.extend(spared.and_then(|(session, credential)| match session.restricted {
         Some(_) => Some(restricted::spare(credential.secret(), id)),
         None => service.builtin.is_none().then(|| session.sparing(credential.secret(), now)),
@@ -217,7 +221,9 @@ pub async fn change(
 ) -> Result<()> {
     let lease = service.lease();
     let work = async {
-        lease.take(&user_key(gate::recognise(service, credential, origin).await?.record.id())).await?;
+        let id = gate::recognise(service, credential, origin).await?.record.id().clone();
+        policy::count_own_change(service, &id).await?;
+        lease.take(&user_key(&id)).await?;
         let session = gate::recognise(service, credential, origin).await?;
         let (user, account, origin) = (&session.record, &session.standing.account, &origin.of(session.record.id()));
         session.refuse_impersonator(service)?;
@@ -249,6 +255,7 @@ pub async fn assign(
     password: Option<Secret>,
     require_change: bool,
 ) -> Result<Option<Secret>> {
+    caller.refuse_oneself(id, "password")?;
     if require_change {
         service.require_lasting_storage()?;
     }

@@ -1,7 +1,10 @@
 //! What a new password must be like.
 
+use std::time::Duration;
+
 use crate::{
-    model::{Error, Result, record::Record, secret::Secret},
+    backend::tables::throttles::Throttle,
+    model::{Error, Result, id::UserId, record::Record, secret::Secret},
     service::Service,
 };
 
@@ -51,4 +54,11 @@ pub async fn check_history(service: &Service, field: &str, user: &Record, passwo
 /// Whether the user's group lets them choose a password when none is asked of them.
 pub fn may_choose(service: &Service, user: &Record) -> bool {
     !service.settings.accounts.passwords.fixed_groups.iter().any(|group| group == user.group())
+}
+
+/// A change holds the user's lease, and users must not be able to keep an operator's block waiting for it.
+pub(super) async fn count_own_change(service: &Service, user: &UserId) -> Result<()> {
+    const PER_MINUTE: i64 = 30;
+    let throttle = Throttle::new(&format!("own changes of {user}"), PER_MINUTE, Duration::from_secs(60));
+    service.count(&[throttle], "too_many_attempts", "Too many changes to this account; try again in a minute").await
 }

@@ -91,6 +91,7 @@ pub async fn read(service: &Service, user: &Record) -> Result<OwnAccount> {
 /// Each field that is named is replaced whole, or with `null` removed.
 pub async fn change(service: &Service, session: &Session, mut fields: Object, origin: &Origin) -> Result<OwnAccount> {
     let (user, caller) = (&session.record, session.as_caller(service, origin));
+    policy::count_own_change(service, user.id()).await?;
     let mut along_with = Vec::new();
     if let Some(given) = fields.shift_remove_entry(LOCALE) {
         service.require_lasting_storage()?;

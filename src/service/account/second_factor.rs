@@ -165,6 +165,7 @@ pub async fn remove(service: &Service, credential: &Credential, code: &Secret, o
 
 pub async fn reset(service: &Service, caller: &Caller, id: &UserId) -> Result<()> {
     service.require_builtin()?;
+    caller.refuse_oneself(id, "second factor")?;
     manageable(service, caller, id).await?;
     Ok(service.db.write(removal(service, id, &caller.origin)).await?)
 }

@@ -17,6 +17,7 @@ use crate::{
     model::{
         Error, Result,
         caller::{Acl, Caller, OperatorRole, Origin},
+        id::UserId,
         json::Object,
         record::{Denial, Record},
         secret::Secret,
@@ -30,6 +31,7 @@ use crate::{
 
 /// For a token that does not say when it expires.
 const LONGEST_TOKEN_LIFE: Duration = DAY.saturating_mul(31);
+const KEY_ACTOR: &str = "api-key:";
 
 /// A user who has shown a token.
 pub struct Session {
@@ -81,18 +83,28 @@ impl Session {
         Ok(Some(Self { identity, record, standing, restricted: None }))
     }
 
-    /// The not-before time that the token's own date falls short of.
-    pub(super) fn predates(&self) -> Option<Time> {
-        self.standing
-            .not_before
-            .filter(|not_before| self.identity.issued_at.is_some_and(|issued| issued <= *not_before))
+    /// The session that a refresh token of this account stands for. Nothing is judged yet.
+    pub(in crate::service) async fn of_account(
+        service: &Service,
+        account: &str,
+        origin: &Origin,
+    ) -> Result<Option<Self>> {
+        match service.store.by_account(account, origin).await? {
+            Some(record) => Self::without_claims(service, record, None).await.map(Some),
+            None => Ok(None),
+        }
     }
 
-    pub(super) fn is_revoked(&self) -> bool {
-        match self.standing.mark {
-            Some(TokenMark::LoggedOut) => true,
-            mark => self.predates().is_some_and(|not_before| mark != Some(TokenMark::IssuedAfter(not_before))),
-        }
+    async fn without_claims(service: &Service, record: Record, restricted: Option<Restricted>) -> Result<Self> {
+        let standing = accounts::standing(&service.db, record.id(), None).await?;
+        let identity = Identity { claims: Object::new(), issued_at: None, expires_at: None };
+        Ok(Self { identity, record, standing, restricted })
+    }
+
+    /// Whether the user may have a full session now.
+    pub(in crate::service) fn check_full(&self, service: &Service) -> Result<()> {
+        check_rules(&self.record, &self.standing, service.now())?;
+        self.check_unrestricted_unless(service, false)
     }
 
     /// A mark outlives its token, which a refresh still brings along once expired.
@@ -165,18 +177,32 @@ pub async fn recognise(service: &Service, credential: &Credential, origin: &Orig
         let identity = service.identity.authenticate(credential, origin).await?;
         Session::look_up(service, identity, token, origin).await?.ok_or_else(not_logged)?
     };
-    if check_rules(&session.record, &session.standing, service.now()).is_err() || session.is_revoked() {
+    if check_rules(&session.record, &session.standing, service.now()).is_err()
+        || session.standing.revokes(session.identity.issued_at)
+    {
         return Err(Error::invalid_token());
     }
-    Ok(session)
+    match session.impersonator(service) {
+        Some(actor) if !is_still_root(service, actor, origin).await? => Err(Error::invalid_token()),
+        _ => Ok(session),
+    }
+}
+
+/// An impersonation ends with the right that began it.
+async fn is_still_root(service: &Service, actor: &str, origin: &Origin) -> Result<bool> {
+    if let Some(key) = actor.strip_prefix(KEY_ACTOR) {
+        return Ok(api_keys::list(service).await?.iter().any(|known| known.id == key));
+    }
+    let Some(id) = UserId::parse(actor) else { return Ok(false) };
+    let Some(record) = service.store.read(&id, origin).await? else { return Ok(false) };
+    let root = Session::without_claims(service, record, None).await?;
+    Ok(root.standing.role == Some(OperatorRole::Root) && root.check_full(service).is_ok())
 }
 
 async fn restricted_session(service: &Service, token: &Secret, origin: &Origin) -> Result<Option<Session>> {
     let Some(restricted) = restricted::find(&service.db, token, service.now()).await? else { return Ok(None) };
     let Some(record) = service.store.read(&restricted.user, origin).await? else { return Ok(None) };
-    let standing = accounts::standing(&service.db, record.id(), None).await?;
-    let identity = Identity { claims: Object::new(), issued_at: None, expires_at: None };
-    Ok(Some(Session { identity, record, standing, restricted: Some(restricted) }))
+    Session::without_claims(service, record, Some(restricted)).await.map(Some)
 }
 
 /// The caller behind an API key or an operator's token, if their role is at least `least`.
@@ -188,7 +214,7 @@ pub async fn operator(
 ) -> Result<Caller> {
     let (role, user, actor) = if api_keys::is_key(credential) {
         let key = api_keys::authenticate(service, credential.secret()).await?;
-        (Some(key.operator_role), None, format!("api-key:{}", key.id))
+        (Some(key.operator_role), None, format!("{KEY_ACTOR}{}", key.id))
     } else {
         let session = admit(service, credential, &origin).await?;
         // Otherwise an impersonator could change credentials through the operators' routes.

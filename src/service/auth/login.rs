@@ -128,12 +128,13 @@ async fn at_provider(
         Login { username, password: password.clone(), connection: connection.clone(), wants_cookie: wishes.cookie };
     let grant = service.identity.login(&login, origin).await?;
     let restricted = async {
-        let Some(session) = accept_fresh(service, &grant.credential(), origin, wrong_credentials).await? else {
+        let Some(session) = look_up_fresh(service, &grant.credential(), origin, wrong_credentials).await? else {
             return Ok(None);
         };
         check_name(&request.username, &session.record, &session.standing.account)?;
         let tasks = session.tasks(service);
         if tasks.is_empty() {
+            vouch_for(service, &session, grant.credential().secret(), grant.refresh_token()).await?;
             service.db.write_deferred(admission::recording_login(service, &session.record, origin)).await?;
             return Ok(None);
         }
@@ -150,8 +151,7 @@ async fn at_provider(
 
 /// Nobody has seen these tokens, so a failure to end them costs nothing.
 async fn discard(service: &Service, grant: &Grant, origin: &Origin) {
-    let refresh = if let Grant::Tokens(tokens) = grant { tokens.refresh.as_ref() } else { None };
-    let _ = service.identity.logout(&grant.credential(), refresh, origin).await;
+    let _ = service.identity.logout(&grant.credential(), grant.refresh_token(), origin).await;
 }
 
 /// A wrong guess counts as a failed login.
@@ -169,8 +169,11 @@ pub(in crate::service) async fn is_password_of(
                 Login { username: name.into(), password: password.clone(), connection: None, wants_cookie: false };
             let checked = async {
                 let grant = service.identity.login(&login, origin).await?;
+                let proven = service.identity.authenticate(&grant.credential(), origin).await;
                 discard(service, &grant, origin).await;
-                Ok(())
+                // Another connection may have an account of the same name.
+                let is_theirs = proven?.claim(&service.settings.users.user_id_claim) == user.account();
+                if is_theirs { Ok(()) } else { Err(wrong_credentials()) }
             };
             checked.await
         }
@@ -183,7 +186,7 @@ pub(in crate::service) async fn is_password_of(
 
 /// Judges a token that the provider has just issued. `None` is an account without a record, which only
 /// platform mode lets log in, as the User Manager does; `/userinfo` refuses it all the same.
-pub(super) async fn accept_fresh(
+pub(super) async fn look_up_fresh(
     service: &Service,
     credential: &Credential,
     origin: &Origin,
@@ -194,13 +197,20 @@ pub(super) async fn accept_fresh(
         return if service.settings.server.access == Access::Platform { Ok(None) } else { Err(unknown()) };
     };
     check_rules(&session.record, &session.standing, service.now())?;
-    if let Some(not_before) = session.predates() {
-        service
-            .db
-            .write(vec![session.marking(credential.secret(), TokenMark::IssuedAfter(not_before), service.now())])
-            .await?;
-    }
     Ok(Some(session))
+}
+
+/// Records that these tokens were issued after the user's others were ended, where they cannot show it themselves.
+pub(super) async fn vouch_for(
+    service: &Service,
+    session: &Session,
+    access: &Secret,
+    refresh: Option<&Secret>,
+) -> Result<()> {
+    let Some(not_before) = session.standing.not_before else { return Ok(()) };
+    let access = session.standing.predated_by(session.identity.issued_at).map(|_| access);
+    let marking = |token| session.marking(token, TokenMark::IssuedAfter(not_before), service.now());
+    Ok(service.db.write(access.into_iter().chain(refresh).map(marking).collect()).await?)
 }
 
 /// Auth0 and Keycloak can end the session only if its refresh token is given.

@@ -1,10 +1,17 @@
 //! Exchanges a refresh token for new tokens.
 
-use super::{admission::RESTRICTED_PREFIX, gate::Session, login::accept_fresh};
+use super::{
+    admission::RESTRICTED_PREFIX,
+    gate::Session,
+    login::{look_up_fresh, vouch_for},
+};
 use crate::{
     backend::{
-        identity::{Credential, Refresh, Tokens, dead_refresh_token},
-        tables::{accounts, refreshes},
+        identity::{Credential, Refresh, Tokens, builtin::Builtin, dead_refresh_token},
+        tables::{
+            accounts::{self, TokenMark},
+            refreshes,
+        },
     },
     model::{Error, Result, caller::Origin, secret::Secret, time::Time},
     service::Service,
@@ -24,27 +31,53 @@ pub async fn refresh(
             None => None,
         };
         let refresh = Refresh { token, previous: old.as_ref().map(|(access, identity)| (*access, identity)) };
-        let mut tokens = match service.builtin {
-            Some(_) => service.identity.refresh(&refresh, origin).await?,
-            None => exchange_once(service, &refresh, origin).await?,
-        };
-        // A provider that does not rotate refresh tokens sends none.
-        tokens.refresh.get_or_insert_with(|| token.clone());
-        let session =
-            accept_fresh(service, &Credential::Bearer(tokens.access.clone()), origin, dead_refresh_token).await?;
-        session.iter().try_for_each(|session| session.check_unrestricted_unless(service, false))?;
-        if let (Some(session), Some((access, identity))) = (session, old) {
-            let is_another = identity.claim("sub").is_some_and(|old| Some(old) != session.identity.claim("sub"));
-            let standing = accounts::standing(&service.db, session.record.id(), Some(&access.digest())).await?;
-            if is_another || (Session { identity, standing, ..session }).is_revoked() {
-                return Err(dead_refresh_token());
-            }
+        match &service.builtin {
+            Some(builtin) => at_builtin(service, builtin, &refresh, origin).await,
+            None => at_provider(service, &refresh, origin).await,
         }
-        Ok(tokens)
     };
     exchange.await.map_err(|error: Error| match error.code {
         "account_blocked" | "account_expired" | "account_not_yet_valid" | "email_not_verified" => dead_refresh_token(),
         _ => error.during("refreshing token"),
+    })
+}
+
+/// The user is judged first, so that a refusal or an outage does not spend the token.
+async fn at_builtin(service: &Service, builtin: &Builtin, refresh: &Refresh<'_>, origin: &Origin) -> Result<Tokens> {
+    let known = builtin.inspect_refresh_token(refresh.token).await?.ok_or_else(dead_refresh_token)?;
+    Session::of_account(service, &known.account, origin).await?.ok_or_else(dead_refresh_token)?.check_full(service)?;
+    service.identity.refresh(refresh, origin).await
+}
+
+async fn at_provider(service: &Service, refresh: &Refresh<'_>, origin: &Origin) -> Result<Tokens> {
+    let mut tokens = exchange_once(service, refresh, origin).await?;
+    // A provider that does not rotate refresh tokens sends none.
+    let next = tokens.refresh.get_or_insert_with(|| refresh.token.clone()).clone();
+    let access = Credential::Bearer(tokens.access.clone());
+    if let Some(session) = look_up_fresh(service, &access, origin, dead_refresh_token).await? {
+        session.check_unrestricted_unless(service, false)?;
+        // The answer may be one that was kept, and has been logged out since.
+        if session.standing.mark == Some(TokenMark::LoggedOut)
+            || !comes_from_live_tokens(service, &session, refresh).await?
+        {
+            return Err(dead_refresh_token());
+        }
+        vouch_for(service, &session, &tokens.access, Some(&next)).await?;
+    }
+    Ok(tokens)
+}
+
+/// Once a user's tokens have been ended, a refresh must show that its own were issued later. The access
+/// token says so by its date. A refresh token has none, so alone it counts only if Muster saw it issued.
+async fn comes_from_live_tokens(service: &Service, session: &Session, refresh: &Refresh<'_>) -> Result<bool> {
+    let shown = refresh.previous.map_or(refresh.token, |(access, _)| access);
+    let standing = accounts::standing(&service.db, session.record.id(), Some(&shown.digest())).await?;
+    Ok(match refresh.previous {
+        Some((_, old)) => {
+            old.claim("sub").is_none_or(|old| Some(old) == session.identity.claim("sub"))
+                && !standing.revokes(old.issued_at)
+        }
+        None => standing.not_before.is_none_or(|not_before| standing.mark == Some(TokenMark::IssuedAfter(not_before))),
     })
 }
 

@@ -4,7 +4,7 @@ use super::gate::{check_rules, refuse_tasks};
 use crate::{
     backend::{
         identity::{Credential, Tokens, builtin::devices::SessionView},
-        tables::accounts,
+        tables::{accounts, addresses},
     },
     model::{Error, Result, caller::Caller, event::Event, id::UserId, query::Selection},
     service::{
@@ -41,11 +41,11 @@ pub async fn end(service: &Service, caller: &Caller, id: &UserId, session: &str)
     service.db.write(statements).await.map_err(|error| error.explain(missing))
 }
 
-/// Restricted sessions end too.
+/// Restricted sessions end too, and so does a change of address that one of the sessions began.
 pub async fn end_all(service: &Service, caller: &Caller, id: &UserId, except: Option<&Credential>) -> Result<()> {
     let (except, user) = (id_of(service, except).await?, manageable(service, caller, id).await?);
     let ending = service.require_builtin()?.ending_all(user.account().unwrap_or_default(), except.as_deref());
-    let statements = vec![ending, accounts::end_tokens(id, service.now())];
+    let statements = vec![ending, accounts::end_tokens(id, service.now()), addresses::remove_pending(id)];
     Ok(service.db.write(service.with_event(statements, &Event::new("user.sessions_ended", id, &caller.origin))).await?)
 }
 

@@ -1,10 +1,10 @@
 //! Writes many records under one journal entry. A batch is always finished: each record that reaches the
 //! store gets its event, its expiry task and the repairs that it asked for.
 //!
-//! It takes no leases. The store's compare-and-set keeps it apart from single writes, and whatever touches a
+//! It needs no leases. The store's compare-and-set keeps it apart from single writes, and whatever touches a
 //! provider or Rönd runs afterwards as an ordinary intent.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use futures_util::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
@@ -14,11 +14,12 @@ use super::{
     intent::{Intent, Part, Proof},
     recovery::{attempt, repair_of},
     settle::LATE_CALL_WINDOW,
+    write::user_key,
 };
 use crate::{
     backend::{
         db::Sql,
-        leases::LEASE_TIME,
+        leases::{LEASE_TIME, Lease},
         queue::{self, Payload, Task},
     },
     model::{
@@ -149,8 +150,20 @@ impl Batch {
     }
 }
 
-/// An `Err` leaves it to recovery to find out what landed.
-pub async fn write(service: &Service, origin: &Origin, lines: &[&Line]) -> Result<Landing> {
+/// For lines that a deletion must not overtake. Takes the users' leases, and names those who are being removed.
+pub async fn lock(service: &Service, lease: &Lease, users: &[UserId]) -> Result<HashSet<UserId>> {
+    let keys: Vec<String> = users.iter().map(user_key).collect();
+    let taken: HashSet<String> = lease.take_free(keys.clone()).await?.into_iter().collect();
+    for busy in keys.iter().filter(|key| !taken.contains(*key)) {
+        lease.take(busy).await?;
+    }
+    let open = queue::about(&service.db, users.iter().map(UserId::to_string).collect(), Intent::KIND).await?;
+    let open = open.iter().map(Task::read).collect::<Result<Vec<Intent>>>()?;
+    Ok(open.into_iter().filter(Intent::denies_access).map(|intent| intent.user).collect())
+}
+
+/// An `Err` leaves it to recovery to find out what landed. `lease` is released before the repairs, which need it.
+pub async fn write(service: &Service, origin: &Origin, lines: &[&Line], lease: Option<&Lease>) -> Result<Landing> {
     if lines.is_empty() {
         return Ok(Landing { landed: Vec::new(), failure: None });
     }
@@ -193,6 +206,7 @@ pub async fn write(service: &Service, origin: &Origin, lines: &[&Line]) -> Resul
         vec![true; lines.len()]
     };
     sequel.statements.push(batch.closing(service, &id, failure.as_ref().is_some_and(|error| error.uncertain))?);
+    sequel.statements.extend(lease.map(Lease::releasing));
     sequel.commit(service).await?;
     Ok(Landing { landed, failure })
 }

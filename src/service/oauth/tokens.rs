@@ -6,12 +6,15 @@ use crate::{
     backend::{
         db::{Sql, WriteError},
         identity::{Credential, builtin::revocation::RefreshToken},
-        tables::accounts,
     },
     model::{Error, Result, caller::Origin, event::Event, json::Object, secret::Secret},
     service::{
         Service,
-        auth::{api_keys, gate, userinfo},
+        auth::{
+            api_keys,
+            gate::{self, Session},
+            login, userinfo,
+        },
     },
 };
 
@@ -41,7 +44,8 @@ pub async fn revoke(service: &Service, token: &Secret, origin: &Origin) -> Resul
         service.identity.logout(&credential, None, origin).await?;
         logging_out(service, identity.claim("sub").unwrap_or_default(), origin).await?
     } else {
-        return Ok(());
+        // That of a guest, a share or a restricted session.
+        return unless_refused(login::logout(service, &credential, None, origin).await).map(drop);
     };
     match service.db.write(statements).await {
         Err(WriteError::Failed(error)) => Err(error),
@@ -72,20 +76,16 @@ async fn describe_access_token(service: &Service, token: &Secret, origin: &Origi
 }
 
 async fn describe_refresh_token(service: &Service, token: RefreshToken, origin: &Origin) -> Result<Option<Value>> {
-    let user = service.store.by_account(&token.account, origin).await?;
-    let Some(user) = user.filter(|user| token.is_usable && user.denial(service.now()).is_none()) else {
-        return Ok(None);
-    };
-    let losing_access = accounts::standing(&service.db, user.id(), None).await?.losing_access;
+    let session = Session::of_account(service, &token.account, origin).await?;
     let issuer = service.settings.server.public_url()?;
-    Ok((!losing_access).then(|| {
+    Ok(session.filter(|session| token.is_usable && session.check_full(service).is_ok()).map(|session| {
         json!({
             "active": true,
             "token_type": "refresh_token",
             "iss": issuer,
             "sub": token.account,
             "exp": token.expires_at.seconds(),
-            "user_id": user.id(),
+            "user_id": session.record.id(),
         })
     }))
 }

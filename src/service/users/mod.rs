@@ -10,16 +10,19 @@ pub mod state;
 mod tasks;
 pub mod update;
 
+use serde_json::json;
+
 pub(super) use self::tasks::LANES;
 use super::{Service, journal::Write};
 use crate::{
     backend::tables::accounts,
     model::{
         Error, Result,
-        caller::{Acl, Caller},
+        caller::{Acl, Caller, Origin},
         id::UserId,
         query::{Selection, Shape},
-        record::Record,
+        record::{ACCOUNT, ID, Record},
+        state::State,
     },
 };
 
@@ -50,6 +53,16 @@ async fn changeable(write: &mut Write<'_>, caller: &Caller, selection: &Selectio
     caller.check_may_change(record.id(), accounts::role(&write.service.db, record.id()).await?)?;
     write.intent().remember(&record);
     Ok(record)
+}
+
+/// An inherited collection may name one account in two records. Removing the spare must leave the account alone.
+async fn has_own_account(service: &Service, record: &Record, rivals: &[State], origin: &Origin) -> Result<bool> {
+    let Some(account) = record.account().filter(|_| service.settings.crud.is_some()) else {
+        return Ok(record.account().is_some());
+    };
+    let others = json!({ ACCOUNT: account, ID: { "$ne": record.id() } });
+    let others = Selection { states: rivals.to_vec(), ..Selection::everyone() }.and(others);
+    Ok(service.store.count(&others, false, origin).await? == 0)
 }
 
 async fn retrying_when_stale<T, F: Future<Output = Result<T>>>(attempt: impl Fn() -> F) -> Result<T> {

@@ -1,9 +1,9 @@
 //! Deletes a user for good: record, account, bindings and timer.
 
-use super::{changeable, operators};
+use super::{changeable, has_own_account, operators};
 use crate::{
     backend::tables::accounts::{self, Dormancy},
-    model::{Error, Result, caller::Caller, event::Event, id::UserId, query::Selection},
+    model::{Error, Result, caller::Caller, event::Event, id::UserId, query::Selection, state::State},
     service::{
         Service,
         journal::{Goal, Part, Write},
@@ -39,7 +39,7 @@ async fn delete_if(
         let record = changeable(&mut write, caller, selection).await?;
         operators::keep_a_root(service, &write.lease, id).await?;
         let mut parts = vec![Part::Record];
-        if record.account().is_some() {
+        if has_own_account(service, &record, &[State::Public, State::Draft, State::Trash], &caller.origin).await? {
             parts.extend([Part::Account].into_iter().chain(service.rond.as_ref().map(|_| Part::Roles)));
         }
         write.announce(Goal::Delete, parts, Event::new("user.deleted", id, &caller.origin)).await?;

@@ -1,7 +1,7 @@
 //! Moves a user between PUBLIC, DRAFT, TRASH and DELETED.
 
 use super::{
-    changeable, operators, retrying_when_stale,
+    changeable, has_own_account, operators, retrying_when_stale,
     update::{carry_out, end_sessions_of_the_denied},
 };
 use crate::{
@@ -26,6 +26,8 @@ use crate::{
 pub enum Route {
     /// Refuse, unless the user is there already.
     Direct,
+    /// The same, and a block stays even in PUBLIC.
+    DirectKeepingBlock,
     /// Go through the states in between.
     Any,
 }
@@ -44,14 +46,19 @@ pub async fn move_to(
             write.lock().await??;
             let record = changeable(&mut write, caller, selection).await?;
             let from = record.state();
-            if route == Route::Direct && from != target && !from.leads_to(target) {
+            if route != Route::Any && from != target && !from.leads_to(target) {
                 let message = format!("transition from {from} to {target} not allowed.");
                 return Err(Error::invalid("invalid_transition", message));
             }
+            // Moving to PUBLIC clears `blocked`, unless the user has expired.
+            let stays =
+                target != State::Public || route == Route::DirectKeepingBlock || record.is_expired(service.now());
+            let unblocks = record.is_blocked() && !stays;
+            caller.acl.check_writable(unblocks.then_some(BLOCKED))?;
             match (from, target) {
-                (State::Public, State::Public) => reopen(&mut write, &caller.origin, record).await,
+                (State::Public, State::Public) => reopen(&mut write, &caller.origin, record, unblocks).await,
                 (_, State::Public) | (State::Trash, State::Draft) | (State::Deleted, State::Trash) => {
-                    bring_back(&mut write, &caller.origin, record, target).await
+                    bring_back(&mut write, &caller.origin, record, target, unblocks).await
                 }
                 _ => put_away(&mut write, &caller.origin, &record, target).await,
             }
@@ -92,7 +99,7 @@ async fn put_away(write: &mut Write<'_>, origin: &Origin, record: &Record, targe
     let service = write.service;
     operators::keep_a_root(service, &write.lease, record.id()).await?;
     let mut parts = vec![Part::Record];
-    if record.account().is_some() {
+    if has_own_account(service, record, &[State::Public], origin).await? {
         parts.push(Part::Access);
         if target == State::Deleted && service.settings.users.hard_delete {
             parts.extend([Part::Account].into_iter().chain(service.rond.as_ref().map(|_| Part::Roles)));
@@ -102,21 +109,25 @@ async fn put_away(write: &mut Write<'_>, origin: &Origin, record: &Record, targe
     write.settle().await
 }
 
-/// Moving to PUBLIC clears `blocked`, unless the user has expired.
-fn unblocking(service: &Service, record: &Record) -> Option<Change> {
-    let stays = record.is_expired(service.now());
-    (record.is_blocked() && !stays).then(|| Change::none(record).with(BLOCKED, Some(false.into())))
+fn unblocking(record: &Record) -> Change {
+    Change::none(record).with(BLOCKED, Some(false.into()))
 }
 
-async fn reopen(write: &mut Write<'_>, origin: &Origin, record: Record) -> Result<()> {
+async fn reopen(write: &mut Write<'_>, origin: &Origin, record: Record, unblocks: bool) -> Result<()> {
     // Naming `blocked` as it is asks for the account to be unblocked, and adds no field to the record.
     let as_it_is = || Change::none(&record).with(BLOCKED, record.fields().get(BLOCKED).cloned());
-    let change = unblocking(write.service, &record).unwrap_or_else(as_it_is);
+    let change = if unblocks { unblocking(&record) } else { as_it_is() };
     carry_out(write, origin, &record, change, None).await.map(drop)
 }
 
 /// The last move is the commit point. What comes before it gives no access, so it needs no undoing.
-async fn bring_back(write: &mut Write<'_>, origin: &Origin, mut record: Record, target: State) -> Result<()> {
+async fn bring_back(
+    write: &mut Write<'_>,
+    origin: &Origin,
+    mut record: Record,
+    target: State,
+    unblocks: bool,
+) -> Result<()> {
     let (service, store) = (write.service, &write.service.store);
     let moved = record.clone().with(STATE, Some(target.as_str().into()));
     write.intent().proof = Some(Proof::of(&moved, &[Path::of(STATE)]));
@@ -130,8 +141,8 @@ async fn bring_back(write: &mut Write<'_>, origin: &Origin, mut record: Record, 
     }
     if target == State::Public {
         end_sessions_of_the_denied(service, &record, origin).await?;
-        if let Some(change) = unblocking(service, &record) {
-            record = store.update(&record, &change, origin).await?;
+        if unblocks {
+            record = store.update(&record, &unblocking(&record), origin).await?;
         }
     }
     let record = write.commit(store.set_state(&record, target, origin)).await?;

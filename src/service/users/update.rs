@@ -1,6 +1,6 @@
 //! Patches a user, and carries the change to the provider, the bindings and the timer.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use super::{changeable, operators, retrying_when_stale};
 use crate::{
@@ -54,6 +54,9 @@ pub async fn update_along_with(
             write.lock().await??;
             let before = changeable(&mut write, caller, selection).await?;
             let change = judge(service, &before, patch, selection).await?;
+            if change.after.expiration() != before.expiration() {
+                caller.refuse_oneself(id, "expiration date")?;
+            }
             // An address that has been the primary must not live on as a further one.
             let old = before.text(EMAIL).filter(|old| !is_primary(&change.after, old));
             write.on_success.extend(old.map(|old| addresses::remove(id, old)));
@@ -99,14 +102,17 @@ async fn present_rules(service: &Service, user: &Record, patch: &Patch) -> Resul
     }
 }
 
+fn role_set(record: &Record) -> BTreeSet<&str> {
+    record.roles().into_iter().collect()
+}
+
 /// The projections that a change reaches.
 pub fn reach(service: &Service, before: &Record, change: &Change) -> Vec<Part> {
     let after = &change.after;
-    let sorted_roles = |record| Record::roles(record).into_iter().collect::<std::collections::BTreeSet<_>>();
     let on_account = [
         (Part::Email, before.text(EMAIL) != after.text(EMAIL)),
         (Part::Username, before.text(USERNAME) != after.text(USERNAME)),
-        (Part::Roles, service.rond.is_some() && sorted_roles(before) != sorted_roles(after)),
+        (Part::Roles, service.rond.is_some() && role_set(before) != role_set(after)),
         // Only a patch that names `blocked` asks for it, so no other lifts a block placed at the provider.
         (Part::Access, change.writes(BLOCKED) && (after.is_blocked() || after.denial(service.now()).is_none())),
     ];
@@ -143,7 +149,7 @@ pub(super) async fn carry_out(
     let parts = reach(service, before, &change).into_iter().chain([Part::Record]);
     write.announce(if blocks { Goal::Block } else { Goal::Update }, parts, event).await?;
 
-    let mut roles_to_grant = after.roles();
+    let (mut roles_to_grant, had) = (after.roles(), role_set(before));
     if let Some(account) = before.account() {
         if blocks {
             write.shut_account().await?;
@@ -161,10 +167,10 @@ pub(super) async fn carry_out(
         }
         // A revoke also strips bindings that others made, so roles that are only added do without one.
         match service.rond.as_ref().filter(|_| write.plans(Part::Roles)) {
-            Some(rond) if before.roles().iter().any(|role| !roles_to_grant.contains(role)) => {
+            Some(rond) if !had.is_subset(&role_set(after)) => {
                 write.step(Part::Roles, rond.revoke(account, origin)).await?;
             }
-            _ => roles_to_grant.retain(|role| !before.roles().contains(role)),
+            _ => roles_to_grant.retain(|role| !had.contains(role)),
         }
     }
     let record = write.commit(service.store.update(before, &change, origin)).await?;

@@ -8,6 +8,7 @@ mod mail;
 mod openid;
 mod own;
 mod passwords;
+mod regaining;
 mod second_factor;
 mod signup;
 mod sso;

@@ -163,3 +163,13 @@ async fn it_does_not_get_round_the_second_factor() {
     let full = post("/account/tasks/finish", json!({})).await.expect(200);
     app.get("/userinfo").anonymous().header("cookie", cookie(&full, "sid")).await.ok();
 }
+
+#[tokio::test]
+async fn a_password_reset_forgets_which_subject_the_user_was() {
+    let scene = Scene::new(Setup::new()).await;
+    let id = scene.user(person("eve", json!({}))).await["_id"].as_str().unwrap().to_owned();
+    scene.app.set(&id, json!({ "email": "ada@example.com" })).await.ok();
+    assert_eq!(scene.user(person("eve", json!({}))).await["_id"], id);
+    scene.app.post(&format!("/users/{id}/password"), json!({ "requirePasswordChange": false })).await.ok();
+    assert_ne!(scene.user(person("eve", json!({}))).await["_id"], id);
+}

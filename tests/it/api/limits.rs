@@ -66,3 +66,23 @@ async fn a_request_id_is_kept_or_made() {
     assert_eq!(app.get("/x").header("x-request-id", "r-1").await.header("x-request-id"), "r-1");
     assert_eq!(app.get("/x").header("x-request-id", "r".repeat(500)).await.header("x-request-id").len(), 24);
 }
+
+#[tokio::test]
+async fn a_filter_has_twenty_patterns_at_most() {
+    let app = Setup::new().start().await;
+    let count = |patterns| {
+        let filter = json!({ "$or": vec![json!({ "name": { "$regex": "a" } }); patterns] });
+        app.get(&format!("/users/count?_q={}", crate::support::encoded(filter)))
+    };
+    assert_eq!(count(20).await.ok(), 0);
+    assert!(count(21).await.error(400, "invalid_filter").contains("20 patterns"));
+}
+
+#[tokio::test]
+async fn a_missing_secret_is_named_and_a_wrong_one_is_not_quoted() {
+    let app = Setup::new().start().await;
+    let set = |body| app.post("/account/set-password", body);
+    assert!(set(json!({ "newPassword": "x" })).await.error(400, "invalid_body").contains("missing field `token`"));
+    let wrong = set(json!({ "token": "x", "newPassword": 123456 })).await.error(400, "invalid_body");
+    assert_eq!(wrong, "newPassword: must be a string");
+}

@@ -208,3 +208,16 @@ async fn a_row_that_only_the_store_refuses_costs_no_other() {
     assert_eq!(app.get("/audit/?action=user.created").await.ok().as_array().unwrap().len(), 2);
     app.try_login("ada@example.com", PASSWORD).await.expect(401);
 }
+
+#[tokio::test]
+async fn a_row_that_publishes_a_user_keeps_the_block_that_it_states() {
+    let app = Setup::new().start().await;
+    let mut file = "_id,__STATE__,blocked\n".to_owned();
+    for (name, blocked) in [("ada", true), ("bruno", false)] {
+        file +=
+            &format!("{},PUBLIC,true\n", app.create(name, json!({ "__STATE__": "DRAFT", "blocked": blocked })).await);
+    }
+    app.import("", file).await.ok();
+    assert_eq!(app.get("/users/count?blocked=true").await.ok(), 2);
+    app.try_login("ada@example.com", crate::support::PASSWORD).await.error(403, "account_blocked");
+}

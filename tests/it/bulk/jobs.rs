@@ -191,3 +191,16 @@ async fn password_mails_keep_to_the_rate_while_other_work_goes_on() {
     app.login("ada").await;
     assert_eq!(app.provider().password_mails().len(), 1);
 }
+
+#[tokio::test]
+async fn an_activation_does_not_link_a_user_who_is_being_deleted() {
+    let app = Setup::new().crud().provider(Provider::Keycloak).start().await;
+    let ids = app.import("", many_users(2)).await.ok()["inserted"].take();
+    app.wire.inject(Matcher::to(Service::Crud).method("DELETE"), Fault::Status(500), 1000);
+    app.delete(&format!("/users/{}", ids[0].as_str().unwrap())).await.error(500, "change_pending");
+    let job = app.finish_job(activate(&app, "", &ids).await).await;
+    assert_eq!(job["summary"]["failed"], 1, "{job}");
+    app.wire.heal();
+    app.recover().await;
+    assert_eq!((violations(&app).await, app.provider().accounts().len()), (vec![], 1));
+}

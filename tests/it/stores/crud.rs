@@ -82,3 +82,36 @@ async fn redirects_are_not_followed_and_slow_answers_time_out() {
     app.wire.inject(to_crud("GET"), Fault::HangBefore, 1);
     assert!(app.get("/users/count").await.error(500, "upstream_error").contains("timed out"));
 }
+
+#[tokio::test]
+async fn a_stray_404_is_not_taken_for_a_record_that_is_gone() {
+    let app = Setup::new().crud().start().await;
+    let id = app.create("ada", json!({})).await;
+    for method in ["GET", "DELETE"] {
+        app.wire.inject(to_crud(method).path(&format!("/users/{id}")), Fault::Status(404), 2);
+    }
+    app.delete(&format!("/users/{id}")).await.error(500, "change_pending");
+    app.recover().await;
+    assert!(app.crud().document("/users", &id).is_none());
+}
+
+#[tokio::test]
+async fn removing_a_second_record_of_an_account_leaves_the_account_alone() {
+    let app = Setup::new().crud().start().await;
+    let account = app.account_of(&app.create("ada", json!({})).await).await;
+    let spare = app.crud().seed("/users", json!({ "userGroup": "user", "authUserId": account }));
+    app.move_to(&spare, "TRASH").await.no_content();
+    app.login("ada").await;
+    app.delete(&format!("/users/{spare}?_st=TRASH")).await.no_content();
+    app.login("ada").await;
+}
+
+#[tokio::test]
+async fn publishing_clears_a_block_only_for_a_caller_who_may_write_it() {
+    let app = Setup::platform().start().await;
+    let id = app.create("ada", json!({ "blocked": true })).await;
+    let publish = |columns| app.move_to(&id, "PUBLIC").header("acl_write_columns", columns);
+    publish("name").await.error(403, "column_not_writable");
+    publish("blocked").await.no_content();
+    assert_eq!(app.user(&id).await["blocked"], false);
+}

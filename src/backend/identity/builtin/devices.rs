@@ -3,13 +3,11 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Builtin;
+use super::{Builtin, sessions::MAX_SESSIONS};
 use crate::{
     backend::db::{Sql, sql},
     model::{Result, time::Time},
 };
-
-const MAX_LISTED: u32 = 200;
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -32,7 +30,7 @@ impl Builtin {
     pub async fn sessions_of(&self, account: &str, current: Option<&str>) -> Result<Vec<SessionView>> {
         let text = "SELECT id, created_at, expires_at, client_address, user_agent, language, actor FROM sessions
                     WHERE identity_id = ?1 AND expires_at > ?2 ORDER BY created_at DESC, id DESC LIMIT ?3";
-        let rows = self.db.query(sql!(text, account, self.clock.now(), MAX_LISTED)).await?;
+        let rows = self.db.query(sql!(text, account, self.clock.now(), MAX_SESSIONS)).await?;
         let views = rows.iter().map(|row| {
             let [client_address, user_agent, language, impersonated_by] =
                 [3, 4, 5, 6].map(|column| row.maybe_text(column).map(str::to_owned));

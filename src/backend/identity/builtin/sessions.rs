@@ -19,6 +19,10 @@ use crate::{
 };
 
 const IMPERSONATION_TTL: Duration = Duration::from_secs(600);
+/// For one account. A further login ends the session that would have expired first.
+pub(super) const MAX_SESSIONS: u32 = 200;
+/// For one session. An older token is refused, but its reuse no longer ends the session.
+const MAX_REFRESH_TOKENS: u32 = 1000;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Claims {
@@ -81,6 +85,9 @@ impl Builtin {
         let lifetime = if wishes.remember { long } else { long.min(self.settings.short_session_ttl) };
         let (session, expires_at) = (id::mint(now), now + lifetime);
         let cookie = wishes.cookie.then(|| Secret::random(""));
+        let text = "DELETE FROM sessions WHERE id IN
+                    (SELECT id FROM sessions WHERE identity_id = ?1 ORDER BY expires_at DESC, id DESC LIMIT ?2 OFFSET ?2)";
+        along_with.push(sql!(text, account, MAX_SESSIONS - 1));
         along_with.push(
             sql!(
                 "INSERT INTO sessions (id, identity_id, cookie_digest, created_at, expires_at, lifetime, language, client_address, user_agent)
@@ -171,6 +178,12 @@ impl Builtin {
         let mut statements = vec![
             sql!("UPDATE sessions SET expires_at = ?2 WHERE id = ?1", session, until).guard(),
             sql!("UPDATE refresh_tokens SET used_at = COALESCE(used_at, ?2) WHERE digest = ?1", digest, now),
+            sql!(
+                "DELETE FROM refresh_tokens WHERE digest IN
+                 (SELECT digest FROM refresh_tokens WHERE session_id = ?1 ORDER BY expires_at DESC LIMIT ?2 OFFSET ?2)",
+                session,
+                MAX_REFRESH_TOKENS - 1
+            ),
         ];
         let tokens = self.issue(&row, session, until, &mut statements).await?;
         self.db.write(statements).await.map_err(|error| error.explain(|_| dead_refresh_token()))?;

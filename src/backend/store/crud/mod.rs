@@ -75,6 +75,16 @@ impl CrudStore {
         Ok(Self { users: Collection { upstream, path: settings.users.clone() }, timeout: network.timeout })
     }
 
+    async fn records(&self, selection: Selection, origin: &Origin) -> Result<Vec<Record>> {
+        let answer = accepted(self.users.listing("/", &ListQuery::first(25, selection), origin).send().await?)?;
+        answer.json::<Vec<Object>>()?.into_iter().map(Record::from_stored).collect()
+    }
+
+    /// A 404 is also what an unknown collection or a misrouted call gets. Only an empty list says that a record is gone.
+    async fn listed(&self, id: &UserId, origin: &Origin) -> Result<Option<Record>> {
+        Ok(self.records(Selection::everyone().and(json!({ ID: id })), origin).await?.pop())
+    }
+
     async fn reread(&self, id: &UserId, origin: &Origin) -> Result<Record> {
         // The write before this has landed, whatever becomes of the read.
         self.read(id, origin).await.and_then(|record| record.ok_or_else(Error::stale)).map_err(Error::uncertain)
@@ -127,17 +137,16 @@ impl UserStore for CrudStore {
     }
 
     async fn read(&self, id: &UserId, origin: &Origin) -> Result<Option<Record>> {
-        let document = self.get(id, &Selection::everyone(), &Shape::Whole, origin).await?;
-        document.map(|document| Record::parse(&document)).transpose()
+        match self.get(id, &Selection::everyone(), &Shape::Whole, origin).await? {
+            Some(document) => Record::parse(&document).map(Some),
+            None => self.listed(id, origin).await,
+        }
     }
 
     async fn by_account(&self, account: &str, origin: &Origin) -> Result<Option<Record>> {
         let selection = Selection { equalities: vec![(ACCOUNT.into(), account.into())], ..Selection::everyone() };
-        let found: Vec<Object> =
-            accepted(self.users.listing("/", &ListQuery::first(25, selection), origin).send().await?)?.json()?;
-        let records = found.into_iter().map(Record::from_stored).collect::<Result<Vec<_>>>()?;
         // An inherited collection may name one account twice; the record that is in use decides.
-        Ok(records.into_iter().min_by_key(|record| record.state() as u8))
+        Ok(self.records(selection, origin).await?.into_iter().min_by_key(|record| record.state() as u8))
     }
 
     async fn insert(&self, record: &Record, origin: &Origin) -> Result<Record> {
@@ -169,8 +178,11 @@ impl UserStore for CrudStore {
     }
 
     async fn remove(&self, id: &UserId, origin: &Origin) -> Result<()> {
-        found(self.users.selecting(Method::DELETE, "/:id", id.as_str(), &Selection::everyone(), origin).send().await?)
-            .map(drop)
+        let call = self.users.selecting(Method::DELETE, "/:id", id.as_str(), &Selection::everyone(), origin);
+        if found(call.send().await?)?.is_none() && self.listed(id, origin).await?.is_some() {
+            return Err(Error::internal("CRUD answered 404 to the deletion of a user whom it still lists"));
+        }
+        Ok(())
     }
 
     async fn insert_many(&self, records: &[&Record], origin: &Origin) -> Result<()> {

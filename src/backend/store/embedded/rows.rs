@@ -6,7 +6,7 @@ use crate::{
     backend::db::{Db, Sql, sql},
     model::{
         Error, Result,
-        record::{ACCOUNT, EMAIL, EXTERNAL_ID, Record, UPDATED_AT, USERNAME},
+        record::{ACCOUNT, BLOCKED, EMAIL, EXPIRATION, EXTERNAL_ID, Record, TIMER, UPDATED_AT, USERNAME, is_system},
     },
 };
 
@@ -51,10 +51,17 @@ impl Statements {
     }
 }
 
+/// These do not count towards the limit, or a user who filled their record could not be blocked.
+fn bookkeeping_bytes(record: &Record) -> usize {
+    let is_ours = |name: &str| is_system(name) || [BLOCKED, ACCOUNT, TIMER, EXPIRATION].contains(&name);
+    let ours = record.fields().iter().filter(|(name, _)| is_ours(name));
+    ours.map(|(name, value)| r#""":,"#.len() + name.len() + value.to_string().len()).sum()
+}
+
 /// Binds `?1` to `?9`.
 fn with_columns(text: &'static str, record: &Record) -> Result<Sql> {
     let document = serde_json::to_string(record.fields())?;
-    if document.len() > MAX_RECORD_BYTES {
+    if document.len() > MAX_RECORD_BYTES && document.len() - bookkeeping_bytes(record) > MAX_RECORD_BYTES {
         return Err(Error::too_large(format!("A user record may take {} KiB", MAX_RECORD_BYTES / 1024)));
     }
     let column = |field: &str| record.fields().get(field).and_then(Value::as_str);

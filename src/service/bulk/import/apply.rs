@@ -4,10 +4,10 @@ use futures_util::{StreamExt, stream};
 
 use super::{
     RowResult, Written,
-    plan::{Planned, Step},
+    plan::{Move, Planned, Step},
 };
 use crate::{
-    model::{Error, Result, caller::Caller, id::UserId, patch::Patch, query::Selection, state::State},
+    model::{Error, Result, caller::Caller, id::UserId, patch::Patch, query::Selection},
     service::{
         Service,
         journal::batch::{self, Item, Landing, Line},
@@ -26,7 +26,7 @@ fn written(line: &Line) -> Written {
 
 /// Which lines landed. A refusal is some row's fault, and is found by trying them alone.
 async fn write_lines(service: &Service, caller: &Caller, lines: &[&Line]) -> Result<Landing> {
-    match batch::write(service, &caller.origin, lines).await? {
+    match batch::write(service, &caller.origin, lines, None).await? {
         Landing { landed, failure: Some(error) } if !error.is_refusal() && landed.contains(&false) => Err(error),
         landing => Ok(landing),
     }
@@ -78,15 +78,15 @@ async fn change(
     caller: &Caller,
     id: UserId,
     patch: Option<Patch>,
-    state: Option<State>,
+    state: Option<Move>,
 ) -> Result<Written> {
     let anywhere = &Selection::everyone();
-    // The move comes first, because a move to PUBLIC would clear a `blocked` that the same row sets.
-    if let Some(state) = state {
-        state::change_state(service, caller, &id, anywhere, state).await?;
-    }
+    // The patch comes first, so that a row that blocks and publishes never lets the user in.
     if let Some(patch) = patch {
         update::update(service, caller, &id, anywhere, &patch).await?;
+    }
+    if let Some((target, route)) = state {
+        state::move_to(service, caller, &id, anywhere, target, route).await?;
     }
     Ok(Written::Updated(id))
 }

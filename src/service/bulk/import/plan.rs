@@ -22,7 +22,7 @@ use crate::{
         patch::Patch,
         path::Path,
         query::Selection,
-        record::{ACCOUNT, Change, EMAIL, GROUP, ID, Record, STAMPS, STATE, TIMER, USERNAME, login_key},
+        record::{ACCOUNT, BLOCKED, Change, EMAIL, GROUP, ID, Record, STAMPS, STATE, TIMER, USERNAME, login_key},
         state::State,
     },
     service::{
@@ -32,7 +32,7 @@ use crate::{
             Part,
             batch::{Item, Line},
         },
-        users::{create, update},
+        users::{create, state::Route, update},
     },
 };
 
@@ -41,12 +41,14 @@ pub struct Planned {
     pub step: Result<Step>,
 }
 
+pub type Move = (State, Route);
+
 pub enum Step {
     /// The store already says what the row says.
     Nothing(Written),
     /// It reaches no provider, so it can go with the batch. An update keeps its patch, to be tried alone.
     Batched(Box<Line>, Option<Patch>),
-    Alone(UserId, Option<Patch>, Option<State>),
+    Alone(UserId, Option<Patch>, Option<Move>),
 }
 
 /// What one batch needs to know of the store.
@@ -213,7 +215,7 @@ impl<'a> Planner<'a> {
     }
 
     /// What the row says that the record does not.
-    fn differences(&self, row: &RawRow, before: &Record) -> Result<(Option<Patch>, Option<State>)> {
+    fn differences(&self, row: &RawRow, before: &Record) -> Result<(Option<Patch>, Option<Move>)> {
         let group = self.layout.text(row, GROUP).unwrap_or(before.group());
         let mut fields = self.document(row, Some(group))?;
         self.groups.by_name.get(group).map_or(&self.groups.fields, |rules| &rules.fields).normalise(&mut fields);
@@ -234,9 +236,11 @@ impl<'a> Planner<'a> {
         if fields.get(ACCOUNT).is_some_and(|account| account.as_str() == before.account()) {
             fields.shift_remove(ACCOUNT);
         }
+        let route =
+            if fields.get(BLOCKED) == Some(&Value::Bool(true)) { Route::DirectKeepingBlock } else { Route::Direct };
         let mut changed = Object::new();
         fields.into_iter().try_for_each(|(name, value)| self.collect_changed(name, value, before, &mut changed))?;
-        Ok(((!changed.is_empty()).then(|| Patch::setting(changed)).transpose()?, state))
+        Ok(((!changed.is_empty()).then(|| Patch::setting(changed)).transpose()?, state.map(|state| (state, route))))
     }
 
     /// An object that came from dotted headers is merged into the stored one, and a whole object replaces it.

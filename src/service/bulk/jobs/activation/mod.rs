@@ -16,6 +16,7 @@ use super::{
 use crate::{
     backend::{
         jobs::{self, JobKind, Outcome},
+        leases::Lease,
         queue,
         tables::accounts::operators,
     },
@@ -82,7 +83,8 @@ pub(super) async fn run(run: &mut Run<'_>) -> Result<Option<Duration>> {
             }
         }
     };
-    let mut linked = link(service, &caller, &batch.making.wanted, made).await?;
+    let lease = service.lease();
+    let mut linked = lease.around(link(service, &caller, &lease, &batch.making.wanted, made)).await?;
     let is_clean = batch.making.is_certain() && linked.values().all(|(_, stray)| !stray);
     let outcome = |(item, outcome): (String, Option<Outcome>)| match (
         outcome,
@@ -165,10 +167,12 @@ async fn refresh_account(service: &Service, record: &Record) -> Result<()> {
 async fn link(
     service: &Service,
     caller: &Caller,
+    lease: &Lease,
     wanted: &[Wanted],
     made: Vec<Result<String>>,
 ) -> Result<HashMap<UserId, (Result<()>, bool)>> {
     let users: Vec<UserId> = wanted.iter().map(|wanted| wanted.user.clone()).collect();
+    let leaving = batch::lock(service, lease, &users).await?;
     let mut records = service.store.read_many(&users, &Acl::default(), &caller.origin).await?;
     let (mut linked, mut lines) = (HashMap::new(), Vec::new());
     for (wanted, made) in wanted.iter().zip(made) {
@@ -178,15 +182,17 @@ async fn link(
                 (Err(error), uncertain)
             }
             (Ok(account), Some(record)) if record.account() == Some(&account) => (Ok(()), false),
-            (Ok(account), Some(record)) if record.account().is_none() => {
+            (Ok(account), Some(record)) if record.account().is_none() && !leaving.contains(record.id()) => {
                 lines.push(linking(service, caller, wanted, record, account));
                 (Ok(()), false)
             }
-            (Ok(_), _) => (Err(Error::conflict("user_changed", "The user was deleted or registered meanwhile")), true),
+            (Ok(_), _) => {
+                (Err(Error::conflict("user_changed", "The user was blocked, removed or registered meanwhile")), true)
+            }
         };
         linked.insert(wanted.user.clone(), outcome);
     }
-    let landing = batch::write(service, &caller.origin, &lines.iter().collect::<Vec<_>>()).await?;
+    let landing = batch::write(service, &caller.origin, &lines.iter().collect::<Vec<_>>(), Some(lease)).await?;
     landing.failure.filter(|_| landing.landed.contains(&false)).map_or(Ok(linked), Err)
 }
 
