@@ -2,7 +2,7 @@
 FROM rust:1.95-bookworm AS build
 WORKDIR /source
 COPY . .
-RUN cargo build --release --locked --bin muster && mkdir /data
+RUN CARGO_PROFILE_RELEASE_STRIP=true cargo build --release --locked --bin muster && mkdir /data
 
 FROM gcr.io/distroless/cc-debian12:nonroot
 COPY --from=build /source/target/release/muster /usr/local/bin/muster

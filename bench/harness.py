@@ -71,8 +71,12 @@ class Server:
     pid: int
 
     def call(self, request: Request) -> Any:
-        headers = {"Content-Type": "application/json"} | ({"Authorization": f"Bearer {request.token}"} if request.token else {})
-        prepared = urllib.request.Request(self.url + request.path, request.body.encode() or None, headers, method=request.method)
+        headers = {"Content-Type": "application/json"} | (
+            {"Authorization": f"Bearer {request.token}"} if request.token else {}
+        )
+        prepared = urllib.request.Request(
+            self.url + request.path, request.body.encode() or None, headers, method=request.method
+        )
         with OPENER.open(prepared, timeout=60) as answer:
             return json.loads(answer.read() or "null")
 
@@ -103,7 +107,16 @@ def wrk(server: Server, work: Work, seconds: int, connections: int = CONNECTIONS
     with tempfile.NamedTemporaryFile("w") as file:
         file.writelines("\t".join(request) + "\n" for request in work.requests)
         file.flush()
-        command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout", "30s", "-s", str(ROOT / "bench/load.lua")]
+        command = [
+            "wrk",
+            "-t1",
+            f"-c{connections}",
+            f"-d{seconds}s",
+            "--timeout",
+            "30s",
+            "-s",
+            str(ROOT / "bench/load.lua"),
+        ]
         arguments = [server.url, "--", file.name, work.expected, str(time.time_ns())]
         output = subprocess.run(command + arguments, check=True, capture_output=True, text=True).stdout
     count, microseconds, p99, wrong = map(int, output.split("RESULT ")[1].split())

@@ -12,11 +12,27 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from harness import RELEASE, ROOT, SECONDS, WORK, Request, Result, Work, cpu_seconds, free_port, measure, serving, table, verdict, wrk
+from harness import (
+    RELEASE,
+    ROOT,
+    SECONDS,
+    WORK,
+    Request,
+    Result,
+    Work,
+    cpu_seconds,
+    free_port,
+    measure,
+    serving,
+    table,
+    verdict,
+    wrk,
+)
 from subjects import USERS, login, member, muster, peer, person, seed_muster, seed_peer, settings, users_file
 
 PEER_WARM_UP = 10
 MEMORY_LIMIT = 70
+SOAK_ROUNDS = 10
 NAMES = {
     "userinfo": "`/userinfo`",
     "list": "List 25",
@@ -43,21 +59,50 @@ def api(folder: Path) -> None:
         peer_idle = server.mib()
         theirs = {name: measure(server, load, PEER_WARM_UP) for name, load in seed_peer(folder).items()}
     page, count = ours["list"], ours["count"]
-    ours["both"] = Result(1 / (1 / page.rate + 1 / count.rate), page.cpu_us + count.cpu_us, page.p99_ms + count.p99_ms, count.peak_mib)
+    ours["both"] = Result(
+        1 / (1 / page.rate + 1 / count.rate), page.cpu_us + count.cpu_us, page.p99_ms + count.p99_ms, count.peak_mib
+    )
     theirs["both"] = theirs["list"]
     rows = []
     for name, target in TIMES_LESS_CPU.items():
         ratio = theirs[name].cpu_us / ours[name].cpu_us
-        rows.append([NAMES[name], *figures(ours[name]), *figures(theirs[name])[:3], f"{ratio:.1f}", f"{target}: {verdict(ratio >= target)}"])
-    table(["Work", "Requests/s", "CPU µs", "p99 ms", "Peak MiB", "Peer requests/s", "Peer CPU µs", "Peer p99 ms", "Times less CPU", "Target"], rows)
+        rows.append(
+            [
+                NAMES[name],
+                *figures(ours[name]),
+                *figures(theirs[name])[:3],
+                f"{ratio:.1f}",
+                f"{target}: {verdict(ratio >= target)}",
+            ]
+        )
+    table(
+        [
+            "Work",
+            "Requests/s",
+            "CPU µs",
+            "p99 ms",
+            "Peak MiB",
+            "Peer requests/s",
+            "Peer CPU µs",
+            "Peer p99 ms",
+            "Times less CPU",
+            "Target",
+        ],
+        rows,
+    )
     peak = max(result.peak_mib for result in ours.values())
-    print(f"Idle: {idle:.0f} MiB (20: {verdict(idle <= 20)}), the peer {peer_idle:.0f} MiB. Peak: {peak:.0f} MiB ({verdict(peak < MEMORY_LIMIT)}).\n")
+    print(
+        f"Idle: {idle:.0f} MiB (20: {verdict(idle <= 20)}), the peer {peer_idle:.0f} MiB. Peak: {peak:.0f} MiB ({verdict(peak < MEMORY_LIMIT)}).\n"
+    )
 
 
 def logins(folder: Path) -> None:
     place = {"MUSTER_DATA_DIR": str(folder / "data")}
-    userinfo, flood = seed_muster(place, USERS, 200)["userinfo"], Work([login(member(n)) for n in range(200)], "accessToken")
-    bare = float(subprocess.run([RELEASE / "examples/hash_rate"], check=True, capture_output=True).stdout)
+    userinfo, flood = (
+        seed_muster(place, USERS, 200)["userinfo"],
+        Work([login(member(n)) for n in range(200)], "accessToken"),
+    )
+    bare = float(subprocess.run([RELEASE / "hash-rate"], check=True, capture_output=True).stdout)
     with muster(place) as server, ThreadPoolExecutor(1) as pool:
         alone, ours = measure(server, userinfo), measure(server, flood)
         flooding = pool.submit(wrk, server, flood, SECONDS + 2)
@@ -66,7 +111,12 @@ def logins(folder: Path) -> None:
     share, kept = ours.rate / bare, during.rate / alone.rate
     rows = [
         ["Login", *figures(ours), f"{share:.0%} of bare Argon2id's {bare:.0f}/s", f"90%: {verdict(share >= 0.9)}"],
-        ["`/userinfo` in a login flood", *figures(during), f"{kept:.0%} of its own rate", f"a third: {verdict(kept >= 1 / 3)}"],
+        [
+            "`/userinfo` in a login flood",
+            *figures(during),
+            f"{kept:.0%} of its own rate",
+            f"a third: {verdict(kept >= 1 / 3)}",
+        ],
     ]
     table(["Work", "Requests/s", "CPU µs", "p99 ms", "Peak MiB", "Ratio", "Target"], rows)
 
@@ -79,20 +129,49 @@ def nginx(folder: Path, name: str, port: int, outside: str, location: str) -> li
 
 
 def proxy(folder: Path) -> None:
-    page = json.dumps([dict(zip(["email", "username", "name"], person(n), strict=True), _id=f"{n:024}", userGroup="user") for n in range(25)])
+    page = json.dumps(
+        [
+            dict(zip(["email", "username", "name"], person(n), strict=True), _id=f"{n:024}", userGroup="user")
+            for n in range(25)
+        ]
+    )
     upstream, port, work = free_port(), free_port(), Work([Request("GET", "/users/?_l=25")], person(24)[0])
     pool = f"upstream crud {{ server 127.0.0.1:{upstream}; keepalive 32; keepalive_requests 1000000; }}"
     passing = 'proxy_pass http://crud; proxy_http_version 1.1; proxy_set_header Connection "";'
-    crud = {"CRUD_SERVICE": f"127.0.0.1:{upstream}", "USERS_CRUD_ENDPOINT": "/users", "UMS_CONFIG_CRUD_ENDPOINT": "/groups"}
-    platform = {"MUSTER_ACCESS": "platform", "MUSTER_HOST": "127.0.0.1", "WAIT_BEFORE_SERVER_CLOSE_SEC": "0", "MUSTER_ROOT_EMAIL": "", "MUSTER_ROOT_PASSWORD": ""}
+    crud = {
+        "CRUD_SERVICE": f"127.0.0.1:{upstream}",
+        "USERS_CRUD_ENDPOINT": "/users",
+        "UMS_CONFIG_CRUD_ENDPOINT": "/groups",
+    }
+    platform = {
+        "MUSTER_ACCESS": "platform",
+        "MUSTER_HOST": "127.0.0.1",
+        "WAIT_BEFORE_SERVER_CLOSE_SEC": "0",
+        "MUSTER_ROOT_EMAIL": "",
+        "MUSTER_ROOT_PASSWORD": "",
+    }
     with serving(nginx(folder, "upstream", upstream, "", f"return 200 '{page}';"), upstream, {}):
         with serving(nginx(folder, "proxy", port, pool, passing), port, {}) as server:
             theirs = measure(server, work, PEER_WARM_UP)
         with muster({"MUSTER_DATA_DIR": str(folder / "data"), **crud, **platform}) as server:
             ours = measure(server, work)
     ratio = ours.cpu_us / theirs.cpu_us
-    rows = [["nginx", *figures(theirs), "", ""], ["Muster", *figures(ours), f"{ratio:.1f}", f"2.5: {verdict(ratio <= 2.5)}"]]
-    table([f"A page of {len(page):,} bytes through", "Requests/s", "CPU µs", "p99 ms", "Peak MiB", "Times nginx's CPU", "Target"], rows)
+    rows = [
+        ["nginx", *figures(theirs), "", ""],
+        ["Muster", *figures(ours), f"{ratio:.1f}", f"2.5: {verdict(ratio <= 2.5)}"],
+    ]
+    table(
+        [
+            f"A page of {len(page):,} bytes through",
+            "Requests/s",
+            "CPU µs",
+            "p99 ms",
+            "Peak MiB",
+            "Times nginx's CPU",
+            "Target",
+        ],
+        rows,
+    )
 
 
 def timed(command: list[str | Path], environment: dict[str, str]) -> tuple[float, float]:
@@ -114,18 +193,36 @@ def shell_import(folder: Path, file: Path) -> float:
     columns = "userGroup, email, username, name, phone, location, roles"
     indexes = [f"CREATE INDEX by_{name} ON users ({name});" for name in ["userGroup", "email", "username", "location"]]
     with closing(sqlite3.connect(folder / "shell.db")) as database:
-        database.executescript(f"PRAGMA journal_mode = WAL; CREATE TABLE users ({columns}); {' '.join(indexes)} CREATE UNIQUE INDEX by_id ON users (phone);")
-    return timed(["sqlite3", folder / "shell.db", "PRAGMA synchronous = FULL", f".import --csv --skip 1 {file} users"], {})[0]
+        database.executescript(
+            f"PRAGMA journal_mode = WAL; CREATE TABLE users ({columns}); {' '.join(indexes)} CREATE UNIQUE INDEX by_id ON users (phone);"
+        )
+    return timed(
+        ["sqlite3", folder / "shell.db", "PRAGMA synchronous = FULL", f".import --csv --skip 1 {file} users"], {}
+    )[0]
 
 
 def imports(folder: Path) -> None:
     def run(users: int) -> tuple[float, float]:
-        return timed([RELEASE / "muster", "import", users_file(users)], settings({"MUSTER_DATA_DIR": str(folder / str(users))}))
+        return timed(
+            [RELEASE / "muster", "import", users_file(users)], settings({"MUSTER_DATA_DIR": str(folder / str(users))})
+        )
 
     shell, (small, peak), (large, large_peak) = shell_import(folder, users_file(USERS)), run(USERS), run(10 * USERS)
     rows = [
-        ["100,000", f"{small:.1f}", f"{peak:.0f} ({verdict(peak < MEMORY_LIMIT)})", f"{small / shell:.1f} times the `sqlite3` shell's {shell:.2f} s", f"5: {verdict(small / shell <= 5)}"],
-        ["1,000,000", f"{large:.1f}", f"{large_peak:.0f}", f"{large / small / 10:.2f} times as long for each row", f"1.5: {verdict(large / small <= 15)}"],
+        [
+            "100,000",
+            f"{small:.1f}",
+            f"{peak:.0f} ({verdict(peak < MEMORY_LIMIT)})",
+            f"{small / shell:.1f} times the `sqlite3` shell's {shell:.2f} s",
+            f"5: {verdict(small / shell <= 5)}",
+        ],
+        [
+            "1,000,000",
+            f"{large:.1f}",
+            f"{large_peak:.0f}",
+            f"{large / small / 10:.2f} times as long for each row",
+            f"1.5: {verdict(large / small <= 15)}",
+        ],
     ]
     table(["Rows imported", "Seconds", "Peak MiB", "Ratio", "Target"], rows)
 
@@ -136,21 +233,40 @@ def growth(folder: Path) -> None:
         place = {"MUSTER_DATA_DIR": str(folder / str(users))}
         work = seed_muster(place, users, 200)
         with muster(place) as server:
-            results.append({name: measure(server, work[name]).cpu_us for name in ["userinfo", "list", "email", "create"]})
+            results.append(
+                {name: measure(server, work[name]).cpu_us for name in ["userinfo", "list", "email", "create"]}
+            )
     small, large = results
-    rows = [[NAMES[n], f"{small[n]:,.0f}", f"{large[n]:,.0f}", f"{large[n] / small[n]:.2f}", f"1.5: {verdict(large[n] <= 1.5 * small[n])}"] for n in small]
+    rows = [
+        [
+            NAMES[n],
+            f"{small[n]:,.0f}",
+            f"{large[n]:,.0f}",
+            f"{large[n] / small[n]:.2f}",
+            f"1.5: {verdict(large[n] <= 1.5 * small[n])}",
+        ]
+        for n in small
+    ]
     table(["Work", "CPU µs at 100,000 users", "At 1,000,000", "Ratio", "Target"], rows)
 
 
 def postgres(_: Path) -> None:
     with tempfile.TemporaryDirectory() as cluster:
         control: list[str | Path] = [ROOT / ".ci/postgres"]
-        url = subprocess.run([*control, "start", cluster, str(free_port()), "durable"], check=True, capture_output=True, text=True).stdout.strip()
+        url = subprocess.run(
+            [*control, "start", cluster, str(free_port()), "durable"], check=True, capture_output=True, text=True
+        ).stdout.strip()
         try:
-            place, database = {"MUSTER_DATABASE_URL": url}, int((Path(cluster) / "postmaster.pid").read_text().split()[0])
+            place, database = (
+                {"MUSTER_DATABASE_URL": url},
+                int((Path(cluster) / "postmaster.pid").read_text().split()[0]),
+            )
             work = seed_muster(place, USERS, 200)
             subprocess.run(["psql", url, "-qc", "VACUUM ANALYZE"], check=True)
-            rows = [[NAMES[name], *(cell for count in [1, 2] for cell in replicas(place, count, work[name], database))] for name in ["userinfo", "list", "email", "search", "create"]]
+            rows = [
+                [NAMES[name], *(cell for count in [1, 2] for cell in replicas(place, count, work[name], database))]
+                for name in ["userinfo", "list", "email", "search", "create"]
+            ]
         finally:
             subprocess.run([*control, "stop", cluster], check=True)
     table(["Work", "Requests/s, one replica", "CPU µs: Muster + PostgreSQL", "Requests/s, two", "CPU µs"], rows)
@@ -167,7 +283,27 @@ def replicas(place: dict[str, str], count: int, work: Work, database: int) -> li
     return [f"{requests / SECONDS:,.0f}", " + ".join(f"{cpu:,.0f}" for cpu in spent)]
 
 
-SECTIONS: dict[str, Callable[[Path], None]] = {"api": api, "login": logins, "proxy": proxy, "import": imports, "growth": growth, "postgres": postgres}
+def soak(folder: Path) -> None:
+    place = {"MUSTER_DATA_DIR": str(folder / "data")}
+    work = seed_muster(place, USERS, 200) | {"login": Work([login(member(n)) for n in range(200)], "accessToken")}
+    resident = []
+    with muster(place) as server:
+        for _ in range(SOAK_ROUNDS):
+            for load in work.values():
+                wrk(server, load, 2)
+            resident.append(f"{server.mib():.0f}")
+    print(f"MiB after each round of {2 * len(work)} s of every kind of work: {', '.join(resident)}.\n")
+
+
+SECTIONS: dict[str, Callable[[Path], None]] = {
+    "api": api,
+    "login": logins,
+    "proxy": proxy,
+    "import": imports,
+    "growth": growth,
+    "postgres": postgres,
+    "soak": soak,
+}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or SECTIONS:

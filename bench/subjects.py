@@ -16,7 +16,21 @@ USERS = 100_000
 SESSIONS = 1000
 PASSWORD = "Bench-horse-battery-7"
 GIVEN = ["ada", "bruno", "carla", "dario", "elsa", "fabio", "gina", "hugo", "irene", "jacopo", "lucia"]
-FAMILY = ["moretti", "valli", "neri", "sarti", "conti", "longo", "ferri", "rossi", "greco", "bruni", "costa", "gallo", "riva"]
+FAMILY = [
+    "moretti",
+    "valli",
+    "neri",
+    "sarti",
+    "conti",
+    "longo",
+    "ferri",
+    "rossi",
+    "greco",
+    "bruni",
+    "costa",
+    "gallo",
+    "riva",
+]
 
 
 def person(number: int) -> tuple[str, str, str]:
@@ -45,7 +59,13 @@ def users_file(users: int) -> Path:
 def settings(place: dict[str, str]) -> dict[str, str]:
     """Requests are not logged, as the peers log none."""
     root = {"MUSTER_ROOT_EMAIL": "root@example.com", "MUSTER_ROOT_PASSWORD": PASSWORD}
-    return {"LOG_LEVEL": "error", "MUSTER_ACCESS_TOKEN_TTL": "2h", "MUSTER_PUBLIC_URL": "https://id.example.com", **root, **place}
+    return {
+        "LOG_LEVEL": "error",
+        "MUSTER_ACCESS_TOKEN_TTL": "2h",
+        "MUSTER_PUBLIC_URL": "https://id.example.com",
+        **root,
+        **place,
+    }
 
 
 def muster(place: dict[str, str]) -> AbstractContextManager[Server]:
@@ -62,13 +82,21 @@ def member(number: int) -> str:
 
 
 def seed_muster(place: dict[str, str], users: int, sessions: int = SESSIONS) -> dict[str, Work]:
-    subprocess.run([RELEASE / "muster", "import", users_file(users)], env=settings(place), check=True, capture_output=True)
+    subprocess.run(
+        [RELEASE / "muster", "import", users_file(users)], env=settings(place), check=True, capture_output=True
+    )
     with muster(place) as server:
         root = server.call(login("root@example.com"))["accessToken"]
         server.call(Request("PUT", "/roles/viewer", root, json.dumps({"permissions": ["read", "comment"]})))
 
         def log_in(number: int) -> str:
-            user = {"userGroup": "user", "email": member(number), "name": "A Member", "roles": ["viewer"], "password": PASSWORD}
+            user = {
+                "userGroup": "user",
+                "email": member(number),
+                "name": "A Member",
+                "roles": ["viewer"],
+                "password": PASSWORD,
+            }
             server.call(Request("POST", "/users/?sendResetPwdEmail=false", root, json.dumps(user)))
             return str(server.call(login(member(number)))["accessToken"])
 
@@ -114,6 +142,9 @@ def seed_peer(folder: Path) -> dict[str, Work]:
         "userinfo": Work([Request("GET", "/api/auth/get-session", token) for token in tokens], "@example.com"),
         "list": Work([listing("")], person(24)[0]),
         "email": Work([listing(f"&filterField=email&filterValue={email}") for email in sample(USERS)], '"total":1,'),
-        "search": Work([listing(f"&searchField=email&searchOperator=contains&searchValue={term}") for term in search_terms()], "@example.com"),
+        "search": Work(
+            [listing(f"&searchField=email&searchOperator=contains&searchValue={term}") for term in search_terms()],
+            "@example.com",
+        ),
         "create": Work([Request("POST", "/api/auth/admin/create-user", tokens[0], new_user)], "@example.com"),
     }

@@ -21,17 +21,14 @@ def refused(what: str, answer: tuple[int, Any], *statuses: int) -> None:
     assert status in statuses
 
 
-def upload(muster: Muster, file: bytes) -> tuple[int, Any]:
-    body = b'--cut\r\ncontent-disposition: form-data; name="file"\r\n\r\n' + file + b"\r\n--cut--\r\n"
-    return muster.send("PATCH", "/users/import?userGroup=user", body, "multipart/form-data; boundary=cut")
-
-
 def bodies(muster: Muster) -> None:
     refused("A huge body", muster.send("POST", "/users/", b" " * (50 << 20)), 413)
     refused("A deep body", muster.send("POST", "/users/", b"[" * 500_000), 400)
     refused("A huge query", muster.call("GET", "/users/?_q=" + "x" * 70_000), 414, 431)
     refused("A deep SCIM filter", muster.call("POST", "/scim/v2/Users/.search", {"filter": "(" * 3000}), 400)
-    refused("A file with too many rows", upload(muster, b"username\n" + b"a\n" * 1_000_001), 413)
+    empty_ids = b'{"authUsersIds": [' + b'"",' * 20_000_000 + b'""]}'
+    refused("A job of empty ids", muster.send("POST", "/jobs/change-password/bulk", empty_ids), 413)
+    refused("A file with too many rows", muster.upload(b"username\n" + b"a\n" * 1_000_001), 413)
 
 
 def patterns(muster: Muster) -> None:
@@ -39,12 +36,16 @@ def patterns(muster: Muster) -> None:
     refused("A huge pattern in a filter", muster.call("GET", f"/users/?_q={query}"), 400)
     schema = {"properties": {"name": {"pattern": "^(?=a)(a+)+$"}}}
     assert muster.call("PUT", "/groups/costly", {"crudSchema": schema})[0] == 200
-    refused("A backtracking pattern", muster.call("POST", "/users/", {"userGroup": "costly", "name": "a" * 200 + "!"}), 400)
+    refused(
+        "A backtracking pattern", muster.call("POST", "/users/", {"userGroup": "costly", "name": "a" * 200 + "!"}), 400
+    )
 
 
 def schemas(muster: Muster) -> None:
-    doubling = {f"d{level}": {"allOf": [{"$ref": f"#/definitions/d{level + 1}"}] * 2} for level in range(60)}
-    chain = {f"d{level}": {"$ref": f"#/definitions/d{level + 1}"} for level in range(5000)}
+    doubling: dict[str, Any] = {
+        f"d{level}": {"allOf": [{"$ref": f"#/definitions/d{level + 1}"}] * 2} for level in range(60)
+    }
+    chain: dict[str, Any] = {f"d{level}": {"$ref": f"#/definitions/d{level + 1}"} for level in range(5000)}
     for name, definitions in [("doubles", doubling), ("is a long chain", chain)]:
         schema = {"$ref": "#/definitions/d0", "definitions": {**definitions, f"d{len(definitions)}": {}}}
         refused(f"A schema that {name}", muster.call("PUT", "/groups/costly", {"crudSchema": schema}), 400)
@@ -59,7 +60,7 @@ def workbook(muster: Muster) -> None:
         with book.open("xl/sharedStrings.xml", "w", force_zip64=True) as part:
             for _ in range(2100):
                 part.write(b" " * (1 << 20))
-    refused("A workbook of 2 GiB", upload(muster, packed.getvalue()), 413)
+    refused("A workbook of 2 GiB", muster.upload(packed.getvalue()), 413)
 
 
 def slow_clients(muster: Muster) -> None:
@@ -94,7 +95,7 @@ def full_disk(muster: Muster) -> None:
     while (answer := create(made))[0] == 200 and made < 5000:
         made += 1
     refused("A write on a full disk", answer, 500)
-    refused("An upload to a full disk", upload(muster, b" " * (30 << 20)), 500)
+    refused("An upload to a full disk", muster.upload(b" " * (30 << 20)), 500)
     assert muster.call("GET", "/users/count?userGroup=user")[1] in (made, made + 1)
     muster.cap_files(resource.RLIM_INFINITY)
     assert create(made + 1)[0] == 200

@@ -11,7 +11,24 @@ LEFT_OUT = ["delete_api_key", "create_webhook", "update_webhook"]
 
 with running(sys.argv[1], MUSTER_SIGNUP_GROUP="user", MUSTER_GUEST_NETWORKS="127.0.0.1") as muster:
     command = ["schemathesis", "run", f"http://127.0.0.1:{muster.port}/documentation/json", "--checks", CHECKS]
-    command += ["--header", f"Authorization: Bearer {muster.key}", "--phases", "examples,coverage,fuzzing", "--max-examples", "15"]
-    command += ["--seed", "1", "--generation-database", "none", "--max-redirects", "0", "--warnings", "off", "--no-color"]
+    command += [
+        "--header",
+        f"Authorization: Bearer {muster.key}",
+        "--phases",
+        "examples,coverage,fuzzing",
+        "--max-examples",
+        "15",
+    ]
+    command += [
+        "--seed",
+        "1",
+        "--generation-database",
+        "none",
+        "--max-redirects",
+        "0",
+        "--warnings",
+        "off",
+        "--no-color",
+    ]
     command += [word for name in LEFT_OUT for word in ["--exclude-operation-id", name]]
     subprocess.run(command, cwd=muster.folder, check=True)

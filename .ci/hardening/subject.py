@@ -3,7 +3,6 @@
 import http.client
 import json
 import resource
-import signal
 import socket
 import subprocess
 import tempfile
@@ -24,6 +23,7 @@ class Muster:
     pid: int
     folder: Path
     key: str = ""
+    last_failure: str = ""
 
     def send(self, method: str, path: str, body: bytes = b"", kind: str = "application/json") -> tuple[int, Any]:
         with closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)) as connection:
@@ -32,19 +32,20 @@ class Muster:
             except (BrokenPipeError, ConnectionResetError):
                 pass  # It has refused before the whole body was sent.
             answer = connection.getresponse()
-            return answer.status, json.loads(answer.read() or "null")
+            said = answer.read()
+            if answer.status >= 500:
+                self.last_failure = f"{method} {path} {body[:2000]!r}: {said!r}"
+            return answer.status, json.loads(said or "null")
 
     def call(self, method: str, path: str, body: object = None) -> tuple[int, Any]:
         return self.send(method, path, b"" if body is None else json.dumps(body).encode())
 
+    def upload(self, file: bytes, query: str = "") -> tuple[int, Any]:
+        body = b'--cut\r\ncontent-disposition: form-data; name="file"\r\n\r\n' + file + b"\r\n--cut--\r\n"
+        return self.send("PATCH", f"/users/import?userGroup=user{query}", body, "multipart/form-data; boundary=cut")
+
     def cap_files(self, size: int) -> None:
         resource.prlimit(self.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
-
-
-def capped() -> None:
-    resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
-    # A write past the cap on files then fails, as on a full disk.
-    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 
 
 @contextmanager
@@ -54,7 +55,9 @@ def running(binary: str, **settings: str) -> Iterator[Muster]:
     with tempfile.TemporaryDirectory() as folder:
         root = {"MUSTER_ROOT_EMAIL": "root@example.com", "MUSTER_ROOT_PASSWORD": PASSWORD}
         environment = {"HTTP_PORT": str(port), "LOG_LEVEL": "silent", "TOKIO_WORKER_THREADS": "2", **root, **settings}
-        process = subprocess.Popen([binary], cwd=folder, env=environment, preexec_fn=capped)
+        # Python ignores SIGXFSZ. With that inherited, a write past the cap on files fails, as on a full disk.
+        process = subprocess.Popen([binary], cwd=folder, env=environment, restore_signals=False)
+        resource.prlimit(process.pid, resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
         try:
             muster = Muster(port, process.pid, Path(folder))
             log_in(muster)
@@ -68,7 +71,9 @@ def running(binary: str, **settings: str) -> Iterator[Muster]:
 def log_in(muster: Muster) -> None:
     for _ in range(300):
         try:
-            muster.key = muster.call("POST", "/oauth/token", {"username": "root@example.com", "password": PASSWORD})[1]["accessToken"]
+            muster.key = muster.call("POST", "/oauth/token", {"username": "root@example.com", "password": PASSWORD})[1][
+                "accessToken"
+            ]
             break
         except ConnectionError:
             time.sleep(0.1)

@@ -8,5 +8,6 @@ mod operations;
 mod platform;
 mod roles;
 mod schemas;
+mod soak;
 mod states;
 mod updating;
