@@ -1,7 +1,7 @@
 //! Sends mail over SMTP, or writes it to `.eml` files.
 
 use std::{
-    io::Write,
+    io::{ErrorKind, Read, Write},
     path::{Path, PathBuf},
     time::{Duration, UNIX_EPOCH},
 };
@@ -10,6 +10,8 @@ use lettre::{
     Address, AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor,
     message::{Body, Mailbox, MultiPart, SinglePart, header},
 };
+use mail_parser::MessageParser;
+use serde::Serialize;
 
 use super::files;
 use crate::{
@@ -20,12 +22,22 @@ use crate::{
 /// A mail takes several exchanges with the server, each of which gets the usual time.
 const EXCHANGES: u32 = 3;
 const MAX_LINE_BYTES: usize = 998;
+const MAX_READ_BYTES: u64 = 256 * 1024;
 
 pub struct Mail {
     pub to: String,
     pub subject: String,
     pub text: String,
     pub html: String,
+}
+
+/// A mail that was written to a file.
+#[derive(Serialize)]
+pub struct Written {
+    pub to: String,
+    pub subject: String,
+    pub text: String,
+    pub at: Option<Time>,
 }
 
 pub struct Mailer {
@@ -91,6 +103,16 @@ impl Mailer {
         part.body(content)
     }
 
+    /// Newest first. `None` if mail goes out by SMTP.
+    pub async fn written(&self, limit: usize, skip: usize) -> Result<Option<Vec<Written>>> {
+        let Transport::Files(folder) = &self.transport else { return Ok(None) };
+        let folder = folder.clone();
+        match tokio::task::spawn_blocking(move || read_files(&folder, limit, skip)).await? {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(Some(Vec::new())),
+            read => read.map(Some).map_err(|error| Error::internal(format!("The mail could not be read: {error}"))),
+        }
+    }
+
     pub async fn check(&self) -> Result<()> {
         match &self.transport {
             Transport::Smtp(smtp) => self.in_time(smtp.test_connection()).await.map(drop),
@@ -115,4 +137,23 @@ fn write_file(folder: &Path, id: &str, content: &[u8]) -> std::io::Result<()> {
     file.write_all(content)?;
     file.as_file().sync_all()?;
     file.persist(folder.join(format!("{id}.eml"))).map(drop).map_err(|refused| refused.error)
+}
+
+/// A file's name begins with its time.
+fn read_files(folder: &Path, limit: usize, skip: usize) -> std::io::Result<Vec<Written>> {
+    let mut paths: Vec<PathBuf> = std::fs::read_dir(folder)?.flatten().map(|entry| entry.path()).collect();
+    paths.retain(|path| path.extension().is_some_and(|extension| extension == "eml"));
+    paths.sort_unstable();
+    let read = |path: &PathBuf| {
+        let mut content = Vec::new();
+        std::fs::File::open(path)?.take(MAX_READ_BYTES).read_to_end(&mut content)?;
+        let mail = MessageParser::default().parse(&content).unwrap_or_default();
+        Ok(Written {
+            to: mail.to().and_then(|to| to.first()?.address()).unwrap_or_default().into(),
+            subject: mail.subject().unwrap_or_default().into(),
+            text: mail.body_text(0).unwrap_or_default().into(),
+            at: mail.date().map(|date| Time::from_seconds(date.to_timestamp())),
+        })
+    };
+    paths.iter().rev().skip(skip).take(limit).map(read).collect()
 }

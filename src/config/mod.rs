@@ -2,6 +2,7 @@
 
 pub mod accounts;
 pub mod backends;
+pub mod brand;
 pub mod bulk;
 pub mod integrations;
 pub mod names;
@@ -16,6 +17,7 @@ use std::{path::PathBuf, time::Duration};
 use self::{
     accounts::AccountSettings,
     backends::{CrudSettings, MailSettings, RondSettings, TimerSettings},
+    brand::BrandSettings,
     bulk::BulkSettings,
     integrations::IntegrationSettings,
     provider::ProviderSettings,
@@ -40,6 +42,7 @@ pub struct Settings {
     pub rond: Option<RondSettings>,
     pub timer: Option<TimerSettings>,
     pub mail: MailSettings,
+    pub brand: BrandSettings,
     pub bulk: BulkSettings,
     pub integrations: IntegrationSettings,
     pub upstream_timeout: Duration,
@@ -69,6 +72,7 @@ impl Settings {
             rond: RondSettings::read(source)?,
             timer: TimerSettings::read(source, &server)?,
             mail: MailSettings::read(source)?,
+            brand: BrandSettings::read(source)?,
             bulk: BulkSettings::read(source)?,
             integrations: IntegrationSettings::read(source)?,
             upstream_timeout: source.duration("MUSTER_UPSTREAM_TIMEOUT", Duration::from_secs(10))?,

@@ -54,6 +54,9 @@ pub const NAMES: &[&str] = &[
     "MUSTER_SSO_PROVIDERS",
     "MUSTER_TEMPLATES_DIR",
     "MUSTER_TERMS",
+    // Pages
+    "MUSTER_BRAND_COLOR",
+    "MUSTER_LOGO",
     // CRUD Service
     "CRUD_SERVICE",
     "ROLES_CRUD_ENDPOINT",

@@ -1,4 +1,4 @@
-//! The `sid` cookie, and the check that keeps other sites from using it.
+//! Muster's cookies, and the check that keeps other sites from using `sid`.
 
 use std::time::Duration;
 
@@ -7,12 +7,16 @@ use http::{HeaderMap, HeaderValue};
 
 use super::origin::text;
 use crate::{
-    config::server::{ServerSettings, origin_of},
+    config::{
+        DAY,
+        server::{ServerSettings, origin_of},
+    },
     model::{Error, Result, secret::Secret},
 };
 
 const SID: &str = "sid";
 const SSO_TICKET: &str = "muster_sso";
+const LANGUAGE: &str = "muster_language";
 
 fn value(headers: &HeaderMap, name: &str) -> Option<Secret> {
     let cookies = Cookie::split_parse(text(headers, "cookie")?);
@@ -25,6 +29,14 @@ pub fn sid(headers: &HeaderMap) -> Option<Secret> {
 
 pub fn sso_ticket(headers: &HeaderMap) -> Option<Secret> {
     value(headers, SSO_TICKET)
+}
+
+pub fn language(headers: &HeaderMap) -> Option<String> {
+    value(headers, LANGUAGE).map(|language| language.expose().to_owned())
+}
+
+pub fn setting_language(language: &str, settings: &ServerSettings) -> Result<HeaderValue> {
+    header(LANGUAGE, language, Some(365 * DAY), settings)
 }
 
 /// A `Set-Cookie` value. With a lifetime of zero it removes the cookie.

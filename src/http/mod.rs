@@ -3,6 +3,7 @@
 mod access;
 mod api;
 mod bulk;
+mod console;
 mod cookies;
 mod error;
 mod extract;
@@ -34,7 +35,7 @@ use crate::{model::Error, service::Service};
 type Shared = axum::extract::State<Arc<Service>>;
 
 fn all_routes() -> Routes {
-    [api::routes, bulk::routes, integrations::routes, scim::routes, web::routes]
+    [api::routes, bulk::routes, integrations::routes, scim::routes, web::routes, console::routes]
         .into_iter()
         .fold(Routes::new(), |table, add| add(table))
 }
@@ -55,6 +56,7 @@ pub fn router(service: &Arc<Service>) -> Router {
         .into_router(service)
         .fallback(unknown)
         .method_not_allowed_fallback(wrong_method)
+        .layer(from_fn_with_state(service.clone(), web::refusals::as_pages))
         .layer(CatchPanicLayer::custom(|_| Error::internal("Something went wrong").into_response()))
         .layer(from_fn_with_state(service.clone(), observe::outlive_the_client));
     if let Some(cors) = cors(&service.settings.server.cors_origins) {

@@ -3,6 +3,7 @@
 pub mod account;
 pub mod auth;
 pub mod bulk;
+pub mod console;
 pub mod directory;
 mod journal;
 pub mod oauth;

@@ -1,4 +1,4 @@
-//! The pages and mails that are built into the binary. Values in an `.html` template are escaped.
+//! The mails that are built into the binary. Values in an `.html` template are escaped.
 
 use std::{collections::BTreeSet, path::Path};
 
@@ -44,18 +44,7 @@ mails![
     "welcome",
 ];
 
-const OTHER_SOURCES: &[(&str, &str)] = &embedded![
-    "mail/layout.html",
-    "mail/en/lifetime.txt",
-    "mail/it/lifetime.txt",
-    "pages/layout.html",
-    "pages/confirm.html",
-    "pages/documentation.html",
-    "pages/message.html",
-    "pages/set_password.html",
-    "pages/setup.html",
-    "pages/share.html",
-];
+const OTHER_SOURCES: &[(&str, &str)] = &embedded!["mail/layout.html", "mail/en/lifetime.txt", "mail/it/lifetime.txt",];
 
 pub struct Templates(Environment<'static>);
 
@@ -109,7 +98,7 @@ impl Templates {
         folders.collect::<BTreeSet<_>>().into_iter().map(str::to_owned).collect()
     }
 
-    pub fn render(&self, name: &str, values: &Value) -> Result<String> {
+    fn render(&self, name: &str, values: &Value) -> Result<String> {
         let template = self.0.get_template(name).map_err(Error::internal)?;
         template.render(minijinja::value::Serde(values)).map_err(Error::internal)
     }

@@ -67,6 +67,12 @@ pub async fn list(db: &Db, query: &AuditQuery) -> Result<Vec<AuditEntry>> {
     db.query(sql.with_text(text)).await?.iter().map(entry).collect()
 }
 
+/// How often an action happened in each of the 24-hour spans that follow `from`, leaving out those with none.
+pub async fn daily(db: &Db, action: &str, from: Time) -> Result<Vec<(i64, i64)>> {
+    let text = "SELECT (at - ?2) / 86400000, COUNT(*) FROM audit_events WHERE at >= ?2 AND action = ?1 GROUP BY 1";
+    Ok(db.query(sql!(text, action, from)).await?.iter().map(|row| (row.int(0), row.int(1))).collect())
+}
+
 fn entry(row: &Row) -> Result<AuditEntry> {
     Ok(AuditEntry {
         id: row.int(0),

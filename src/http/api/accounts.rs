@@ -9,12 +9,26 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
+use super::grants;
 use crate::{
-    http::{Shared, extract::Input, web},
-    model::{Result, caller::Caller, id::UserId, secret::Secret},
-    service::account::{
-        password, root,
-        rules::{self, Account, AccountPatch},
+    backend::identity::Wishes,
+    http::{
+        Shared,
+        extract::Input,
+        web::{Page, links},
+    },
+    model::{
+        Result,
+        caller::{Caller, Origin},
+        id::UserId,
+        secret::Secret,
+    },
+    service::{
+        account::{
+            password, root,
+            rules::{self, Account, AccountPatch},
+        },
+        auth::login::{self, PasswordLogin},
     },
 };
 
@@ -97,10 +111,26 @@ pub async fn assign_password(
 /// Create the first root with the token of the setup link
 #[utoipa::path(post, path = "/setup", tag = "accounts", request_body = FirstRoot,
     responses((status = 200, description = "The root's id", body = super::users::Created)))]
-pub async fn set_up(service: Shared, headers: HeaderMap, Input(request): Input<FirstRoot>) -> Response {
-    let outcome = root::set_up(&service, &request.token, &request.email, &request.password).await;
-    if web::is_wanted(&headers) {
-        return web::after_setting_up(&service, &request.token, &request.email, outcome.map(drop)).await;
+pub async fn set_up(
+    service: Shared,
+    page: Page,
+    origin: Origin,
+    headers: HeaderMap,
+    Input(request): Input<FirstRoot>,
+) -> Result<Response> {
+    let FirstRoot { token, email, password } = request;
+    match root::set_up(&service, &token, &email, &password).await {
+        outcome if !page.is_wanted => return outcome.map(|id| Json(json!({ "_id": id })).into_response()),
+        Err(error) => return Ok(links::setup_form(page, &token, &email, Some(error)).await),
+        Ok(_) => {}
     }
-    outcome.map(|id| Json(json!({ "_id": id }))).into_response()
+    let (remember, user_agent) = (service.builtin.is_none(), grants::user_agent(&headers));
+    let wishes = Wishes { cookie: true, remember, user_agent, language: None };
+    let first_login = PasswordLogin { username: email, password, code: None, connection: None, wishes };
+    // The root exists by now, so if this login fails the console only has to ask for another.
+    let cookies = match login::login(&service, &first_login, &origin).await {
+        Ok(admission) => grants::cookies_of(&service, &admission)?,
+        Err(_) => Vec::new(),
+    };
+    Ok(grants::with_cookies(cookies, page.redirect("console/")))
 }

@@ -4,13 +4,17 @@ use axum::{
     Json,
     response::{IntoResponse, Response},
 };
-use http::{HeaderMap, StatusCode};
+use http::StatusCode;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::shapes;
 use crate::{
-    http::{Shared, extract::Input, web},
+    http::{
+        Shared,
+        extract::Input,
+        web::{Page, links},
+    },
     model::{Result, caller::Origin, json::Object, secret::Secret},
     service::{
         account::{confirmation, password, recovery, signup},
@@ -71,15 +75,10 @@ pub async fn sign_up(service: Shared, origin: Origin, Input(fields): Input<Objec
 /// Confirm an address with the token of a mailed link
 #[utoipa::path(post, path = "/account/confirm", tag = "account", request_body = Confirmation,
     responses((status = 204, description = "The address is confirmed")))]
-pub async fn confirm(
-    service: Shared,
-    origin: Origin,
-    headers: HeaderMap,
-    Input(request): Input<Confirmation>,
-) -> Response {
+pub async fn confirm(service: Shared, origin: Origin, page: Page, Input(request): Input<Confirmation>) -> Response {
     let outcome = confirmation::confirm(&service, &request.token, request.new_password.as_ref(), &origin).await;
-    if web::is_wanted(&headers) {
-        return web::after_confirming(&service, &request.token, outcome).await;
+    if page.is_wanted {
+        return links::after_confirming(page, &request.token, outcome).await;
     }
     outcome.map(|()| StatusCode::NO_CONTENT).into_response()
 }
@@ -110,15 +109,10 @@ pub async fn forgot_password(
 /// Set a password with the token of a mailed link
 #[utoipa::path(post, path = "/account/set-password", tag = "account", request_body = NewPassword,
     responses((status = 204, description = "The password is set, and every session has ended")))]
-pub async fn set_password(
-    service: Shared,
-    origin: Origin,
-    headers: HeaderMap,
-    Input(request): Input<NewPassword>,
-) -> Response {
+pub async fn set_password(service: Shared, origin: Origin, page: Page, Input(request): Input<NewPassword>) -> Response {
     let outcome = password::set_by_link(&service, &request.token, &request.new_password, &origin).await;
-    if web::is_wanted(&headers) {
-        return web::after_setting_password(&service, &request.token, outcome).await;
+    if page.is_wanted {
+        return links::after_setting_password(page, &request.token, outcome).await;
     }
     outcome.map(|()| StatusCode::NO_CONTENT).into_response()
 }

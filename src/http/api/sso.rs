@@ -13,7 +13,7 @@ use crate::{
     http::{
         Shared, cookies,
         extract::{Query, Segment},
-        web,
+        web::Page,
     },
     model::{Result, caller::Origin, json, locale::Locale, query::take, secret::Secret},
     service::{
@@ -57,16 +57,17 @@ pub async fn finish_sso(
     service: Shared,
     origin: Origin,
     headers: HeaderMap,
+    page: Page,
     Segment(provider): Segment,
     query: Query,
 ) -> Result<Response> {
     // It may create a user, so like any write it must get to its end even if the browser hangs up.
     let writes = service.writes.clone();
     let work = async move {
-        match finish(&service, &provider, query, &headers, &origin).await {
+        match finish(&service, &page, &provider, query, &headers, &origin).await {
             Ok(response) => response,
-            Err(error) if web::is_wanted(&headers) => {
-                web::message(&service, "You are not signed in", "Go back and try again.", Some(error))
+            Err(error) if page.is_wanted => {
+                page.message("You are not signed in", "Go back and try again.", Some(error))
             }
             Err(error) => error.into_response(),
         }
@@ -76,6 +77,7 @@ pub async fn finish_sso(
 
 async fn finish(
     service: &Service,
+    page: &Page,
     provider: &str,
     Query(mut query): Query,
     headers: &HeaderMap,
@@ -84,8 +86,8 @@ async fn finish(
     let (code, state) = (take(&mut query, "code")?.map(Secret::new), take(&mut query, "state")?.unwrap_or_default());
     let flow = sso::resume(service, provider, cookies::sso_ticket(headers).as_ref(), &state)?;
     let response = match (flow.finish(service, code, grants::user_agent(headers), origin).await, flow.redirects) {
-        (Ok(admission), Redirects { success: None, .. }) if admission.tasks.is_empty() && web::is_wanted(headers) => {
-            let page = web::message(service, "You are signed in", "You can close this page.", None);
+        (Ok(admission), Redirects { success: None, .. }) if admission.tasks.is_empty() && page.is_wanted => {
+            let page = page.message("You are signed in", "You can close this page.", None);
             grants::with_cookies(grants::cookies_of(service, &admission)?, page)
         }
         (Ok(admission), Redirects { success, .. }) => grants::answer(service, admission, success)?,

@@ -17,7 +17,7 @@ use crate::{
     http::{
         Shared, cookies,
         extract::{Input, Query, Segment, refuse_rest},
-        web,
+        web::{Page, links},
     },
     model::{
         Result,
@@ -59,20 +59,21 @@ pub async fn open_share(
     service: Shared,
     origin: Origin,
     headers: HeaderMap,
+    page: Page,
     Input(visit): Input<ShareVisit>,
 ) -> Result<Response> {
     let opening = visitors::open_share(&service, &visit.token, visit.email.as_deref(), &origin);
-    if !web::is_wanted(&headers) {
+    if !page.is_wanted {
         return Ok(Json(TokenAnswer::from(opening.await?)).into_response());
     }
     cookies::refuse_cross_site(&headers, &service.settings.server)?;
     let tokens = match opening.await {
         Ok(tokens) => tokens,
-        Err(error) => return Ok(web::share_form(&service, &visit.token, Some(error)).await),
+        Err(error) => return Ok(links::share_form(page, &visit.token, Some(error)).await),
     };
     let cookie =
         cookies::setting(tokens.access.expose(), tokens.expires_at.since(service.now()), &service.settings.server)?;
-    let page = web::message(&service, "The share is open", "This browser can now use what was shared.", None);
+    let page = page.message("The share is open", "This browser can now use what was shared.", None);
     Ok(grants::with_cookies(vec![cookie], page))
 }
 

@@ -1,6 +1,6 @@
 //! Routes for import, export and jobs.
 
-mod files;
+pub mod files;
 mod jobs;
 pub mod upload;
 

@@ -1,0 +1,35 @@
+// What every page does, and the script that only some need.
+
+import "./actions.js";
+import { all, on, one, toast } from "./dom.js";
+import { clearProblems } from "./problems.js";
+import { enhance } from "./regions.js";
+
+enhance(document);
+
+const done = sessionStorage.getItem("done");
+sessionStorage.removeItem("done");
+if (done) toast(done);
+
+on("click", "[data-menu]", (button) => {
+  button.ariaExpanded = `${button.ariaExpanded !== "true"}`;
+});
+on("click", "[data-open]", (button) => {
+  const dialog = one(`#${button.dataset.open}`);
+  clearProblems(dialog);
+  dialog.showModal();
+});
+on("click", "[data-close]", (button) => button.closest("dialog").close());
+on("click", "body", (_, event) => {
+  for (const menu of all(".dropdown[open]")) menu.open = menu.contains(event.target);
+});
+on("keydown", ".dropdown[open]", (menu, event) => {
+  if (event.key !== "Escape") return;
+  menu.open = false;
+  one("summary", menu).focus();
+});
+
+if (one("[data-record]")) import("./record.js");
+if (one("[data-users]")) import("./users.js");
+if (one("[data-import]")) import("./import.js");
+if (one("[data-group]")) import("./group.js");

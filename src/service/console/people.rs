@@ -1,0 +1,148 @@
+//! Finding users, and naming them.
+
+use std::collections::HashMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use crate::{
+    config::DAY,
+    model::{
+        Error, Result,
+        caller::Caller,
+        group::MAX_LOGIN_CHARS,
+        id::UserId,
+        query::{ListQuery, Selection},
+        record::{ACCOUNT, BLOCKED, EMAIL, EXPIRATION, GROUP, ID, Record, USERNAME},
+        state::State,
+        time::Time,
+    },
+    service::Service,
+};
+
+pub const NAME: &str = "name";
+const EXPIRING_DAYS: u32 = 30;
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    Active,
+    Blocked,
+    Expired,
+    Expiring,
+    NoAccount,
+}
+
+impl Status {
+    pub(super) fn filter(self, now: Time) -> Value {
+        match self {
+            Self::Active => json!({
+                BLOCKED: { "$ne": true },
+                ACCOUNT: { "$exists": true },
+                "$or": [{ EXPIRATION: null }, { EXPIRATION: { "$gt": now } }],
+            }),
+            Self::Blocked => json!({ BLOCKED: true }),
+            Self::Expired => json!({ EXPIRATION: { "$lte": now } }),
+            Self::Expiring => json!({ EXPIRATION: { "$gt": now, "$lte": now + EXPIRING_DAYS * DAY } }),
+            Self::NoAccount => json!({ ACCOUNT: { "$exists": false } }),
+        }
+    }
+
+    fn of(user: &Record, now: Time) -> Self {
+        match user.account() {
+            _ if user.is_expired(now) => Self::Expired,
+            _ if user.is_blocked() => Self::Blocked,
+            None => Self::NoAccount,
+            Some(_) => Self::Active,
+        }
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Search {
+    /// An id, or part of an email, a username or a name.
+    pub q: String,
+    pub group: Option<String>,
+    /// Without it, everyone who is neither trashed nor deleted.
+    pub state: Option<State>,
+    pub status: Option<Status>,
+}
+
+impl Search {
+    pub async fn selection(&self, service: &Service) -> Result<Selection> {
+        let states = self.state.map_or(vec![State::Public, State::Draft], |state| vec![state]);
+        let mut selection = Selection { states, ..Selection::everyone() };
+        selection.filters.extend(self.group.iter().map(|group| json!({ GROUP: group })));
+        selection.filters.extend(self.status.map(|status| status.filter(service.now())));
+        let text = self.q.trim();
+        if text.chars().count() > MAX_LOGIN_CHARS {
+            return Err(Error::field("invalid_query", "q", format!("may have {MAX_LOGIN_CHARS} characters")));
+        }
+        if text.is_empty() {
+            return Ok(selection);
+        }
+        if let Some(id) = UserId::parse(text) {
+            return Ok(selection.and(json!({ ID: id })));
+        }
+        // Names are not in a column, so they are searched only for what could be one.
+        let by_name = !text.contains('@') && has_names(service).await?;
+        let fields = [EMAIL, USERNAME].into_iter().chain(by_name.then_some(NAME));
+        let pattern = json!({ "$regex": regex::escape(text), "$options": "i" });
+        Ok(selection.and(json!({ "$or": fields.map(|field| json!({ field: pattern })).collect::<Vec<_>>() })))
+    }
+}
+
+pub async fn has_names(service: &Service) -> Result<bool> {
+    Ok(service.catalog.groups().await?.fields.get(NAME).is_some())
+}
+
+/// A user in a line.
+#[derive(Serialize)]
+pub struct Person {
+    id: UserId,
+    pub label: String,
+    /// Unless it is the label.
+    login: Option<String>,
+    group: String,
+    state: State,
+    status: Status,
+    created: Option<String>,
+    expires: Option<Time>,
+}
+
+impl Person {
+    pub fn of(user: &Record, now: Time) -> Self {
+        let text = |field| user.text(field).filter(|text| !text.trim().is_empty());
+        let parts = || Some(format!("{} {}", text("givenName")?, text("familyName")?));
+        let (name, login) = (text(NAME).map(str::to_owned).or_else(parts), text(EMAIL).or(text(USERNAME)));
+        Self {
+            id: user.id().clone(),
+            login: name.as_ref().and(login).map(str::to_owned),
+            label: name.unwrap_or_else(|| login.unwrap_or(user.id().as_str()).to_owned()),
+            group: user.group().into(),
+            state: user.state(),
+            status: Status::of(user, now),
+            created: text(crate::model::record::CREATED_AT).map(str::to_owned),
+            expires: user.expiration(),
+        }
+    }
+}
+
+pub async fn list(service: &Service, caller: &Caller, mut query: ListQuery) -> Result<Vec<Person>> {
+    query.selection = query.selection.within(&caller.acl);
+    let page = service.store.page(&query, &caller.origin).await.map_err(|error| error.during("listing users"))?;
+    page.into_iter().map(|user| Ok(Person::of(&Record::from_stored(user)?, service.now()))).collect()
+}
+
+/// Of those among at most 200 ids that are users'. A page can do without, so a store that fails gives none.
+pub async fn labels(service: &Service, caller: &Caller, ids: &[&str]) -> HashMap<String, String> {
+    let mut ids: Vec<UserId> = ids.iter().filter_map(|id| UserId::parse(id)).collect();
+    ids.sort_unstable_by(|a, b| a.as_str().cmp(b.as_str()));
+    ids.dedup();
+    if ids.is_empty() {
+        return HashMap::new();
+    }
+    let found = list(service, caller, ListQuery::first(ListQuery::MAX_LIMIT, Selection::with_ids(&ids))).await;
+    found.unwrap_or_default().into_iter().map(|person| (person.id.to_string(), person.label)).collect()
+}
