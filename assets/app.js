@@ -1,4 +1,4 @@
-// What every page does, and the script that only some need.
+// What every page does.
 
 import "./actions.js";
 import { all, on, one, toast } from "./dom.js";
@@ -28,8 +28,3 @@ on("keydown", ".dropdown[open]", (menu, event) => {
   menu.open = false;
   one("summary", menu).focus();
 });
-
-if (one("[data-record]")) import("./record.js");
-if (one("[data-users]")) import("./users.js");
-if (one("[data-import]")) import("./import.js");
-if (one("[data-group]")) import("./group.js");

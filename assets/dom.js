@@ -83,6 +83,7 @@ export async function confirmed(text, button) {
 
 /** @param {string} title @param {string} secret */
 export function reveal(title, secret) {
+  for (const button of all("button[aria-busy]")) button.ariaBusy = null;
   const copy = make("button", { type: "button", hidden: !navigator.clipboard }, t("Copy"));
   copy.onclick = () => navigator.clipboard.writeText(secret).then(() => copy.replaceChildren(t("Copied")));
   const advice = make("p", { className: "muted" }, t("Keep this somewhere safe. It is not shown again."));

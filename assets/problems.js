@@ -46,7 +46,7 @@ export function showProblems(form, error) {
   }
   const notice = make("p", { className: "notice bad", role: "alert", tabIndex: -1 }, general.join(" "));
   notice.dataset.problem = "";
-  if (general.length) form.prepend(notice);
+  if (general.length) form.insertBefore(notice, one(":scope > :not(h2)", form));
   (one("[aria-invalid]", form) ?? one("[name=password]:enabled", form) ?? notice).focus();
 }
 
@@ -73,6 +73,7 @@ function markField(field, text) {
 export async function attempt(button, form, work) {
   if (button.ariaBusy) return;
   button.ariaBusy = "true";
+  one("#toasts").replaceChildren();
   try {
     if (form) clearProblems(form);
     await work();

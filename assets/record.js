@@ -135,3 +135,6 @@ form.userGroup?.addEventListener("change", () =>
     fields = show(value);
   }),
 );
+
+// Another group was chosen before this script ran, or the browser has restored one.
+if (form.userGroup?.selectedOptions[0]?.defaultSelected === false) form.userGroup.dispatchEvent(new Event("change"));

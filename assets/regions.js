@@ -1,7 +1,7 @@
 // Keeps a page up to date by fetching it again and swapping in its `data-region` parts.
 
 import { call, refusalIn } from "./api.js";
-import { all, debounced, localTime, make, on, one, toast } from "./dom.js";
+import { all, debounced, localTime, make, one, toast } from "./dom.js";
 import { explain } from "./problems.js";
 
 /** @type {Record<string, Intl.DateTimeFormatOptions>} */
@@ -15,6 +15,7 @@ const SYSTEMS = { iPhone: "iOS", iPad: "iPadOS", Android: "Android", Windows: "W
 
 let latest = new AbortController();
 let poll = 0;
+let counting = Promise.resolve();
 
 /** @param {string} agent */
 function device(agent) {
@@ -22,12 +23,15 @@ function device(agent) {
   return names.filter(Boolean).join(", ") || agent;
 }
 
-/** A count reads every user, so it waits until the typing has stopped. */
-const loadCounts = debounced(async () => {
-  for (const place of all("[data-count]")) {
+/** A count reads every user, so one runs at a time, and none while somebody types. */
+const loadCounts = debounced(() => {
+  counting = counting.then(async () => {
+    const place = one("[data-region]:not([aria-busy]) [data-count]");
+    if (!place) return;
     const count = await call("GET", place.dataset.count).catch(() => null);
     place.textContent = count?.toLocaleString("en") ?? "more";
-  }
+    delete place.dataset.count;
+  });
 }, 300);
 
 /** Finishes what the server rendered. @param {ParentNode} root */
@@ -66,26 +70,35 @@ export function fillWithError(place, error) {
 }
 
 /** @param {any} error */
-function report(error) {
+export function report(error) {
   if (error.name === "AbortError") return;
   for (const region of all("[data-region]")) region.ariaBusy = null;
   toast(explain(error), "bad");
 }
 
-/** Only the newest refresh counts. @param {string} [url] */
-export async function refresh(url = location.href) {
-  latest.abort();
-  latest = new AbortController();
-  const response = await fetch(url, { signal: latest.signal });
-  if (response.redirected) return location.assign(response.url);
+/** @param {string} url @param {AbortSignal} [signal] */
+export async function fetchPage(url, signal) {
+  const response = await fetch(url, { signal });
+  // The session has ended.
+  if (response.redirected) location.assign(response.url);
   if (!response.ok) throw await refusalIn(response);
-  const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  return new DOMParser().parseFromString(await response.text(), "text/html");
+}
+
+/** An older refresh that is still on its way no longer counts. @param {Document} page */
+export function showRegions(page) {
+  latest.abort();
   for (const region of all("[data-region]")) {
     const fresh = page.getElementById(region.id);
     if (fresh) swap(region, fresh);
   }
   document.title = page.title;
-  history.replaceState(null, "", url);
+}
+
+async function refresh() {
+  latest.abort();
+  latest = new AbortController();
+  showRegions(await fetchPage(location.href, latest.signal));
 }
 
 /** Keeps the focus, and what was being typed. @param {HTMLElement} region @param {HTMLElement} fresh */
@@ -102,16 +115,3 @@ function swap(region, fresh) {
 
 /** After a write that has succeeded, whatever becomes of this. */
 export const catchUp = () => refresh().catch(report);
-
-const search = debounced(() => {
-  const filled = all("[data-live] [name]").filter((field) => field.value);
-  const query = new URLSearchParams(filled.map((field) => [field.name, field.value])).toString();
-  one("#results").ariaBusy = "true";
-  refresh(location.pathname + (query && `?${query}`)).catch(report);
-}, 100);
-
-on("input", "[data-live]", search);
-on("submit", "[data-live]", (_, event) => {
-  event.preventDefault();
-  search();
-});

@@ -41,14 +41,14 @@ pub fn bearer(headers: &HeaderMap) -> Option<Secret> {
 }
 
 pub fn credential(headers: &HeaderMap) -> Option<Credential> {
-    bearer(headers).map(Credential::Bearer).or_else(|| cookies::sid(headers).map(Credential::Cookie))
+    bearer(headers).map(Credential::Bearer).or_else(|| cookies::sid(headers))
 }
 
 /// The request's credential, unless it is a cookie that another site had the browser send.
 fn presented(parts: &Parts, service: &Service) -> Result<Credential> {
     let missing = || Error::unauthenticated("missing_token", "Send a bearer token or the sid cookie");
     let credential = credential(&parts.headers).ok_or_else(missing)?;
-    if matches!(credential, Credential::Cookie(_)) && !parts.method.is_safe() {
+    if bearer(&parts.headers).is_none() && !parts.method.is_safe() {
         cookies::refuse_cross_site(&parts.headers, &service.settings.server)?;
     }
     Ok(credential)

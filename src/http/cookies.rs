@@ -7,6 +7,7 @@ use http::{HeaderMap, HeaderValue};
 
 use super::origin::text;
 use crate::{
+    backend::identity::Credential,
     config::{
         DAY,
         server::{ServerSettings, origin_of},
@@ -15,6 +16,8 @@ use crate::{
 };
 
 const SID: &str = "sid";
+/// Begins a `sid` that is an access token, from a provider that gave no cookie.
+const HOLDS_TOKEN: &str = "bearer:";
 const SSO_TICKET: &str = "muster_sso";
 const LANGUAGE: &str = "muster_language";
 
@@ -23,8 +26,14 @@ fn value(headers: &HeaderMap, name: &str) -> Option<Secret> {
     cookies.flatten().find(|cookie| cookie.name() == name).map(|cookie| Secret::new(cookie.value()))
 }
 
-pub fn sid(headers: &HeaderMap) -> Option<Secret> {
-    value(headers, SID)
+pub fn sid(headers: &HeaderMap) -> Option<Credential> {
+    let sid = value(headers, SID)?;
+    let token = sid.expose().strip_prefix(HOLDS_TOKEN).map(Secret::new);
+    Some(token.map_or(Credential::Cookie(sid), Credential::Bearer))
+}
+
+pub fn holding(token: &Secret) -> Secret {
+    Secret::new(format!("{HOLDS_TOKEN}{}", token.expose()))
 }
 
 pub fn sso_ticket(headers: &HeaderMap) -> Option<Secret> {

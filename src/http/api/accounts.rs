@@ -129,7 +129,7 @@ pub async fn set_up(
     let first_login = PasswordLogin { username: email, password, code: None, connection: None, wishes };
     // The root exists by now, so if this login fails the console only has to ask for another.
     let cookies = match login::login(&service, &first_login, &origin).await {
-        Ok(admission) => grants::cookies_of(&service, &admission)?,
+        Ok(admission) => grants::cookies_of(&service, &grants::as_cookie(admission))?,
         Err(_) => Vec::new(),
     };
     Ok(grants::with_cookies(cookies, page.redirect("console/")))

@@ -52,7 +52,7 @@ pub struct TokenRequest {
     password: Option<Secret>,
     #[schema(value_type = Option<String>)]
     refresh_token: Option<Secret>,
-    /// `website` asks for the `sid` cookie instead of tokens.
+    /// `website` asks for the `sid` cookie instead of tokens. `pages` does too, and gets it from any provider.
     scope: Option<String>,
     /// The Auth0 connection to log in to.
     connection: Option<String>,
@@ -87,6 +87,12 @@ pub struct LogoutRequest {
     refresh_token: Option<Secret>,
 }
 
+impl TokenRequest {
+    fn has_scope(&self, wanted: &str) -> bool {
+        self.scope.as_ref().is_some_and(|scope| scope.split(' ').any(|scope| scope == wanted))
+    }
+}
+
 fn required<T>(value: Option<T>, name: &str) -> Result<T> {
     value.ok_or_else(|| Error::field("invalid_body", name, "is required"))
 }
@@ -103,10 +109,11 @@ pub async fn token(
     Input(request): Input<TokenRequest>,
 ) -> Response {
     let speaks_oauth = request.grant_type.is_some();
-    let mut redirects = Redirects::default();
+    let (for_pages, mut redirects) = (request.has_scope("pages") && !speaks_oauth, Redirects::default());
     let answer = async {
         redirects = Redirects::check(&service, request.success.as_deref(), request.error.as_deref())?;
         let admission = admit(&service, request, &headers, &origin).await?;
+        let admission = if for_pages { grants::as_cookie(admission) } else { admission };
         match admission.grant {
             Grant::Tokens(tokens) if speaks_oauth => {
                 Ok(Json(oauth_answer(TokenAnswer::new(tokens, admission.tasks), service.now())).into_response())
@@ -122,6 +129,7 @@ pub async fn token(
 }
 
 async fn admit(service: &Service, request: TokenRequest, headers: &HeaderMap, origin: &Origin) -> Result<Admission> {
+    let cookie = request.success.is_some() || request.has_scope("website") || request.has_scope("pages");
     match request.grant_type.as_deref() {
         None | Some("password") => {}
         Some("refresh_token") => {
@@ -133,8 +141,6 @@ async fn admit(service: &Service, request: TokenRequest, headers: &HeaderMap, or
             return Err(Error::invalid("unsupported_grant_type", "grant_type must be password or refresh_token"));
         }
     }
-    let cookie = request.success.is_some()
-        || request.scope.is_some_and(|scope| scope.split(' ').any(|scope| scope == "website"));
     let refuse_cross_site = || cookies::refuse_cross_site(headers, &service.settings.server);
     if cookie {
         refuse_cross_site()?;
@@ -203,12 +209,13 @@ pub async fn refresh_tokens(
 pub async fn logout(
     service: Shared,
     origin: Origin,
+    headers: HeaderMap,
     credential: Credential,
     Input(request): Input<LogoutRequest>,
 ) -> Result<Response> {
     login::logout(&service, &credential, request.refresh_token.as_ref(), &origin).await?;
     let mut response = StatusCode::NO_CONTENT.into_response();
-    if matches!(credential, Credential::Cookie(_)) {
+    if bearer(&headers).is_none() {
         response.headers_mut().insert(SET_COOKIE, cookies::setting("", Duration::ZERO, &service.settings.server)?);
     }
     Ok(response)

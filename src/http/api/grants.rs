@@ -88,6 +88,13 @@ pub fn cookies_of(service: &Service, admission: &Admission) -> Result<Vec<Header
     })
 }
 
+/// auth0-client gives a cookie to some of its clients only, and Muster's pages need one whatever the client.
+pub fn as_cookie(admission: Admission) -> Admission {
+    let Grant::Tokens(tokens) = &admission.grant else { return admission };
+    let grant = Grant::Cookie { sid: cookies::holding(&tokens.access), expires_at: tokens.expires_at };
+    Admission { grant, ..admission }
+}
+
 pub fn with_cookies(cookies: Vec<HeaderValue>, body: impl IntoResponse) -> Response {
     (AppendHeaders(cookies.into_iter().map(|cookie| (SET_COOKIE, cookie))), body).into_response()
 }

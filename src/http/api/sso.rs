@@ -90,6 +90,9 @@ async fn finish(
             let page = page.message("You are signed in", "You can close this page.", None);
             grants::with_cookies(grants::cookies_of(service, &admission)?, page)
         }
+        (Ok(admission), Redirects { success: None, .. }) if page.is_wanted => {
+            grants::with_cookies(grants::cookies_of(service, &admission)?, page.redirect("account/continue"))
+        }
         (Ok(admission), Redirects { success, .. }) => grants::answer(service, admission, success)?,
         (Err(error), Redirects { error: Some(target), .. }) => grants::redirect_with_error(target, error),
         (Err(error), _) => return Err(error),

@@ -36,7 +36,7 @@ const NEWEST_FIRST: &str = "-_id";
 fn search(console: &Console) -> Result<Search> {
     let given =
         ["q", "group", "state", "status"].into_iter().filter_map(|name| Some((name, console.page.parameter(name)?)));
-    json::typed(given.collect())
+    Ok(Search { by_prefix: console.page.parameter("prefix").is_some(), ..json::typed(given.collect())? })
 }
 
 /// The users that `ids` lists, or else all that the search finds.

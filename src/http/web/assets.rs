@@ -38,6 +38,7 @@ const FILES: &[(&str, &str)] = embedded![
     "record.js",
     "regions.js",
     "schema-form.js",
+    "search.js",
     "user-fields.js",
     "users.js",
 ];

@@ -13,7 +13,7 @@ use crate::{
         group::MAX_LOGIN_CHARS,
         id::UserId,
         query::{ListQuery, Selection},
-        record::{ACCOUNT, BLOCKED, EMAIL, EXPIRATION, GROUP, ID, Record, USERNAME},
+        record::{ACCOUNT, BLOCKED, CREATED_AT, EMAIL, EXPIRATION, GROUP, ID, Record, USERNAME},
         state::State,
         time::Time,
     },
@@ -39,7 +39,7 @@ impl Status {
             Self::Active => json!({
                 BLOCKED: { "$ne": true },
                 ACCOUNT: { "$exists": true },
-                "$or": [{ EXPIRATION: null }, { EXPIRATION: { "$gt": now } }],
+                "$or": [{ EXPIRATION: { "$exists": false } }, { EXPIRATION: { "$gt": now } }],
             }),
             Self::Blocked => json!({ BLOCKED: true }),
             Self::Expired => json!({ EXPIRATION: { "$lte": now } }),
@@ -67,6 +67,9 @@ pub struct Search {
     /// Without it, everyone who is neither trashed nor deleted.
     pub state: Option<State>,
     pub status: Option<Status>,
+    /// Only emails and usernames that begin with `q`, which an index finds at once.
+    #[serde(skip_deserializing)]
+    pub by_prefix: bool,
 }
 
 impl Search {
@@ -84,6 +87,12 @@ impl Search {
         }
         if let Some(id) = UserId::parse(text) {
             return Ok(selection.and(json!({ ID: id })));
+        }
+        if self.by_prefix {
+            let range = |start: &str| json!({ "$gte": start, "$lt": format!("{start}{}", char::MAX) });
+            let ranges = [range(text), range(&text.to_lowercase())];
+            let branches = ranges.iter().flat_map(|range| [json!({ EMAIL: range }), json!({ USERNAME: range })]);
+            return Ok(selection.and(json!({ "$or": branches.collect::<Vec<_>>() })));
         }
         // Names are not in a column, so they are searched only for what could be one.
         let by_name = !text.contains('@') && has_names(service).await?;
@@ -123,7 +132,7 @@ impl Person {
             group: user.group().into(),
             state: user.state(),
             status: Status::of(user, now),
-            created: text(crate::model::record::CREATED_AT).map(str::to_owned),
+            created: text(CREATED_AT).map(str::to_owned),
             expires: user.expiration(),
         }
     }
