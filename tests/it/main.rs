@@ -7,6 +7,7 @@ mod consistency;
 mod ecosystem;
 mod journey;
 mod mocks;
+mod pages;
 mod process;
 mod providers;
 mod sheet;
