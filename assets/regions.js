@@ -90,7 +90,8 @@ export function showRegions(page) {
   latest.abort();
   for (const region of all("[data-region]")) {
     const fresh = page.getElementById(region.id);
-    if (fresh) swap(region, fresh);
+    // Somebody is filling in an open dialog.
+    if (fresh && !one("dialog[open]", region)) swap(region, fresh);
   }
   document.title = page.title;
 }

@@ -124,3 +124,16 @@ async fn mail_that_goes_by_smtp_has_no_page() {
     assert!(app.get("/console/mail").await.expect(404).text().contains("keeps no copy"));
     assert!(!page(&app, "/console/jobs").await.contains("console/mail"));
 }
+
+#[tokio::test]
+async fn the_overview_tells_of_what_fails() {
+    let app = Setup::new().start().await;
+    // A file where the folder for mail should be.
+    std::fs::write(app.dir.path().join("data/mail"), "").unwrap();
+    app.post("/users/", App::new_user("ada", json!({}))).await.ok();
+    app.run_tasks().await;
+    let overview = page(&app, "/console/").await;
+    assert!(overview.contains("The mail could not be written") && overview.contains("Retry now"), "{overview}");
+    let health = page(&app, "/console/health").await;
+    assert!(health.contains("Look at MUSTER_DATA_DIR") && health.contains("Healthy"), "{health}");
+}
