@@ -65,7 +65,7 @@ pub fn run(connection: &Connection, sql: &Sql) -> rusqlite::Result<Written> {
 }
 
 /// Looks at the time after every `steps` of SQLite's machine.
-pub fn read_until(connection: &Connection, sql: &Sql, deadline: Instant, steps: i32) -> rusqlite::Result<Vec<Row>> {
+pub fn read_until(connection: &mut Connection, sql: &Sql, deadline: Instant, steps: i32) -> rusqlite::Result<Vec<Row>> {
     connection.progress_handler(steps, Some(move || Instant::now() > deadline))?;
     let done = run(connection, sql);
     connection.progress_handler(0, None::<fn() -> bool>)?;
