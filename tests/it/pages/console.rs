@@ -129,6 +129,7 @@ async fn mail_that_goes_by_smtp_has_no_page() {
 async fn the_overview_tells_of_what_fails() {
     let app = Setup::new().start().await;
     // A file where the folder for mail should be.
+    std::fs::create_dir_all(app.dir.path().join("data")).unwrap();
     std::fs::write(app.dir.path().join("data/mail"), "").unwrap();
     app.post("/users/", App::new_user("ada", json!({}))).await.ok();
     app.run_tasks().await;
