@@ -43,6 +43,10 @@ impl Sqlite {
             let path = create_file(&settings)?;
             let mut connection = connection::open(&path).map_err(explain)?;
             connection.pragma_update(None, "journal_mode", "WAL").map_err(explain)?;
+            // A batch of an import touches pages all over each index. These keep it from writing each several times.
+            connection
+                .execute_batch("PRAGMA cache_size = -10000; PRAGMA wal_autocheckpoint = 8000")
+                .map_err(explain)?;
             bring_up_to_date(&mut connection)?;
             Ok(Self {
                 readers: Arc::new(Readers { path, idle: Mutex::default() }),
