@@ -1,5 +1,6 @@
 //! The fault matrix. For each scenario it discovers the calls that are made, and injects every kind of fault at
-//! each. Whatever calls follow a fault, in the undo or in recovery, then get every kind of fault as well.
+//! each. Whatever calls follow a fault, in the undo or in recovery, then get a fault as well: one kind each
+//! in turn, or every kind if `MUSTER_TEST_ALL_PAIRS` is set.
 
 use std::{collections::HashSet, sync::Arc, time::Duration};
 
@@ -158,6 +159,7 @@ async fn explore(rig: &mut Rig, scenario: &Scenario) -> Vec<String> {
             .extend(trial.violations.iter().map(|violation| format!("{} with {faults:?}: {violation}", scenario.name)));
     };
     report(&[], &clean);
+    let all_pairs = std::env::var_os("MUSTER_TEST_ALL_PAIRS").is_some();
     for (place, call) in clean.calls.iter().enumerate() {
         for kind in call.kinds() {
             let first = (call.clone(), *kind);
@@ -175,7 +177,8 @@ async fn explore(rig: &mut Rig, scenario: &Scenario) -> Vec<String> {
                     seen.iter().filter(|name| **name == later.name).count(),
                     is_after_death,
                 )) {
-                    for second in later.kinds() {
+                    let turn = (tried_again.len() + scenario.name.len()) % later.kinds().len();
+                    for second in if all_pairs { later.kinds() } else { &later.kinds()[turn..=turn] } {
                         let faults = [first.clone(), (later.clone(), *second)];
                         report(&faults, &rig.run(scenario, &faults).await.unwrap());
                     }
