@@ -135,6 +135,8 @@ impl<'a> Write<'a> {
 
     /// Blocks the account and ends its sessions.
     pub async fn shut_account(&mut self) -> Result<()> {
+        // It is several calls, so a clear failure does not show that none landed.
+        self.touched.insert(Part::Access);
         let outcome = self.settlement.shut_account().await;
         self.step(Part::Access, async { outcome }).await
     }
