@@ -93,7 +93,12 @@ async fn execute(arguments: Arguments) -> Result<ExitCode> {
             let link = root::grant(&*open(settings()?).await?, &email).await?;
             say!("{email} is a root. This link sets their password, once:\n{}", link.expose());
         }
-        Command::Openapi => say!("{}", crate::http::openapi().to_pretty_json()?),
+        Command::Openapi => {
+            // Sorted, so that it is the same each time.
+            let mut document = serde_json::to_value(crate::http::openapi())?;
+            document.sort_all_objects();
+            say!("{document:#}");
+        }
     }
     Ok(ExitCode::SUCCESS)
 }

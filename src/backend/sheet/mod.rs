@@ -16,14 +16,18 @@ mod row;
 mod value;
 mod write;
 
-pub use catalog::{Catalog, Field, Fields, Kind};
-pub use error::{FileError, RowError};
+pub use catalog::Catalog;
+pub use error::FileError;
 pub use layout::{ColumnSummary, Format, Layout, Summary};
 pub use options::ReadOptions;
 pub use read::Reader;
 pub use row::RawRow;
-pub use value::{DateOrder, DecimalMark};
 pub use write::{RejectsWriter, Writer};
+#[cfg(feature = "internals")]
+pub use {
+    catalog::{Field, Fields, Kind},
+    error::RowError,
+};
 
 /// The column, or key, in which a file of rejected rows gives the reason. The reader passes over it.
 pub const REASON_COLUMN: &str = "_importError";

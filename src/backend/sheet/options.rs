@@ -45,7 +45,7 @@ pub(super) struct Settings {
 }
 
 impl ReadOptions {
-    /// Checks the options alone, for a caller that wants to refuse them before it has the file.
+    #[cfg(feature = "internals")]
     pub fn validate(&self) -> Result<(), FileError> {
         self.settings().map(drop)
     }

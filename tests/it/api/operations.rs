@@ -11,7 +11,7 @@ use crate::support::{App, Provider, Setup, each};
 #[test]
 fn the_openapi_document_matches_its_snapshot() {
     let snapshot = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/openapi.json")).unwrap();
-    let is_current = snapshot.trim_end() == internals::openapi().to_pretty_json().unwrap();
+    let is_current = serde_json::from_str::<serde_json::Value>(&snapshot).unwrap() == json!(internals::openapi());
     assert!(
         is_current,
         "the API has changed: run `cargo run -- openapi > docs/openapi.json` and review the difference"

@@ -100,7 +100,9 @@ impl Rig {
         let reply = self.saboteur.run(app, (scenario.request)(app, &subject).into_future()).await;
         // A job's first steps, and recovery's first attempt, run with the faults still armed.
         for pause in [Duration::ZERO, UNTIL_RECOVERY].into_iter().filter(|_| self.recovers) {
-            app.clock.advance(pause);
+            // A lease that was left behind lapses by the test's clock, so a task would wait for it in vain.
+            let is_leased = !app.column("SELECT key FROM leases").await.is_empty();
+            app.clock.advance(if is_leased { UNTIL_RECOVERY } else { pause });
             let service = app.service.clone();
             self.saboteur.run(app, async move { internals::run_due(&service).await }).await;
             app.wire.land_late_requests().await;
@@ -193,9 +195,10 @@ async fn no_fault_leaves_an_orphan(setup: Setup) {
     let (mut rig, mut found) = (Rig::start(setup, true).await, Vec::new());
     let only = std::env::var("MUSTER_TEST_SCENARIO").unwrap_or_default();
     for scenario in SCENARIOS.iter().filter(|scenario| scenario.name.contains(&only)) {
-        found.extend(explore(&mut rig, scenario).await);
+        let violations = explore(&mut rig, scenario).await;
+        println!("{}: {} cases so far, {:?}", scenario.name, rig.cases, violations.first());
+        found.extend(violations);
     }
-    println!("{} cases", rig.cases);
     assert!(
         rig.cases > 0 && found.is_empty(),
         "{} violations in {} cases:\n{}",

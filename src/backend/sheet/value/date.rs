@@ -39,6 +39,7 @@ const FILLERS: [&str; 11] = ["t", "st", "nd", "rd", "th", "of", "the", "at", "º
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
+#[expect(clippy::enum_variant_names, reason = "the names are those of the API")]
 pub enum DateOrder {
     DayFirst,
     MonthFirst,
