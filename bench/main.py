@@ -275,7 +275,7 @@ def postgres(_: Path) -> None:
 def replicas(place: dict[str, str], count: int, work: Work, database: int) -> list[str]:
     with ExitStack() as stack, ThreadPoolExecutor(count) as pool:
         servers = [stack.enter_context(muster(place)) for _ in range(count)]
-        list(pool.map(lambda server: wrk(server, work, 1, 16 // count), servers))
+        list(pool.map(lambda server: wrk(server, work, 3, 16 // count), servers))
         groups = [[server.pid for server in servers], [database]]
         before = [cpu_seconds(pids) for pids in groups]
         requests = sum(done for done, _, _ in pool.map(lambda server: wrk(server, work, SECONDS, 16 // count), servers))
