@@ -286,6 +286,7 @@ def replicas(place: dict[str, str], count: int, work: Work, database: int) -> li
 def soak(folder: Path) -> None:
     place = {"MUSTER_DATA_DIR": str(folder / "data")}
     work = seed_muster(place, USERS, 200) | {"login": Work([login(member(n)) for n in range(200)], "accessToken")}
+    del work["count"]  # Its answer changes as users are created.
     resident = []
     with muster(place) as server:
         for _ in range(SOAK_ROUNDS):

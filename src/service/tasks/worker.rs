@@ -12,7 +12,7 @@ use crate::{
         leases::LEASE_TIME,
         queue::{self, Task},
     },
-    model::{Error, Result},
+    model::Error,
     service::Service,
 };
 
@@ -83,7 +83,7 @@ async fn attend(service: Arc<Service>, lane: &'static Lane, task: Task) {
 
 /// Runs what is due, one task at a time, until nothing is. Gives the number of tasks run.
 #[cfg(feature = "internals")]
-pub async fn run_due(service: &Arc<Service>) -> Result<usize> {
+pub async fn run_due(service: &Arc<Service>) -> Result<usize, Error> {
     let mut count = 0;
     loop {
         let before = count;
