@@ -1,6 +1,12 @@
 //! Accepts connections, and drops those that are too slow.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use axum::{Router, extract::ConnectInfo};
 use hyper::{Request, body::Incoming, server::conn::http1};
@@ -15,8 +21,10 @@ use tower::ServiceExt;
 
 const MAX_CONNECTIONS: usize = 10_000;
 const MAX_HEAD_BYTES: usize = 64 * 1024;
-/// Also how long an idle connection is kept.
-const HEAD_TIME_LIMIT: Duration = Duration::from_secs(15);
+const FIRST_HEAD_TIME_LIMIT: Duration = Duration::from_secs(15);
+/// Longer than the 60 to 90 seconds for which proxies and clients reuse a connection. If Muster closed it first, a
+/// request sent at that moment would be lost.
+const NEXT_HEAD_TIME_LIMIT: Duration = Duration::from_secs(120);
 /// For a client that has stopped reading.
 const WRITE_TIME_LIMIT: Duration = Duration::from_secs(30);
 
@@ -24,7 +32,7 @@ const WRITE_TIME_LIMIT: Duration = Duration::from_secs(30);
 pub async fn serve(listener: TcpListener, router: Router, stop: CancellationToken) {
     let (connections, room) = (GracefulShutdown::new(), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
     let mut protocol = http1::Builder::new();
-    protocol.timer(TokioTimer::new()).header_read_timeout(HEAD_TIME_LIMIT).max_buf_size(MAX_HEAD_BYTES);
+    protocol.timer(TokioTimer::new()).header_read_timeout(NEXT_HEAD_TIME_LIMIT).max_buf_size(MAX_HEAD_BYTES);
     while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
         let (stream, peer) = match accepted {
             Ok(accepted) => accepted,
@@ -39,19 +47,31 @@ pub async fn serve(listener: TcpListener, router: Router, stop: CancellationToke
         let _ = stream.set_nodelay(true);
         let mut stream = TimeoutWriter::new(stream);
         stream.set_timeout(Some(WRITE_TIME_LIMIT));
-        let router = router.clone();
+        let (router, has_asked) = (router.clone(), Arc::new(AtomicBool::new(false)));
+        let silent = stays_silent(has_asked.clone());
         let handle = hyper::service::service_fn(move |mut request: Request<Incoming>| {
+            has_asked.store(true, Ordering::Relaxed);
             request.extensions_mut().insert(ConnectInfo(peer));
             router.clone().oneshot(request)
         });
         let connection = connections.watch(protocol.serve_connection(TokioIo::new(Box::pin(stream)), handle));
         tokio::spawn(async move {
             let _place = place;
-            if let Err(error) = connection.await {
-                tracing::debug!(%error, "a connection ended badly");
+            tokio::select! {
+                biased;
+                ended = connection => ended.unwrap_or_else(|error| tracing::debug!(%error, "a connection ended badly")),
+                () = silent => tracing::debug!("a connection brought no request in time"),
             }
         });
     }
     drop(listener);
     connections.shutdown().await;
+}
+
+/// Never ends if the first request comes in time.
+async fn stays_silent(has_asked: Arc<AtomicBool>) {
+    tokio::time::sleep(FIRST_HEAD_TIME_LIMIT).await;
+    if has_asked.load(Ordering::Relaxed) {
+        std::future::pending().await
+    }
 }

@@ -1,6 +1,7 @@
 //! The REST API, route by route.
 
 pub mod access;
+mod connections;
 mod creating;
 mod expiry;
 mod limits;

@@ -77,8 +77,10 @@ impl Drop for Server {
     }
 }
 
+/// It keeps no connection, since the server at the other end may be killed or give it up between two requests.
 pub fn client() -> reqwest::Client {
     reqwest::Client::builder()
+        .pool_max_idle_per_host(0)
         .no_proxy()
         .tls_certs_only([])
         .timeout(std::time::Duration::from_secs(60))

@@ -41,8 +41,7 @@ async fn with_no_settings_it_says_what_to_do_and_the_readme_works() {
     let userinfo: Value = serde_json::from_str(output.trim().lines().last().unwrap()).unwrap_or_default();
     assert_eq!((status, &userinfo["email"]), (0, &json!("ada@example.com")), "{output}");
 
-    let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
-    client.delete(format!("{}/account/addresses/ada@example.com", server.url)).send().await.unwrap();
+    client().delete(format!("{}/account/addresses/ada@example.com", server.url)).send().await.unwrap();
     eventually(async || server.log.lock().unwrap().contains("/account/addresses/")).await;
     let log = server.log.lock().unwrap().clone();
     assert!(
