@@ -20,6 +20,15 @@ impl Filter {
         }
     }
 
+    /// Whether no other field has a say.
+    pub fn rests_on(&self, fields: &[&str]) -> bool {
+        match self {
+            Self::All(filters) | Self::Any(filters) => filters.iter().all(|filter| filter.rests_on(fields)),
+            Self::Not(filter) => filter.rests_on(fields),
+            Self::Test(path, _) => fields.contains(&path.as_str()),
+        }
+    }
+
     /// The filter's own tests on `array` or inside it, which pick the element for a positional update.
     pub fn tests_within(&self, array: &Path) -> Vec<&Self> {
         match self {

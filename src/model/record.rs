@@ -14,6 +14,7 @@ pub const UPDATED_AT: &str = "updatedAt";
 pub const GROUP: &str = "userGroup";
 pub const ACCOUNT: &str = "authUserId";
 pub const EMAIL: &str = "email";
+pub const NAME: &str = "name";
 pub const USERNAME: &str = "username";
 pub const BLOCKED: &str = "blocked";
 pub const ROLES: &str = "roles";

@@ -5,7 +5,7 @@
 //! when their text is, and the first character tells the type.
 
 use super::{Sql, postgres_regex};
-use crate::model::Result;
+use crate::model::{Result, secret::random_bytes};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dialect {
@@ -71,6 +71,11 @@ impl Dialect {
     pub fn explaining(self, query: Sql) -> Sql {
         let text = format!("{} {}", self.either("EXPLAIN QUERY PLAN".into(), "EXPLAIN".into()), query.text);
         query.with_text(text)
+    }
+
+    /// A number that writers who run side by side are unlikely to share. SQLite has one writer.
+    pub fn writer_slot(self) -> u32 {
+        if self == Self::Sqlite { 0 } else { u32::from(random_bytes::<1>()[0] % 32) }
     }
 
     /// Marks a condition that most rows meet. SQLite keeps no statistics here, and would prefer its index.

@@ -9,6 +9,7 @@ mod postgres;
 mod postgres_regex;
 mod sql;
 mod sqlite;
+pub mod trigrams;
 
 use std::{path::Path, sync::Arc, time::Duration};
 

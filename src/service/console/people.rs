@@ -13,14 +13,13 @@ use crate::{
         group::MAX_LOGIN_CHARS,
         id::UserId,
         query::{ListQuery, Selection},
-        record::{ACCOUNT, BLOCKED, CREATED_AT, EMAIL, EXPIRATION, GROUP, ID, Record, USERNAME},
+        record::{ACCOUNT, BLOCKED, CREATED_AT, EMAIL, EXPIRATION, GROUP, ID, NAME, Record, USERNAME},
         state::State,
         time::Time,
     },
     service::Service,
 };
 
-pub const NAME: &str = "name";
 const EXPIRING_DAYS: u32 = 30;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]

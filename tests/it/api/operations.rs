@@ -80,7 +80,7 @@ async fn the_audit_trail_names_fields_and_is_filtered_paged_and_purged() {
 pub async fn whole_database(app: &App) -> String {
     let tables = match app.settings.contains_key("MUSTER_DATABASE_URL") {
         true => "SELECT CAST(table_name AS text) FROM information_schema.tables WHERE table_schema = current_schema()",
-        false => "SELECT name FROM sqlite_master WHERE type = 'table'",
+        false => "SELECT name FROM sqlite_master WHERE type = 'table' AND name <> 'user_trigrams'",
     };
     let mut everything = String::new();
     for table in app.column(tables).await {
@@ -128,4 +128,20 @@ async fn a_task_that_cannot_succeed_is_kept_and_can_be_retried() {
     app.post(&format!("/tasks/{}/retry", task["id"].as_str().unwrap()), json!({})).await.no_content();
     app.run_tasks().await;
     assert_eq!((app.get("/tasks/").await.ok(), app.provider().password_mails().len()), (json!([]), 1));
+}
+
+/// Only SQLite has this index, so the test is the same whichever database the others use.
+#[tokio::test]
+async fn neither_an_old_name_nor_a_deleted_user_stays_in_the_search_index() {
+    let app = Setup::new().set("MUSTER_DATABASE_URL", "").start().await;
+    let holds = async |trigram: &str| {
+        let text = format!("SELECT 'page' FROM user_trigrams_data WHERE instr(block, CAST('{trigram}' AS BLOB))");
+        !app.column(&text).await.is_empty()
+    };
+    let id = app.create("ada", json!({ "name": "Жук" })).await;
+    assert!(holds("жук").await);
+    app.set(&id, json!({ "name": "山田郎" })).await.ok();
+    assert_eq!([holds("жук").await, holds("山田郎").await], [false, true]);
+    app.delete(&format!("/users/{id}")).await.no_content();
+    assert!(!holds("山田郎").await);
 }

@@ -14,11 +14,13 @@ const TWO_YEARS: Duration = Duration::from_secs(730 * 86_400);
 async fn rows_by_table(app: &App) -> Vec<(String, usize)> {
     let tables = match app.settings.contains_key("MUSTER_DATABASE_URL") {
         true => "SELECT CAST(tablename AS text) FROM pg_tables WHERE schemaname = current_schema() ORDER BY 1",
-        false => "SELECT name FROM sqlite_schema WHERE type = 'table' ORDER BY 1",
+        false => "SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT LIKE 'user_trigrams%' ORDER BY 1",
     };
     let mut counts = Vec::new();
     for table in app.column(tables).await {
-        let rows = app.column(&format!("SELECT 'row' FROM {table}")).await.len();
+        // A group and state has up to 32 rows, as chance has it.
+        let rows = if table == "user_counts" { "DISTINCT user_group || state" } else { "'row'" };
+        let rows = app.column(&format!("SELECT {rows} FROM {table}")).await.len();
         counts.push((table, rows));
     }
     counts

@@ -55,6 +55,10 @@ pub async fn violations(app: &App) -> Vec<String> {
     let mut require = |holds: bool, what: &str, subject: &dyn std::fmt::Debug| {
         found.extend((!holds).then(|| format!("{what}: {subject:?}")));
     };
+    if app.crud.is_none() {
+        let counted = app.service.store.count(&Selection::everyone(), true, &Origin::default()).await.unwrap();
+        require(counted == records.len() as u64, "count differs", &counted);
+    }
     let is_named = |id: &str| records.iter().any(|record| record["authUserId"] == id);
     for account in accounts.iter().filter(|account| !is_named(&account.id)) {
         require(account.email.as_ref().is_some_and(|email| email.starts_with(STRANGER)), "orphan account", account);

@@ -62,6 +62,7 @@ impl Rig {
             "leases",
             "users",
             "user_logins",
+            "user_counts",
             "identities",
             "accounts",
             "jobs",
@@ -74,6 +75,10 @@ impl Rig {
             .write(tables.map(|table| Sql::default().with_text(format!("DELETE FROM {table}"))).into())
             .await
             .unwrap();
+        if !app.settings.contains_key("MUSTER_DATABASE_URL") {
+            let text = "INSERT INTO user_trigrams (user_trigrams) VALUES ('delete-all')";
+            app.service.db.write(vec![Sql::default().with_text(text.into())]).await.unwrap();
+        }
         for record in app.crud.iter().flat_map(|crud| crud.documents("/users")) {
             app.crud().remove("/users", record["_id"].as_str().unwrap());
         }

@@ -4,4 +4,5 @@ mod contract;
 mod crud;
 mod exchanges;
 mod parsers;
+mod search;
 mod sql;

@@ -171,7 +171,11 @@ async fn lookups_use_an_index() {
         json!({ "externalId": "e7" }),
         json!({ "userGroup": "staff" }),
     ];
-    let queries = queries.iter().map(|query| format!("_q={}", encoded(query))).chain(["_st=TRASH".into()]);
+    let is_sqlite = !app.settings.contains_key("MUSTER_DATABASE_URL");
+    let part = json!({ "$regex": "U177", "$options": "i" });
+    let search = is_sqlite.then(|| json!({ "$or": [{ "email": part }, { "username": part }, { "name": part }] }));
+    let queries =
+        queries.iter().chain(&search).map(|query| format!("_q={}", encoded(query))).chain(["_st=TRASH".into()]);
     for query in queries {
         let parsed =
             muster::internals::ListQuery::parse(form_urlencoded::parse(query.as_bytes()).into_owned().collect())

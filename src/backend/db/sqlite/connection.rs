@@ -18,6 +18,7 @@ use crate::{
         Row, Sql, Written, failure,
         sql::{Cell, Param},
         too_slow,
+        trigrams::fold_case,
     },
     model::{Error, filter::compile_pattern},
 };
@@ -37,6 +38,9 @@ pub fn open(path: &Path) -> rusqlite::Result<Connection> {
     connection.create_scalar_function("regexp", 2, flags, |call| {
         let pattern = call.get_or_create_aux(0, |source| compile_pattern(source.as_str().unwrap_or_default()))?;
         Ok(call.get_raw(1).as_str().is_ok_and(|text| pattern.is_match(text)))
+    })?;
+    connection.create_scalar_function("fold_case", 1, flags, |call| {
+        Ok(call.get_raw(0).as_str().unwrap_or_default().chars().map(fold_case).collect::<String>())
     })?;
     Ok(connection)
 }

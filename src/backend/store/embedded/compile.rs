@@ -49,6 +49,28 @@ pub struct Indexes {
     pub logins: bool,
 }
 
+impl Indexes {
+    /// The login that a test asks for, if `user_logins` has it.
+    fn login(self, path: &Path, test: &Test) -> Option<String> {
+        match test {
+            Test::Matches(pattern) if self.logins && [EMAIL, USERNAME].contains(&path.as_str()) => {
+                whole_literal(pattern.as_str())
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether `user_logins` leads to every match.
+    pub fn finds_login(self, filter: &Filter) -> bool {
+        match filter {
+            Filter::All(filters) => filters.iter().any(|filter| self.finds_login(filter)),
+            Filter::Any(filters) => filters.iter().all(|filter| self.finds_login(filter)),
+            Filter::Not(_) => false,
+            Filter::Test(path, test) => self.login(path, test).is_some(),
+        }
+    }
+}
+
 pub struct Compiler<'a> {
     dialect: Dialect,
     sql: &'a mut Sql,
@@ -83,7 +105,7 @@ impl<'a> Compiler<'a> {
             Filter::Any(filters) => joined(filters, " OR ", "FALSE"),
             Filter::Not(filter) => Ok(format!("(({}) IS NOT TRUE)", self.filter(filter, element)?)),
             Filter::Test(path, test) => match self.column(path).filter(|_| element.is_none()) {
-                Some(column) => self.column_test(column, test),
+                Some(column) => self.column_test(path, column, test),
                 None => {
                     let reach = self.reach(path, element);
                     Ok(reach.exists(self.node_test(&reach.node, test)?))
@@ -92,7 +114,7 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    fn column_test(&mut self, column: &str, test: &Test) -> Result<String> {
+    fn column_test(&mut self, path: &Path, column: &str, test: &Test) -> Result<String> {
         Ok(match test {
             Test::OneOf(values) => {
                 let among = self.among(column, values.iter().filter_map(Value::as_str).map(str::to_owned).collect());
@@ -103,8 +125,7 @@ impl<'a> Compiler<'a> {
             }
             Test::Matches(pattern) => {
                 let matches = self.dialect.matches(column, pattern.as_str(), self.sql)?;
-                let is_login = self.indexes.logins && ["users.email", "users.username"].contains(&column);
-                match whole_literal(pattern.as_str()).filter(|_| is_login) {
+                match self.indexes.login(path, test) {
                     Some(login) => {
                         let key = self.sql.bind(login_key(&login));
                         format!("(users.id IN (SELECT user_id FROM user_logins WHERE login = {key}) AND {matches})")

@@ -41,7 +41,7 @@ impl EmbeddedStore {
     }
 
     async fn select(&self, query: &ListQuery) -> Result<Select> {
-        Select::new(&self.db, query, &self.catalog.groups().await?.fields)
+        Select::new(&self.db, query, &self.catalog.groups().await?.fields).await
     }
 
     async fn one(&self, sql: Sql) -> Result<Option<Record>> {

@@ -1,9 +1,11 @@
 //! The statements that write a record, and what it means when one of them is rejected.
 
+use std::collections::BTreeMap;
+
 use serde_json::Value;
 
 use crate::{
-    backend::db::{Db, Sql, sql},
+    backend::db::{Db, Sql, sql, trigrams},
     model::{
         Error, Result,
         record::{ACCOUNT, BLOCKED, EMAIL, EXPIRATION, EXTERNAL_ID, Record, TIMER, UPDATED_AT, USERNAME, is_system},
@@ -17,6 +19,11 @@ pub struct Statements {
     sql: Vec<Sql>,
     /// For each statement, the field whose value is taken if it is rejected; `None` for a stale write.
     unique_field: Vec<Option<&'static str>>,
+    /// How many users each group and state gains. Every write takes these rows last and in order, so none deadlocks.
+    gains: BTreeMap<(String, &'static str), i64>,
+    /// The users whose searched text goes, and those whose text is new.
+    old_text: Vec<String>,
+    new_text: Vec<String>,
 }
 
 impl FromIterator<Self> for Statements {
@@ -24,6 +31,9 @@ impl FromIterator<Self> for Statements {
         parts.into_iter().fold(Self::default(), |mut all, part| {
             all.sql.extend(part.sql);
             all.unique_field.extend(part.unique_field);
+            part.gains.into_iter().for_each(|(key, gain)| *all.gains.entry(key).or_default() += gain);
+            all.old_text.extend(part.old_text);
+            all.new_text.extend(part.new_text);
             all
         })
     }
@@ -36,8 +46,22 @@ impl Statements {
     }
 
     pub async fn commit(self, db: &Db) -> Result<()> {
-        let rejected = |position: usize| self.unique_field[position].map_or_else(Error::stale, Error::taken);
-        db.write(self.sql).await.map_err(|error| error.explain(rejected))
+        let (dialect, slot) = (db.dialect(), db.dialect().writer_slot());
+        let mut all = Vec::from_iter(trigrams::removing(dialect, self.old_text));
+        let first_row = all.len();
+        all.extend(self.sql);
+        all.extend(trigrams::adding(dialect, self.new_text));
+        let counting = "INSERT INTO user_counts (user_group, state, slot, total) VALUES (?1, ?2, ?3, ?4)
+                        ON CONFLICT (user_group, state, slot) DO UPDATE SET total = user_counts.total + ?4";
+        let gains = self.gains.into_iter().filter(|(_, gain)| *gain != 0);
+        all.extend(gains.map(|((group, state), gain)| sql!(counting, group, state, slot, gain)));
+        let field = |position: usize| *self.unique_field.get(position.checked_sub(first_row)?)?;
+        let rejected = |position: usize| field(position).map_or_else(Error::stale, Error::taken);
+        db.write(all).await.map_err(|error| error.explain(rejected))
+    }
+
+    fn count(&mut self, user: &Record, gain: i64) {
+        *self.gains.entry((user.group().to_owned(), user.state().as_str())).or_default() += gain;
     }
 
     fn move_logins(&mut self, user: &Record, from: &[(String, &'static str)], to: &[(String, &'static str)]) {
@@ -87,6 +111,8 @@ pub fn inserting(record: &Record) -> Result<Statements> {
     let mut statements = Statements::default();
     statements.push(with_columns(text, record)?, Some(ACCOUNT));
     statements.move_logins(record, &[], &record.logins());
+    statements.count(record, 1);
+    statements.new_text.push(record.id().to_string());
     Ok(statements)
 }
 
@@ -98,6 +124,14 @@ pub fn replacing(before: &Record, after: &Record) -> Result<Statements> {
     let mut statements = Statements::default();
     statements.push(update, None);
     statements.move_logins(after, &before.logins(), &after.logins());
+    statements.count(before, -1);
+    statements.count(after, 1);
+    // As text, which is what is indexed: equal objects may have their members in another order.
+    let searched = |record: &Record| trigrams::FIELDS.map(|field| record.fields().get(field).map(Value::to_string));
+    if searched(before) != searched(after) {
+        statements.old_text.push(before.id().to_string());
+        statements.new_text.push(after.id().to_string());
+    }
     Ok(statements)
 }
 
@@ -106,5 +140,7 @@ pub fn removing(record: &Record) -> Statements {
     let text = "DELETE FROM users WHERE id = ?1 AND updated_at = ?2";
     statements.push(sql!(text, record.id(), record.text(UPDATED_AT)).guard(), None);
     statements.move_logins(record, &record.logins(), &[]);
+    statements.count(record, -1);
+    statements.old_text.push(record.id().to_string());
     statements
 }

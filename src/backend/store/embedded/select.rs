@@ -7,7 +7,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use super::compile::{Compiler, Indexes};
 use crate::{
     backend::{
-        db::{Db, Row, Sql, dialect::Dialect},
+        db::{Db, Row, Sql, trigrams},
         store::DocumentStream,
     },
     model::{
@@ -18,7 +18,7 @@ use crate::{
         path::Path,
         projection::Projection,
         query::{ListQuery, SortKey},
-        record::EXTERNAL_ID,
+        record::{EXTERNAL_ID, GROUP, STATE},
         state::State,
     },
 };
@@ -29,6 +29,8 @@ pub struct Select {
     db: Db,
     filter: Filter,
     indexes: Indexes,
+    /// If an index has ruled out everyone else, the `seq` of those who may match.
+    candidates: Option<Vec<String>>,
     states: Vec<State>,
     sort: Vec<SortKey>,
     /// Applied one after the other.
@@ -36,7 +38,7 @@ pub struct Select {
 }
 
 impl Select {
-    pub fn new(db: &Db, query: &ListQuery, fields: &Fields) -> Result<Self> {
+    pub async fn new(db: &Db, query: &ListQuery, fields: &Fields) -> Result<Self> {
         if let Some(key) = query.sort.iter().find(|key| !fields.knows(key.path.root())) {
             return Err(Error::field("invalid_query", "_s", format!("{} is not a field", key.path)));
         }
@@ -46,13 +48,17 @@ impl Select {
         let (filter, states) = (query.selection.filter(fields)?, query.selection.states.clone());
         let indexes =
             Indexes { external_id: *fields.kind(EXTERNAL_ID) == Kind::Text, logins: !states.contains(&State::Deleted) };
-        Ok(Self { db: db.clone(), filter, indexes, states, sort: query.sort.clone(), projections })
+        let candidates = if indexes.finds_login(&filter) { None } else { trigrams::candidates(db, &filter).await? };
+        Ok(Self { db: db.clone(), filter, indexes, candidates, states, sort: query.sort.clone(), projections })
     }
 
     fn condition(&self, sql: &mut Sql) -> Result<String> {
         let dialect = self.db.dialect();
         let mut compiler = Compiler::new(dialect, self.indexes, sql);
-        let filter = compiler.condition(&self.filter)?;
+        let mut filter = compiler.condition(&self.filter)?;
+        if let Some(candidates) = &self.candidates {
+            filter = format!("{} AND {filter}", compiler.among("users.seq", candidates.clone()));
+        }
         if self.states.len() == State::ALL.len() {
             return Ok(filter);
         }
@@ -94,16 +100,11 @@ impl Select {
 
     pub async fn count(&self) -> Result<u64> {
         let mut sql = Sql::default();
-        let is_plain =
-            matches!(&self.filter, Filter::All(all) if all.is_empty()) && self.states.contains(&State::Public);
-        let text = if is_plain && matches!(self.db.dialect(), Dialect::Sqlite) {
-            // SQLite counts a whole table by its pages, and few users are not PUBLIC.
-            let others = State::ALL.iter().filter(|state| !self.states.contains(state)).map(State::to_string).collect();
-            let others = Compiler::new(Dialect::Sqlite, self.indexes, &mut sql).among("state", others);
-            format!("SELECT (SELECT COUNT(*) FROM users) - (SELECT COUNT(*) FROM users WHERE {others})")
-        } else {
-            format!("SELECT COUNT(*) FROM users WHERE {}", self.condition(&mut sql)?)
+        let counted = match self.filter.rests_on(&[GROUP, STATE]) {
+            true => "CAST(SUM(total) AS BIGINT) FROM user_counts AS users",
+            false => "COUNT(*) FROM users",
         };
+        let text = format!("SELECT {counted} WHERE {}", self.condition(&mut sql)?);
         Ok(self.db.query(sql.with_text(text)).await?.first().map_or(0, |row| row.int(0).unsigned_abs()))
     }
 
