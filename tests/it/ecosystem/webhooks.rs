@@ -173,3 +173,15 @@ async fn bad_endpoints_and_too_many_are_refused() {
     }
     app.post("/webhooks/", json!({ "url": receiver.url })).await.error(409, "limit_reached");
 }
+
+#[tokio::test]
+async fn the_end_of_a_job_is_told_once() {
+    let (app, receiver) = start(Setup::new()).await;
+    receiver.register(&app, json!(["job.finished"])).await;
+    let started = app.request("POST", "/jobs/import").upload("userGroup,email\nuser,ada@example.com\n", &[]).await;
+    let id = started.json["jobId"].clone();
+    app.finish_job(started).await;
+    app.pass(TICK).await;
+    let told = receiver.payloads();
+    assert_eq!(json!([told.len(), told[0]["type"], told[0]["data"]["id"]]), json!([1, "job.finished", id]));
+}
