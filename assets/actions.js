@@ -13,7 +13,7 @@
 //   data-into     the id of the place for an answer in HTML
 
 import { call, go, Refusal } from "./api.js";
-import { all, confirmed, on, one, reveal, t, toast } from "./dom.js";
+import { all, askForPassword, confirmed, on, one, reveal, t, toast } from "./dom.js";
 import { attempt } from "./problems.js";
 import { catchUp, fill } from "./regions.js";
 
@@ -58,6 +58,18 @@ export function valuesOf(fields) {
 /** @param {string} path @param {Record<string, any>} values */
 const filledIn = (path, values) => path.replace(/\{(\w+)\}/g, (_, name) => encodeURIComponent(values[name]));
 
+/** Asks for the password if a session is not enough. @param {string} method @param {string} path @param {object} body */
+async function callInPerson(method, path, body) {
+  try {
+    return await call(method, path, body);
+  } catch (error) {
+    const isAsked = error instanceof Refusal && error.code === "reauthentication_required";
+    const password = isAsked && (await askForPassword());
+    if (!password) throw error;
+    return call(method, path, { ...body, password });
+  }
+}
+
 /** @param {DOMStringMap} wishes @param {any} answer @param {HTMLFormElement | null} form */
 export async function conclude(wishes, answer, form) {
   form?.closest("dialog")?.close();
@@ -88,7 +100,7 @@ async function act(button, form) {
     const values = valuesOf(form ? all("[name]:not(noscript *)", form) : [button]);
     const [method, path] = (wishes.api ?? "").split(" ");
     try {
-      const answer = await call(method, filledIn(path, values), { ...JSON.parse(wishes.body ?? "{}"), ...values });
+      const answer = await callInPerson(method, filledIn(path, values), { ...JSON.parse(wishes.body ?? "{}"), ...values });
       await conclude({ go: form?.dataset.go, ...wishes }, answer, form);
     } catch (error) {
       if (button instanceof HTMLInputElement) button.checked = button.defaultChecked;

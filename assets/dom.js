@@ -58,6 +58,7 @@ export function toast(text, tone = "good") {
 
 /** @param {string} title @param {Node[]} content @param {Node[]} buttons @returns {Promise<string>} the button's value */
 function ask(title, content, buttons) {
+  for (const button of all("button[aria-busy]")) button.ariaBusy = null;
   const row = make("div", { className: "buttons end" }, ...buttons);
   const form = make("form", { method: "dialog", className: "stack" }, make("h2", {}, title), ...content, row);
   const dialog = make("dialog", { ariaLabel: title }, form);
@@ -81,9 +82,20 @@ export async function confirmed(text, button) {
   return (await ask(text.slice(0, end), content, [make("button", {}, t("Cancel")), yes])) === "yes";
 }
 
+/** @returns {Promise<string>} empty if the user would rather not */
+export async function askForPassword() {
+  const input = make("input", { type: "password", autocomplete: "current-password", required: true });
+  const label = make("label", {}, make("span", {}, t("Current password")), input);
+  const hint = make("p", { className: "hint" }, t("If you use single sign-on, sign out and in again instead."));
+  // Not a submit button, so that Enter means the other one.
+  const cancel = make("button", { type: "button", onclick: () => cancel.closest("dialog")?.close() }, t("Cancel"));
+  const buttons = [cancel, make("button", { className: "primary", value: "yes" }, t("Continue"))];
+  const field = make("div", { className: "field" }, label, hint);
+  return (await ask(t("Confirm that it is you"), [field], buttons)) === "yes" ? input.value : "";
+}
+
 /** @param {string} title @param {string} secret */
 export function reveal(title, secret) {
-  for (const button of all("button[aria-busy]")) button.ariaBusy = null;
   const copy = make("button", { type: "button", hidden: !navigator.clipboard }, t("Copy"));
   copy.onclick = () => navigator.clipboard.writeText(secret).then(() => copy.replaceChildren(t("Copied")));
   const advice = make("p", { className: "muted" }, t("Keep this somewhere safe. It is not shown again."));

@@ -87,7 +87,17 @@ async function editTheProfile(): Promise<string> {
   await ada.sees("Not confirmed");
   const token = await muster.logIn("ada@example.com");
   await ada.page.reload();
+  // Ten minutes cannot pass here, so the first answer is the one that an older session gets.
+  const tooOld = { status: 403, json: { code: "reauthentication_required", message: "" } };
+  await ada.page.route("**/account/authenticator*", (route) => route.fulfill(tooOld), { times: 1 });
   await ada.press("Set up an authenticator");
+  await ada.sees("Confirm that it is you");
+  await ada.fill({ "Current password": PASSWORD });
+  ada.wasRefused(403);
+  await ada.check("password-again");
+  const retry = ada.page.waitForRequest("**/account/authenticator*");
+  await ada.page.keyboard.press("Enter");
+  assert.deepEqual((await retry).postDataJSON(), { password: PASSWORD });
   await ada.fill({ "Code from the app": totp(await ada.page.locator(".secret").innerText()) });
   await ada.check("profile");
   await ada.confirm("End the others", "other devices");

@@ -130,6 +130,11 @@ impl Caller {
         Ok(())
     }
 
+    /// An admin has to use the route that every user has, whose caller is `oneself`.
+    pub fn refuse_own_email(&self, user: &UserId) -> Result<()> {
+        if self.role == OperatorRole::Admin { self.refuse_oneself(user, "email") } else { Ok(()) }
+    }
+
     /// Only a root changes another operator.
     pub fn check_may_change(&self, user: &UserId, role: Option<OperatorRole>) -> Result<()> {
         if role.is_some() && self.role != OperatorRole::Root && self.user.as_ref() != Some(user) {

@@ -5,6 +5,7 @@ use utoipa::ToSchema;
 
 use super::UserItem;
 use crate::{
+    backend::identity::Credential,
     http::{
         Shared,
         extract::{Input, Segment},
@@ -49,8 +50,15 @@ pub async fn list_own_addresses(service: Shared, origin: Origin, session: Sessio
 /// Add an address, which is mailed a link to confirm it
 #[utoipa::path(post, path = "/account/addresses", tag = "account", request_body = NewAddress,
     responses((status = 200, description = "The addresses", body = Vec<Address>)))]
-pub async fn add_own_address(service: Shared, origin: Origin, session: Session, Input(body): Input<Object>) -> Listed {
-    let (caller, new) = (session.as_owner(&service, &origin)?, NewAddress::read(body)?);
+pub async fn add_own_address(
+    service: Shared,
+    origin: Origin,
+    session: Session,
+    credential: Credential,
+    Input(body): Input<Object>,
+) -> Listed {
+    let new = NewAddress::read(body)?;
+    let caller = addresses::owner_for(&service, &session, &credential, &new.patch, &origin).await?;
     addresses::add(&service, &caller, session.record.id(), &new.address, &new.patch).await.map(Json)
 }
 
@@ -61,12 +69,12 @@ pub async fn update_own_address(
     service: Shared,
     origin: Origin,
     session: Session,
+    credential: Credential,
     Segment(address): Segment,
     Input(patch): Input<AddressPatch>,
 ) -> Listed {
-    addresses::change(&service, &session.as_owner(&service, &origin)?, session.record.id(), &address, &patch)
-        .await
-        .map(Json)
+    let caller = addresses::owner_for(&service, &session, &credential, &patch, &origin).await?;
+    addresses::change(&service, &caller, session.record.id(), &address, &patch).await.map(Json)
 }
 
 /// Remove one's own address, or cancel its confirmation

@@ -24,6 +24,7 @@ use axum::{
 use http::{header, request::Parts};
 use utoipa_axum::routes;
 
+pub(super) use self::second_factor::PresentPassword;
 use super::{
     access::Rule::{Gateway, Operator, Public, User},
     routes::Routes,

@@ -24,6 +24,13 @@ pub struct Code {
     otp: Secret,
 }
 
+#[derive(Deserialize, ToSchema)]
+pub struct PresentPassword {
+    /// Needed unless this session logged in within the last 10 minutes.
+    #[schema(value_type = Option<String>)]
+    pub password: Option<Secret>,
+}
+
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct RecoveryCodes {
@@ -32,10 +39,15 @@ pub struct RecoveryCodes {
 }
 
 /// Get a secret for an authenticator
-#[utoipa::path(post, path = "/account/second-factor", tag = "account",
+#[utoipa::path(post, path = "/account/second-factor", tag = "account", request_body = PresentPassword,
     responses((status = 200, description = "The secret, which counts once it is activated", body = Enrolment)))]
-pub async fn begin_second_factor(service: Shared, origin: Origin, credential: Credential) -> Result<Json<Enrolment>> {
-    second_factor::begin(&service, &credential, &origin).await.map(Json)
+pub async fn begin_second_factor(
+    service: Shared,
+    origin: Origin,
+    credential: Credential,
+    Input(present): Input<PresentPassword>,
+) -> Result<Json<Enrolment>> {
+    second_factor::begin(&service, &credential, present.password.as_ref(), &origin).await.map(Json)
 }
 
 /// Activate the second factor with its first code

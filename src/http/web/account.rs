@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::Page;
 use crate::{
     backend::identity::Credential,
+    http::{api::PresentPassword, extract::Input},
     model::{Error, Result, caller::Origin, group::GroupRules},
     service::{
         account::{profile, second_factor},
@@ -92,8 +93,13 @@ pub async fn profile(page: Page, origin: Origin, session: Session, credential: C
 }
 
 /// Begins the setting up of a second factor, and gives the part of a page that finishes it.
-pub async fn authenticator(page: Page, origin: Origin, credential: Credential) -> Result<Response> {
-    let enrolment = second_factor::begin(&page.service, &credential, &origin).await?;
+pub async fn authenticator(
+    page: Page,
+    origin: Origin,
+    credential: Credential,
+    Input(present): Input<PresentPassword>,
+) -> Result<Response> {
+    let enrolment = second_factor::begin(&page.service, &credential, present.password.as_ref(), &origin).await?;
     let code = QrCode::encode_text(&enrolment.uri, QrCodeEcc::Low).map_err(Error::internal)?;
     let modules = (0..code.size()).flat_map(|y| (0..code.size()).map(move |x| (x, y)));
     let outline: String =

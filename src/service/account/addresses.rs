@@ -12,11 +12,13 @@ use super::{
     lookup::{self, is_primary},
     password::awakening,
     policy::count_own_change,
+    presence,
     recovery::count_request,
 };
 use crate::{
     backend::{
         db::Sql,
+        identity::Credential,
         leases::Lease,
         mail::parse_address,
         queue,
@@ -29,17 +31,18 @@ use crate::{
     model::{
         Error, Result,
         address::Uses,
-        caller::{Caller, OperatorRole},
+        caller::{Caller, OperatorRole, Origin},
         event::Event,
         id::UserId,
         patch::Patch,
         query::Selection,
         record::{EMAIL, Record, USERNAME, login_key},
-        secret::digest,
+        secret::{Secret, digest},
         time::Time,
     },
     service::{
         Service,
+        auth::gate::Session,
         journal::user_key,
         users::{manageable, operators, update, visible},
     },
@@ -76,11 +79,20 @@ pub struct AddressPatch {
     pub use_for_login: Option<bool>,
     pub use_for_notices: Option<bool>,
     pub use_for_mail: Option<bool>,
+    /// For users themselves, with `primary`: the present password, unless they logged in a moment ago.
+    #[schema(value_type = Option<String>)]
+    pub password: Option<Secret>,
 }
 
 impl AddressPatch {
     /// Users prove an address by its link; only an admin's word counts in place of that.
-    fn check(&self, caller: &Caller) -> Result<()> {
+    fn check(&self, caller: &Caller, user: &UserId) -> Result<()> {
+        if self.primary == Some(true) {
+            caller.refuse_own_email(user)?;
+        }
+        if self.password.is_some() && caller.role >= OperatorRole::Admin {
+            return Err(Error::field("invalid_body", "password", "is not a field of this route"));
+        }
         if self.confirmed.is_some() && caller.role < OperatorRole::Admin {
             return Err(Error::field("field_not_editable", "confirmed", "can only be set by an operator"));
         }
@@ -155,6 +167,21 @@ pub async fn list(service: &Service, caller: &Caller, id: &UserId) -> Result<Vec
     all(service, &user, &accounts::state(&service.db, id).await?).await
 }
 
+/// The user as the caller of this patch. Whoever moves the primary can have the password reset there.
+pub async fn owner_for(
+    service: &Service,
+    session: &Session,
+    credential: &Credential,
+    patch: &AddressPatch,
+    origin: &Origin,
+) -> Result<Caller> {
+    let caller = session.as_owner(service, origin)?;
+    if patch.primary == Some(true) {
+        presence::check(service, session, credential, patch.password.as_ref(), origin).await?;
+    }
+    Ok(caller)
+}
+
 /// Adding an address that is still pending sends its link again.
 pub async fn add(
     service: &Service,
@@ -163,7 +190,7 @@ pub async fn add(
     address: &str,
     patch: &AddressPatch,
 ) -> Result<Vec<Address>> {
-    patch.check(caller)?;
+    patch.check(caller, id)?;
     let address = parse(service, "address", address)?;
     edit(service, caller, id, async |lease, user| {
         if is_primary(user, &address) {
@@ -186,7 +213,7 @@ pub async fn change(
     address: &str,
     patch: &AddressPatch,
 ) -> Result<Vec<Address>> {
-    patch.check(caller)?;
+    patch.check(caller, id)?;
     edit(service, caller, id, async |lease, user| {
         if is_primary(user, address) {
             return change_primary(service, caller, lease, user, patch).await;

@@ -8,6 +8,7 @@ pub(super) mod lookup;
 pub mod password;
 pub mod pending;
 pub(super) mod policy;
+mod presence;
 pub mod profile;
 pub mod recovery;
 pub mod root;

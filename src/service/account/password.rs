@@ -7,7 +7,7 @@ use super::{
     letters::{Post, noticing},
     links,
     lookup::is_primary,
-    policy,
+    policy, presence,
     signup::SignupTimeout,
     stale_sessions::set_at_provider,
 };
@@ -37,10 +37,7 @@ use crate::{
     },
     service::{
         Service,
-        auth::{
-            gate::{self, Session},
-            login,
-        },
+        auth::gate::{self, Session},
         journal::user_key,
         users::{manageable, visible},
     },
@@ -231,11 +228,8 @@ pub async fn change(
         if !account.must_change_password && !policy::may_choose(service, user) {
             return Err(Error::forbidden("password_change_denied", "Users of this group cannot change their password"));
         }
-        check_length(present)?;
         policy::check_strength(service, NEW_PASSWORD, new)?;
-        if !login::is_password_of(service, user, present, origin).await? {
-            return Err(Error::field("wrong_password", "password", "is not the present password"));
-        }
+        presence::check_password(service, &session, present, origin).await?;
         if present == new {
             return Err(policy::reused(NEW_PASSWORD));
         }

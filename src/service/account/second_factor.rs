@@ -6,6 +6,7 @@ use serde::Serialize;
 use totp_rs::{Builder, Totp};
 use utoipa::ToSchema;
 
+use super::presence;
 use crate::{
     backend::{
         db::Sql,
@@ -94,8 +95,15 @@ async fn owner(service: &Service, credential: &Credential, origin: &Origin) -> R
 }
 
 /// Nothing changes for the user until `activate`.
-pub async fn begin(service: &Service, credential: &Credential, origin: &Origin) -> Result<Enrolment> {
-    let (user, secret) = (owner(service, credential, origin).await?.record, random_bytes::<20>());
+pub async fn begin(
+    service: &Service,
+    credential: &Credential,
+    password: Option<&Secret>,
+    origin: &Origin,
+) -> Result<Enrolment> {
+    let session = owner(service, credential, origin).await?;
+    presence::check(service, &session, credential, password, origin).await?;
+    let (user, secret) = (session.record, random_bytes::<20>());
     // The URI's label keeps the two apart with a colon.
     let [issuer, name] =
         [Some(service.settings.accounts.product_name.as_str()), user.text(EMAIL).or(user.text(USERNAME))]

@@ -57,6 +57,9 @@ pub async fn update_along_with(
             if change.after.expiration() != before.expiration() {
                 caller.refuse_oneself(id, "expiration date")?;
             }
+            if change.after.text(EMAIL) != before.text(EMAIL) {
+                caller.refuse_own_email(id)?;
+            }
             // An address that has been the primary must not live on as a further one.
             let old = before.text(EMAIL).filter(|old| !is_primary(&change.after, old));
             write.on_success.extend(old.map(|old| addresses::remove(id, old)));

@@ -13,7 +13,10 @@ fn add(app: &App, session: &Session, body: Value) -> Request {
 async fn a_new_primary_takes_effect_on_confirmation(setup: Setup) {
     let app = setup.start().await;
     let (id, session) = ada(&app).await;
-    let listed = add(&app, &session, json!({ "address": "Lovelace@example.com", "primary": true })).await.ok();
+    let listed =
+        add(&app, &session, json!({ "address": "Lovelace@example.com", "primary": true, "password": PASSWORD }))
+            .await
+            .ok();
     assert_eq!([&listed[1]["confirmed"], &listed[1]["becomesPrimary"]], [false, true]);
     let link = token(&app).await;
     assert_eq!(app.user(&id).await["email"], "ada@example.com");
@@ -132,6 +135,8 @@ async fn the_allow_list_holds_on_every_path_and_overrules_the_deny_list() {
         ] {
             request.await.error(400, "domain_not_allowed");
         }
+        let report = app.import("", format!("_id,userGroup,email\n,user,{email}\n{id},user,{email}\n")).await.ok();
+        assert_eq!(crate::support::each(&report["invalid"], "code"), ["domain_not_allowed"; 2]);
     }
 }
 

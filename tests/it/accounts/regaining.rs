@@ -151,3 +151,65 @@ async fn sessions_and_refresh_tokens_are_bounded() {
     assert_eq!(app.column("SELECT id FROM sessions").await.len(), 200);
     assert_eq!(app.column("SELECT digest FROM refresh_tokens").await.len(), 199 + 1000);
 }
+
+crate::for_each_provider!(a_session_alone_does_not_move_the_primary);
+
+async fn a_session_alone_does_not_move_the_primary(setup: Setup) {
+    let app = setup.start().await;
+    let (id, session) = ada(&app).await;
+    app.post(&format!("/users/{id}/addresses"), json!({ "address": "eve@example.com", "confirmed": true })).await.ok();
+    app.clock.advance(10 * MINUTE);
+    let stolen = Session::from(app.refresh(&session).await.ok());
+    let attempts = |password: Option<&str>| {
+        let new = json!({ "address": "new@example.com", "primary": true, "password": password });
+        let known = json!({ "primary": true, "password": password });
+        [app.post("/account/addresses", new), app.patch("/account/addresses/eve@example.com", known)]
+            .map(|request| request.bearer(&stolen.access))
+    };
+    for (without, wrong) in attempts(None).into_iter().zip(attempts(Some("a-wrong-guess"))) {
+        without.await.error(403, "reauthentication_required");
+        wrong.await.error(400, "wrong_password");
+    }
+    assert_eq!(account(&app, &id).await["addresses"].as_array().unwrap().len(), 2);
+    assert_eq!(app.user(&id).await["email"], "ada@example.com");
+
+    let [_, known] = attempts(Some(PASSWORD));
+    assert_eq!(known.await.ok()[0]["address"], "eve@example.com");
+}
+
+#[tokio::test]
+async fn a_second_factor_is_added_only_with_the_password_or_soon_after_a_login() {
+    let app = Setup::new().start().await;
+    let (_, session) = ada(&app).await;
+    let begin = |path: &str, body: Value| app.post(path, body).bearer(&session.access);
+    app.clock.advance(9 * MINUTE);
+    begin("/account/second-factor", json!({})).await.ok();
+    app.clock.advance(MINUTE);
+    // A login somewhere else says nothing of who holds this session.
+    app.login("ada").await;
+    for path in ["/account/second-factor", "/account/authenticator"] {
+        begin(path, json!({})).await.error(403, "reauthentication_required");
+        begin(path, json!({ "password": "a-wrong-guess" })).await.error(400, "wrong_password");
+        begin(path, json!({ "password": PASSWORD })).await.expect(200);
+    }
+}
+
+#[tokio::test]
+async fn an_admin_cannot_move_their_own_email_through_the_operators_routes() {
+    let app = Setup::new().start().await;
+    let (id, session) = ada(&app).await;
+    set_account(&app, &id, json!({ "operatorRole": "admin" })).await.ok();
+    let new = json!({ "address": "eve@example.com", "primary": true });
+    for request in
+        [app.set(&id, json!({ "email": "eve@example.com" })), app.post(&format!("/users/{id}/addresses"), new.clone())]
+    {
+        request.bearer(&session.access).await.error(403, "operator_protected");
+    }
+    let import = app.import("", format!("_id,email\n{id},eve@example.com\n")).bearer(&session.access);
+    assert_eq!(import.await.ok()["invalid"][0]["code"], "operator_protected");
+    app.set(&id, json!({ "name": "Ada", "email": "ada@example.com" })).bearer(&session.access).await.ok();
+
+    app.post("/account/addresses", new).bearer(&session.access).await.ok();
+    confirm(&app, &token(&app).await).await.no_content();
+    assert_eq!(app.user(&id).await["email"], "eve@example.com");
+}

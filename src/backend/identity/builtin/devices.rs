@@ -5,8 +5,11 @@ use utoipa::ToSchema;
 
 use super::{Builtin, sessions::MAX_SESSIONS};
 use crate::{
-    backend::db::{Sql, sql},
-    model::{Result, time::Time},
+    backend::{
+        db::{Sql, sql},
+        identity::Credential,
+    },
+    model::{Error, Result, time::Time},
 };
 
 #[derive(Serialize, ToSchema)]
@@ -46,6 +49,12 @@ impl Builtin {
             }
         });
         Ok(views.collect())
+    }
+
+    /// When the credential's session began. A refresh does not move this.
+    pub async fn logged_in_at(&self, credential: &Credential) -> Result<Time> {
+        let query = sql!("SELECT created_at FROM sessions WHERE id = ?1", self.session_id(credential).await?);
+        self.db.get(query).await?.map(|row| row.time(0)).ok_or_else(Error::invalid_token)
     }
 
     /// Rejected if the account has no such session.

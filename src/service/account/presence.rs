@@ -1,0 +1,50 @@
+//! A session alone does not change how its account is got into, since it may be stolen.
+
+use std::time::Duration;
+
+use super::policy::check_length;
+use crate::{
+    backend::identity::Credential,
+    model::{Error, Result, caller::Origin, secret::Secret},
+    service::{
+        Service,
+        auth::{gate::Session, login},
+    },
+};
+
+const FRESH_FOR: Duration = Duration::from_secs(10 * 60);
+
+pub(super) async fn check_password(
+    service: &Service,
+    session: &Session,
+    password: &Secret,
+    origin: &Origin,
+) -> Result<()> {
+    check_length(password)?;
+    match login::is_password_of(service, &session.record, password, origin).await? {
+        true => Ok(()),
+        false => Err(Error::field("wrong_password", "password", "is not the present password")),
+    }
+}
+
+/// The password will do, and so will a login of a moment ago, which is all that a user of single sign-on has.
+pub(super) async fn check(
+    service: &Service,
+    session: &Session,
+    credential: &Credential,
+    password: Option<&Secret>,
+    origin: &Origin,
+) -> Result<()> {
+    if let Some(password) = password {
+        return check_password(service, session, password, origin).await;
+    }
+    let refusal = |message| Err(Error::forbidden("reauthentication_required", message));
+    match &service.builtin {
+        // It is short, and cannot be refreshed.
+        _ if session.restricted.is_some() => Ok(()),
+        Some(builtin) if service.now().since(builtin.logged_in_at(credential).await?) < FRESH_FOR => Ok(()),
+        Some(_) => refusal("Send your present password as password, or log in again first"),
+        // An outside provider's token does not tell a login from a refresh.
+        None => refusal("Send your present password as password"),
+    }
+}
