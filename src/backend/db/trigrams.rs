@@ -17,6 +17,7 @@ pub const FIELDS: [&str; 3] = [EMAIL, USERNAME, NAME];
 const MAX_CANDIDATES: u32 = 2000;
 /// More of them rule out hardly anyone else.
 const MAX_TRIGRAMS_PER_PATTERN: usize = 24;
+const PAGES_PER_WRITE: i64 = 100;
 
 /// A statement over the indexed text of the users in `?1`. In the order of `seq`, they are written in one piece.
 macro_rules! over_users {
@@ -36,9 +37,31 @@ pub fn adding(dialect: Dialect, users: Vec<String>) -> Option<Sql> {
 }
 
 /// To run before the users are changed or removed, since the index must be told what it holds of them.
-pub fn removing(dialect: Dialect, users: Vec<String>) -> Option<Sql> {
-    let text = over_users!("INSERT INTO user_trigrams (user_trigrams, rowid, text) SELECT 'delete',");
-    (dialect == Dialect::Sqlite && !users.is_empty()).then(|| sql!(text, users))
+pub fn removing(dialect: Dialect, users: Vec<String>) -> Vec<Sql> {
+    if dialect != Dialect::Sqlite || users.is_empty() {
+        return Vec::new();
+    }
+    vec![
+        sql!(over_users!("INSERT INTO user_trigrams (user_trigrams, rowid, text) SELECT 'delete',"), users),
+        sql!("INSERT INTO trigram_removals VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET writes = writes + 1"),
+    ]
+}
+
+/// A removal only marks trigrams as gone, and they could spell out a name. Rewriting the index drops them. FTS5's
+/// `secure-delete` would do that at once, but at 2 ms a user it makes an import of new names thirty times slower.
+pub async fn purge(db: &Db) -> Result<()> {
+    if db.dialect() != Dialect::Sqlite {
+        return Ok(());
+    }
+    let text = "SELECT writes, (SELECT COUNT(*) FROM user_trigrams_data) FROM trigram_removals";
+    let Some(state) = db.query(sql!(text)).await?.pop() else { return Ok(()) };
+    // A negative number of pages begins a merge of everything, and a positive one goes on with it.
+    for step in 0..=state.int(1) / PAGES_PER_WRITE + 1 {
+        let pages = if step == 0 { -PAGES_PER_WRITE } else { PAGES_PER_WRITE };
+        db.write_deferred(vec![sql!("INSERT INTO user_trigrams (user_trigrams, rank) VALUES ('merge', ?1)", pages)])
+            .await?;
+    }
+    Ok(db.write(vec![sql!("DELETE FROM trigram_removals WHERE writes = ?1", state.int(0))]).await?)
 }
 
 /// The `seq` of every user who may meet the filter, if the index can narrow them down to a few.

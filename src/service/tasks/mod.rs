@@ -9,6 +9,7 @@ use futures_util::future::BoxFuture;
 use super::{Service, account, bulk, users, webhooks};
 use crate::{
     backend::{
+        db::trigrams,
         queue::{self, Task},
         tables::{self, audit},
     },
@@ -66,6 +67,7 @@ pub async fn tidy(service: &Service) -> Result<()> {
     bulk::tidy(service).await?;
     webhooks::tidy(service).await?;
     audit::purge_before(&service.db, now - service.settings.storage.audit_retention).await?;
+    trigrams::purge(&service.db).await?;
     Ok(service.db.write_deferred(vec![queue::purge_given_up(now - KEEP_GIVEN_UP)]).await.map(drop)?)
 }
 

@@ -229,6 +229,12 @@ CREATE TABLE unassigned_actives (
     user_id text NOT NULL COLLATE pg_catalog."C",
     blocked bigint NOT NULL
 );
+CREATE TABLE user_counts (
+    user_group text NOT NULL COLLATE pg_catalog."C",
+    state text NOT NULL COLLATE pg_catalog."C",
+    slot bigint NOT NULL,
+    total bigint NOT NULL
+);
 CREATE TABLE user_logins (
     login text NOT NULL COLLATE pg_catalog."C",
     user_id text NOT NULL COLLATE pg_catalog."C"
@@ -316,6 +322,7 @@ INSERT INTO audit_events VALUES (22, 1797738264350, 'user.updated', 'api-key:6b2
 INSERT INTO audit_events VALUES (23, 1797738264408, 'user.registered', 'api-key:6b274f14299db7ea667a290e', '6b274f18299db7ea667a2940', '["authUserId"]', '6b274f18299db7ea667a2944');
 INSERT INTO audit_events VALUES (24, 1797738264441, 'job.finished', 'muster', 'f9019784-1a1b-482c-b93e-43456af91888', '[]', NULL);
 INSERT INTO audit_events VALUES (25, 1797738267908, 'user.logged_in', '6b274f15299db7ea667a2912', '6b274f15299db7ea667a2912', '[]', '6b274f1b299db7ea667a295b');
+INSERT INTO audit_events VALUES (26, 1797745187203, 'users.exported', 'muster', 'users', '[]', NULL);
 INSERT INTO definitions VALUES ('marker', 'shipped groups', '{}');
 INSERT INTO definitions VALUES ('group', 'user', '{"userGroup":"user","label":"Users","crudSchema":{"$schema":"http://json-schema.org/draft-07/schema#","title":"User","type":"object","properties":{"email":{"title":"Email","type":"string","format":"email","maxLength":254},"username":{"title":"Username","type":"string","minLength":1,"maxLength":254},"name":{"title":"Full name","type":"string","maxLength":200,"x-muster-self-service":true},"givenName":{"title":"Given name","type":"string","maxLength":100,"x-muster-self-service":true},"familyName":{"title":"Family name","type":"string","maxLength":100,"x-muster-self-service":true},"phone":{"title":"Phone","type":"string","maxLength":50,"x-muster-self-service":true},"avatar":{"title":"Avatar","type":"string","maxLength":2000,"x-muster-self-service":true},"description":{"title":"Description","type":"string","maxLength":2000,"x-muster-self-service":true},"owner":{"title":"Owner","type":"string","maxLength":200},"location":{"title":"Location","type":"string","maxLength":200},"externalId":{"title":"External id","type":"string","maxLength":256},"displayName":{"title":"Display name","type":"string","maxLength":256},"nickName":{"title":"Nickname","type":"string","maxLength":256},"title":{"title":"Job title","type":"string","maxLength":256},"employeeNumber":{"title":"Employee number","type":"string","maxLength":256},"department":{"title":"Department","type":"string","maxLength":256},"division":{"title":"Division","type":"string","maxLength":256},"organization":{"title":"Organization","type":"string","maxLength":256},"costCenter":{"title":"Cost center","type":"string","maxLength":256},"managerId":{"title":"Manager","type":"string","maxLength":256},"roles":{"title":"Roles","type":"array","items":{"type":"string","maxLength":200},"maxItems":500},"expirationDate":{"title":"Expires","type":"string","format":"date-time"}},"anyOf":[{"required":["email"]},{"required":["username"]}]},"authUserCreationDisabled":false}');
 INSERT INTO definitions VALUES ('group', 'staff', '{"userGroup":"staff","label":"Staff","crudSchema":{"$schema":"http://json-schema.org/draft-07/schema#","title":"Staff","type":"object","properties":{"email":{"title":"Email","type":"string","format":"email","maxLength":254},"username":{"title":"Username","type":"string","minLength":1,"maxLength":254},"name":{"title":"Full name","type":"string","maxLength":200,"x-muster-self-service":true},"roles":{"title":"Roles","type":"array","items":{"type":"string","maxLength":200},"maxItems":500},"expirationDate":{"title":"Expires","type":"string","format":"date-time"}},"required":["email"]},"authUserCreationDisabled":false}');
@@ -356,6 +363,7 @@ INSERT INTO refresh_tokens VALUES ('24wJ-HQsh7VcRZUNCKhKXEiA3tOgz7fRrjk7TitNihM'
 INSERT INTO schema_version VALUES (1);
 INSERT INTO schema_version VALUES (2);
 INSERT INTO schema_version VALUES (3);
+INSERT INTO schema_version VALUES (4);
 INSERT INTO second_factors VALUES ('6b274f15299db7ea667a2917', 'ae181f9806013c753037298224ea7ed015c7df14', 59924608);
 INSERT INTO sessions VALUES ('6b274f14299db7ea667a290b', 'muster|6b274f11299db7ea667a2905', NULL, 1797738260653, 1800330260653, NULL, 2592000000, NULL, '127.0.0.1', 'Python-urllib/3.11');
 INSERT INTO sessions VALUES ('6b274f17299db7ea667a2939', 'muster|6b274f15299db7ea667a2917', NULL, 1797738263883, 1800330263883, NULL, 2592000000, NULL, '127.0.0.1', 'Python-urllib/3.11');
@@ -366,6 +374,10 @@ INSERT INTO tasks VALUES ('expire:6b274f15299db7ea667a2921', 'expire', '6b274f15
 INSERT INTO tasks VALUES ('webhook_watch', 'webhook_watch', 'webhooks', '{}', 0, 1797738268495, 1797738269495, NULL, 0, NULL);
 INSERT INTO tasks VALUES ('6b274f1c299db7ea667a2961', 'intent', '6b274f15299db7ea667a291c', '{"user":"6b274f15299db7ea667a291c","origin":{"actor":"api-key:6b274f14299db7ea667a290e","request_id":"6b274f1c299db7ea667a295f","headers":[]},"goal":"block","todo":["record"],"doubts":["record","access"],"second_look":false,"account":"muster|6b274f15299db7ea667a291c","made":null,"timers":[],"proof":{"paths":["blocked"],"digest":"HCjy6wlYw9FdsfDw5_K4mYyiuPZ6tCah-7PVYf52-tk"},"committed":false,"event":{"action":"user.blocked","actor":"api-key:6b274f14299db7ea667a290e","subject":"6b274f15299db7ea667a291c","fields":["blocked"],"request_id":"6b274f1c299db7ea667a295f"}}', 1, 1797738268529, 1797738269896, NULL, 1, 'The database failed: new row for relation "users" violates check constraint "held"');
 INSERT INTO throttles VALUES ('qoHdTNkd5-4-9CjmZ9VJWZfong-PdFIfnmZd61dJnKs', 1, 1797741864271, NULL, 20);
+INSERT INTO user_counts VALUES ('user', 'PUBLIC', 0, 5);
+INSERT INTO user_counts VALUES ('user', 'DELETED', 0, 1);
+INSERT INTO user_counts VALUES ('staff', 'PUBLIC', 0, 1);
+INSERT INTO user_counts VALUES ('patient', 'PUBLIC', 0, 1);
 INSERT INTO user_logins VALUES ('root@example.com', '6b274f11299db7ea667a2905');
 INSERT INTO user_logins VALUES ('ada@example.com', '6b274f15299db7ea667a2912');
 INSERT INTO user_logins VALUES ('bruno@example.com', '6b274f15299db7ea667a2917');
@@ -386,7 +398,7 @@ INSERT INTO webhook_deliveries VALUES (2, 'msg_6b274f18299db7ea667a29556b274f182
 INSERT INTO webhook_endpoints VALUES ('6b274f18299db7ea667a294c', 'http://127.0.0.1:37083/hook', '', '["user.updated"]', 1, 'whsec_//ubEyxE1upIqn96EF9mehcd6N1yA9lVuNhTPma4RMg=', 1797738264286);
 SELECT pg_catalog.setval('account_notes_seq_seq', 1, false);
 SELECT pg_catalog.setval('addresses_seq_seq', 1, true);
-SELECT pg_catalog.setval('audit_events_seq_seq', 25, true);
+SELECT pg_catalog.setval('audit_events_seq_seq', 26, true);
 SELECT pg_catalog.setval('password_history_seq_seq', 1, false);
 SELECT pg_catalog.setval('users_seq_seq', 8, true);
 SELECT pg_catalog.setval('webhook_deliveries_seq_seq', 2, true);
@@ -454,6 +466,8 @@ ALTER TABLE ONLY token_marks
     ADD CONSTRAINT token_marks_pkey PRIMARY KEY (digest);
 ALTER TABLE ONLY unassigned_actives
     ADD CONSTRAINT unassigned_actives_pkey PRIMARY KEY (user_id);
+ALTER TABLE ONLY user_counts
+    ADD CONSTRAINT user_counts_pkey PRIMARY KEY (user_group, state, slot);
 ALTER TABLE ONLY user_logins
     ADD CONSTRAINT user_logins_pkey PRIMARY KEY (login);
 ALTER TABLE ONLY users

@@ -141,7 +141,9 @@ async fn neither_an_old_name_nor_a_deleted_user_stays_in_the_search_index() {
     let id = app.create("ada", json!({ "name": "Жук" })).await;
     assert!(holds("жук").await);
     app.set(&id, json!({ "name": "山田郎" })).await.ok();
+    internals::tidy(&app.service).await.unwrap();
     assert_eq!([holds("жук").await, holds("山田郎").await], [false, true]);
     app.delete(&format!("/users/{id}")).await.no_content();
+    internals::tidy(&app.service).await.unwrap();
     assert!(!holds("山田郎").await);
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use muster::internals::{Clock, Time};
 use serde_json::{Value, json};
 
-use crate::support::{App, ManualClock, Session, Setup, each};
+use crate::support::{App, ManualClock, Session, Setup, each, encoded};
 
 macro_rules! from_release {
     ($file:literal) => {
@@ -40,6 +40,9 @@ async fn a_database_of_0_1_0_opens_whole() {
         let now = app.get(route).bearer(fact("apiKey")).await.ok();
         assert!(holds(&now, answer), "{database}: {route} was {answer}, and is {now}");
     }
+    let search = encoded(json!({ "name": { "$regex": "ADÀ 'love", "$options": "i" } }));
+    assert_eq!(each(&app.get(&format!("/users/?_q={search}")).await.ok(), "email"), ["ada@example.com"]);
+    assert_eq!(app.get("/users/count").await.ok(), app.get("/users/").await.ok().as_array().unwrap().len());
     let session = Session::from(facts["session"].clone());
     assert_eq!(app.userinfo(&session).await.ok()["permissions"], json!(["write"]));
     app.refresh(&session).await.ok();

@@ -11,10 +11,12 @@ INSERT INTO user_counts SELECT user_group, state, 0, COUNT(*) FROM users GROUP B
 
 -- SQLite only, from here on.
 
--- The trigrams of each user's email, username and name, by `seq`. A user who is deleted leaves none behind.
+-- The trigrams of each user's email, username and name, by `seq`.
 CREATE VIRTUAL TABLE user_trigrams USING fts5 (
     text, tokenize = 'trigram case_sensitive 1', content = '', detail = none, columnsize = 0
 );
-INSERT INTO user_trigrams (user_trigrams, rank) VALUES ('secure-delete', 1);
 INSERT INTO user_trigrams (rowid, text)
 SELECT seq, fold_case(concat_ws(' ', email, username, document ->> 'name')) FROM users ORDER BY seq;
+
+-- It has its one row while the index may still hold trigrams that were taken out of it.
+CREATE TABLE trigram_removals (id INTEGER PRIMARY KEY, writes BIGINT NOT NULL);

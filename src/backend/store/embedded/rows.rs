@@ -47,7 +47,7 @@ impl Statements {
 
     pub async fn commit(self, db: &Db) -> Result<()> {
         let (dialect, slot) = (db.dialect(), db.dialect().writer_slot());
-        let mut all = Vec::from_iter(trigrams::removing(dialect, self.old_text));
+        let mut all = trigrams::removing(dialect, self.old_text);
         let first_row = all.len();
         all.extend(self.sql);
         all.extend(trigrams::adding(dialect, self.new_text));
