@@ -58,7 +58,7 @@ pub async fn add_own_address(
     Input(body): Input<Object>,
 ) -> Listed {
     let new = NewAddress::read(body)?;
-    let caller = addresses::owner_for(&service, &session, &credential, &new.patch, &origin).await?;
+    let caller = addresses::owner_for(&service, &session, &credential, &new.address, &new.patch, &origin).await?;
     addresses::add(&service, &caller, session.record.id(), &new.address, &new.patch).await.map(Json)
 }
 
@@ -73,7 +73,7 @@ pub async fn update_own_address(
     Segment(address): Segment,
     Input(patch): Input<AddressPatch>,
 ) -> Listed {
-    let caller = addresses::owner_for(&service, &session, &credential, &patch, &origin).await?;
+    let caller = addresses::owner_for(&service, &session, &credential, &address, &patch, &origin).await?;
     addresses::change(&service, &caller, session.record.id(), &address, &patch).await.map(Json)
 }
 

@@ -79,17 +79,14 @@ pub struct AddressPatch {
     pub use_for_login: Option<bool>,
     pub use_for_notices: Option<bool>,
     pub use_for_mail: Option<bool>,
-    /// For users themselves, with `primary`: the present password, unless they logged in a moment ago.
+    /// For users themselves, to replace the primary or switch it off: the present password.
     #[schema(value_type = Option<String>)]
     pub password: Option<Secret>,
 }
 
 impl AddressPatch {
     /// Users prove an address by its link; only an admin's word counts in place of that.
-    fn check(&self, caller: &Caller, user: &UserId) -> Result<()> {
-        if self.primary == Some(true) {
-            caller.refuse_own_email(user)?;
-        }
+    fn check(&self, caller: &Caller) -> Result<()> {
         if self.password.is_some() && caller.role >= OperatorRole::Admin {
             return Err(Error::field("invalid_body", "password", "is not a field of this route"));
         }
@@ -97,6 +94,18 @@ impl AddressPatch {
             return Err(Error::field("field_not_editable", "confirmed", "can only be set by an operator"));
         }
         Ok(())
+    }
+
+    /// Whoever moves the primary can have the password reset there, and whoever switches it off shuts its owner out.
+    fn displaces_primary(&self, user: &Record, address: &str) -> bool {
+        match is_primary(user, address.trim()) {
+            true => self.use_for_login == Some(false) || self.use_for_notices == Some(false),
+            false => self.primary == Some(true),
+        }
+    }
+
+    fn check_for(&self, caller: &Caller, user: &Record, address: &str) -> Result<()> {
+        if self.displaces_primary(user, address) { caller.refuse_own_email(user.id()) } else { Ok(()) }
     }
 
     fn applied_to(&self, uses: Uses) -> Uses {
@@ -167,16 +176,17 @@ pub async fn list(service: &Service, caller: &Caller, id: &UserId) -> Result<Vec
     all(service, &user, &accounts::state(&service.db, id).await?).await
 }
 
-/// The user as the caller of this patch. Whoever moves the primary can have the password reset there.
+/// The user as the caller of this patch.
 pub async fn owner_for(
     service: &Service,
     session: &Session,
     credential: &Credential,
+    address: &str,
     patch: &AddressPatch,
     origin: &Origin,
 ) -> Result<Caller> {
     let caller = session.as_owner(service, origin)?;
-    if patch.primary == Some(true) {
+    if patch.displaces_primary(&session.record, address) {
         presence::check(service, session, credential, patch.password.as_ref(), origin).await?;
     }
     Ok(caller)
@@ -190,9 +200,10 @@ pub async fn add(
     address: &str,
     patch: &AddressPatch,
 ) -> Result<Vec<Address>> {
-    patch.check(caller, id)?;
+    patch.check(caller)?;
     let address = parse(service, "address", address)?;
     edit(service, caller, id, async |lease, user| {
+        patch.check_for(caller, user, &address)?;
         if is_primary(user, &address) {
             return change_primary(service, caller, lease, user, patch).await;
         }
@@ -213,8 +224,9 @@ pub async fn change(
     address: &str,
     patch: &AddressPatch,
 ) -> Result<Vec<Address>> {
-    patch.check(caller, id)?;
+    patch.check(caller)?;
     edit(service, caller, id, async |lease, user| {
+        patch.check_for(caller, user, address)?;
         if is_primary(user, address) {
             return change_primary(service, caller, lease, user, patch).await;
         }

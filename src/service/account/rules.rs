@@ -227,6 +227,7 @@ pub async fn change(service: &Service, caller: &Caller, id: &UserId, patch: &Acc
             return Err(Error::conflict("limit_reached", format!("A user can have {MAX_NOTES} notes")));
         }
         if patch.locked_until.is_some() {
+            caller.refuse_oneself(id, "lock-out")?;
             statements.push(throttles::lift(&throttle_subjects(&user)));
             names.push("lockedUntil".into());
         }

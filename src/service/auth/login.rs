@@ -163,7 +163,9 @@ pub(in crate::service) async fn is_password_of(
 ) -> Result<bool> {
     let name = known_name(user);
     let outcome = match &service.builtin {
-        Some(builtin) => prove(service, builtin, &LoginThrottle::new(name, origin), name, password).await.map(drop),
+        Some(builtin) => prove(service, builtin, &LoginThrottle::new(name, origin), name, password)
+            .await
+            .map(|proven| Some(proven.account)),
         None => {
             let login =
                 Login { username: name.into(), password: password.clone(), connection: None, wants_cookie: false };
@@ -171,16 +173,15 @@ pub(in crate::service) async fn is_password_of(
                 let grant = service.identity.login(&login, origin).await?;
                 let proven = service.identity.authenticate(&grant.credential(), origin).await;
                 discard(service, &grant, origin).await;
-                // Another connection may have an account of the same name.
-                let is_theirs = proven?.claim(&service.settings.users.user_id_claim) == user.account();
-                if is_theirs { Ok(()) } else { Err(wrong_credentials()) }
+                Ok(proven?.claim(&service.settings.users.user_id_claim).map(str::to_owned))
             };
             checked.await
         }
     };
     match outcome {
         Err(error) if error.code == wrong_credentials().code => Ok(false),
-        outcome => outcome.map(|()| true),
+        // The name may have passed to another user just now, or be that of an account in another connection.
+        outcome => outcome.map(|account| account.as_deref() == user.account()),
     }
 }
 

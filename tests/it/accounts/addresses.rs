@@ -40,7 +40,7 @@ async fn a_further_address_logs_in_once_confirmed(setup: Setup) {
         .error(400, "field_not_editable");
     add(&app, &session, json!({ "address": "home@example.com" })).await.ok();
     change("home@example.com", json!({ "confirmed": true })).await.error(400, "field_not_editable");
-    change("ada@example.com", json!({ "useForLogin": false })).await.error(409, "last_login");
+    change("ada@example.com", json!({ "useForLogin": false, "password": PASSWORD })).await.error(409, "last_login");
     app.try_login("home@example.com", PASSWORD).await.expect(401);
     confirm(&app, &token(&app).await).await.no_content();
     assert_eq!(app.userinfo(&app.login("home").await).await.ok()["email"], "ada@example.com");
@@ -48,7 +48,7 @@ async fn a_further_address_logs_in_once_confirmed(setup: Setup) {
     change("home@example.com", json!({ "useForLogin": false, "useForMail": false })).await.ok();
     app.try_login("home@example.com", PASSWORD).await.expect(401);
     assert_eq!(change("home@example.com", json!({ "useForLogin": true })).await.ok()[1]["useForMail"], false);
-    change("ada@example.com", json!({ "useForLogin": false })).await.ok();
+    change("ada@example.com", json!({ "useForLogin": false, "password": PASSWORD })).await.ok();
     app.delete("/account/addresses/home@example.com").bearer(&session.access).await.error(409, "last_login");
     app.delete("/account/addresses/ada@example.com").bearer(&session.access).await.error(409, "primary_address");
     app.try_login("ada@example.com", PASSWORD).await.error(401, "invalid_credentials");

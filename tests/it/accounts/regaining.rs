@@ -3,7 +3,7 @@
 use muster_mocks::{Fault, Matcher, Service};
 
 use super::*;
-use crate::support::{PASSWORD, Setup};
+use crate::support::{PASSWORD, Provider, Setup};
 
 crate::for_setups!(a_kept_refresh_answer_revives_nothing:
     auth0 = Setup::new().provider(Provider::Auth0), keycloak = Setup::new().provider(Provider::Keycloak));
@@ -170,6 +170,10 @@ async fn a_session_alone_does_not_move_the_primary(setup: Setup) {
         without.await.error(403, "reauthentication_required");
         wrong.await.error(400, "wrong_password");
     }
+    for silencing in [json!({ "useForLogin": false }), json!({ "useForNotices": false })] {
+        let request = app.patch("/account/addresses/ADA@example.com", silencing);
+        request.bearer(&stolen.access).await.error(403, "reauthentication_required");
+    }
     assert_eq!(account(&app, &id).await["addresses"].as_array().unwrap().len(), 2);
     assert_eq!(app.user(&id).await["email"], "ada@example.com");
 
@@ -195,14 +199,18 @@ async fn a_second_factor_is_added_only_with_the_password_or_soon_after_a_login()
 }
 
 #[tokio::test]
-async fn an_admin_cannot_move_their_own_email_through_the_operators_routes() {
+async fn an_admin_cannot_get_round_that_through_the_operators_routes() {
     let app = Setup::new().start().await;
     let (id, session) = ada(&app).await;
     set_account(&app, &id, json!({ "operatorRole": "admin" })).await.ok();
     let new = json!({ "address": "eve@example.com", "primary": true });
-    for request in
-        [app.set(&id, json!({ "email": "eve@example.com" })), app.post(&format!("/users/{id}/addresses"), new.clone())]
-    {
+    for request in [
+        app.set(&id, json!({ "email": "eve@example.com" })),
+        app.post(&format!("/users/{id}/addresses"), new.clone()),
+        app.patch(&format!("/users/{id}/addresses/ada@example.com"), json!({ "useForNotices": false })),
+        // This would allow any number of guesses at the password.
+        set_account(&app, &id, json!({ "lockedUntil": null })),
+    ] {
         request.bearer(&session.access).await.error(403, "operator_protected");
     }
     let import = app.import("", format!("_id,email\n{id},eve@example.com\n")).bearer(&session.access);
@@ -212,4 +220,20 @@ async fn an_admin_cannot_move_their_own_email_through_the_operators_routes() {
     app.post("/account/addresses", new).bearer(&session.access).await.ok();
     confirm(&app, &token(&app).await).await.no_content();
     assert_eq!(app.user(&id).await["email"], "eve@example.com");
+}
+
+/// The store is edited directly, which leaves a record with the name of another user's account.
+#[tokio::test]
+async fn another_accounts_password_proves_nothing() {
+    for provider in [Provider::Builtin, Provider::Auth0Client] {
+        let app = Setup::new().crud().provider(provider).start().await;
+        let (id, session) = ada(&app).await;
+        let eve = app.create("eve", json!({})).await;
+        app.crud().remove("/users", &eve);
+        let mut record = app.crud().document("/users", &id).unwrap();
+        record["email"] = "eve@example.com".into();
+        app.crud().remove("/users", &id);
+        app.crud().seed("/users", record);
+        change_password(&app, &session.access, PASSWORD, NEW_PASSWORD).await.error(400, "wrong_password");
+    }
 }
