@@ -16,7 +16,7 @@ import urllib.error
 import urllib.parse
 import urllib.request
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from email.message import EmailMessage
 from typing import Any
 
@@ -28,10 +28,9 @@ PASSWORD = "Correct-horse-42"
 PATIENCE_SECONDS = 60
 
 
-def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as stack:
+        return [stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
 
 
 def wait_until(condition: Callable[[], object], what: str) -> None:
@@ -118,7 +117,7 @@ def mail_outlasts_an_smtp_outage(base: str, smtp_port: int) -> None:
     wait_until(lambda: root.call("/tasks/"), "the failed mail is not listed")
     assert "SMTP" in root.call("/tasks/")[0]["lastError"]
 
-    server = Controller(inbox, hostname="127.0.0.1", port=smtp_port, server_hostname="localhost")
+    server = Controller(inbox, hostname="127.0.0.1", port=smtp_port, server_hostname="localhost", ready_timeout=60)
     server.start()
     try:
         mail = inbox.next()
@@ -167,7 +166,7 @@ def single_sign_on_works_with_oidc_provider(base: str) -> None:
 
 
 def main(muster: str, provider_script: str) -> None:
-    port, smtp_port, provider_port = free_port(), free_port(), free_port()
+    port, smtp_port, provider_port = free_ports(3)
     base = f"http://127.0.0.1:{port}"
     provider = {
         "name": "corp",

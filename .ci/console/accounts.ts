@@ -98,11 +98,12 @@ async function editTheProfile(): Promise<string> {
   const retry = ada.page.waitForRequest("**/account/authenticator*");
   await ada.page.keyboard.press("Enter");
   assert.deepEqual((await retry).postDataJSON(), { password: PASSWORD });
-  await ada.fill({ "Code from the app": totp(await ada.page.locator(".secret").innerText()) });
+  await ada.sees("Code from the app");
   await ada.check("profile");
   await ada.confirm("End the others", "other devices");
   await ada.page.locator("#sessions li:only-child").waitFor();
   assert.equal((await fetch(`${muster.url}/userinfo`, { headers: { authorization: `Bearer ${token}` } })).status, 401);
+  await ada.fill({ "Code from the app": totp(await ada.page.locator(".secret").innerText()) });
   await ada.press("Turn on");
   const codes = await ada.page.locator("dialog .secret").innerText();
   await ada.check("recovery-codes");

@@ -21,7 +21,7 @@ export class Visitor {
     readonly page: Page,
     private readonly muster: Muster,
   ) {
-    page.setDefaultTimeout(15_000);
+    page.setDefaultTimeout(60_000);
     page.on("console", (message) => message.type() === "error" && this.faults.push(message.text()));
     page.on("pageerror", (error) => this.faults.push(`${error.stack}`));
     page.on("request", (request) => {

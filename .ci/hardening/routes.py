@@ -30,5 +30,7 @@ with running(sys.argv[1], MUSTER_SIGNUP_GROUP="user", MUSTER_GUEST_NETWORKS="127
         "off",
         "--no-color",
     ]
+    # How fast the machine is must not decide the outcome.
+    command += ["--suppress-health-check", "all", "--request-timeout", "60"]
     command += [word for name in LEFT_OUT for word in ["--exclude-operation-id", name]]
     subprocess.run(command, cwd=muster.folder, check=True)

@@ -29,13 +29,15 @@ struct Load<'a> {
     app: &'a App,
     urls: RefCell<Vec<String>>,
     http: reqwest::Client,
+    has_promised: Cell<bool>,
     stopping: Cell<bool>,
 }
 
 /// What Muster acknowledged.
 #[derive(Default)]
 struct Promises {
-    expiring: Vec<(String, String)>,
+    expiring: Vec<String>,
+    mailed: Vec<String>,
     deleted: Vec<String>,
 }
 
@@ -61,8 +63,9 @@ impl Load<'_> {
             let email = format!("w{seed}n{number}@example.com");
             let expires = number % 2 == 0;
             let mut user = json!({ "userGroup": "user", "email": email, "roles": ["x"] });
+            let expiry = self.app.service.now() + Duration::from_secs(5);
             if expires {
-                user["expirationDate"] = self.app.date_in(Duration::from_secs(5)).into();
+                user["expirationDate"] = expiry.into();
             }
             let Some(created) = self.send(dice, ("POST", format!("/users/?sendResetPwdEmail={expires}"), user)).await
             else {
@@ -70,7 +73,10 @@ impl Load<'_> {
             };
             let id = created["_id"].as_str().unwrap().to_owned();
             if expires {
-                promises.expiring.push((id, email));
+                promises.expiring.push(id);
+                // A user who has expired by the time of their creation is sent nothing.
+                promises.mailed.extend((self.app.service.now() < expiry).then_some(email));
+                self.has_promised.set(self.has_promised.get() || !promises.mailed.is_empty());
                 continue;
             }
             for operation in [(); 4].map(|()| Operation::random(dice)) {
@@ -91,6 +97,7 @@ async fn start(app: &App, replica: usize) -> Server {
 
 async fn havoc(load: &Load<'_>, servers: &mut [Server]) {
     let dice = &mut Dice::new(5);
+    eventually(async || load.has_promised.get()).await;
     for kill in 0..KILLS {
         tokio::time::sleep(Duration::from_millis(200 + dice.below(500) as u64)).await;
         let replica = dice.below(servers.len());
@@ -115,6 +122,7 @@ async fn nothing_is_lost_or_orphaned(setup: Setup) {
         app: &app,
         urls: servers.iter().map(|server| server.url.clone()).collect::<Vec<_>>().into(),
         http: client(),
+        has_promised: false.into(),
         stopping: false.into(),
     };
 
@@ -162,15 +170,10 @@ async fn nothing_is_lost_or_orphaned(setup: Setup) {
             .map(|mail| mail.split("To: ").nth(1).unwrap().lines().next().unwrap().to_owned())
             .collect(),
     };
-    assert!(promises.iter().any(|promised| !promised.expiring.is_empty()));
     for promised in promises {
         assert!(promised.deleted.iter().all(|id| record(id).is_none()));
-        assert!(
-            promised
-                .expiring
-                .iter()
-                .all(|(id, email)| record(id).unwrap()["blocked"] == true && mailed.contains(email))
-        );
+        assert!(promised.expiring.iter().all(|id| record(id).unwrap()["blocked"] == true));
+        assert!(promised.mailed.iter().all(|email| mailed.contains(email)));
     }
     // Each process sends two at a time, and the database's restart is a kill for both replicas.
     assert!(mailed.len() - BTreeSet::from_iter(&mailed).len() <= 2 * (KILLS + 2));

@@ -114,7 +114,7 @@ async fn it_takes_a_user_managers_place_with_that_environment_alone() {
     let theirs = [
         ("MONGODB_URL", "mongodb://unused"),
         ("GROUPS_HEADER_KEY", "miausergroups"),
-        ("WAIT_BEFORE_SERVER_CLOSE_SEC", "2"),
+        ("WAIT_BEFORE_SERVER_CLOSE_SEC", "6"),
     ];
     world.settings.extend(theirs.map(|(name, value)| (name.into(), value.into())));
     let mut server = Server::start(command(&world, &[])).await;
@@ -148,7 +148,7 @@ async fn it_takes_a_user_managers_place_with_that_environment_alone() {
     eventually(async || server.log.lock().unwrap().contains("shutting down")).await;
     world.wire.inject(
         Matcher::to(Service::Auth0Client).method("POST").path("/users"),
-        Fault::Delay(Duration::from_millis(2500)),
+        Fault::Delay(Duration::from_millis(6500)),
         1,
     );
     assert_eq!(create("bruno").await.unwrap().status(), 200);

@@ -75,10 +75,15 @@ async fn a_failing_store_is_named_with_the_call_and_its_status() {
 }
 
 #[tokio::test]
-async fn redirects_are_not_followed_and_slow_answers_time_out() {
-    let app = Setup::new().crud().set("MUSTER_UPSTREAM_TIMEOUT", "500ms").start().await;
+async fn redirects_are_not_followed() {
+    let app = Setup::new().crud().start().await;
     app.wire.inject(to_crud("GET"), Fault::Status(307), 1);
     assert!(app.get("/users/count").await.error(500, "upstream_error").contains("307"));
+}
+
+#[tokio::test]
+async fn slow_answers_time_out() {
+    let app = Setup::new().crud().set("MUSTER_UPSTREAM_TIMEOUT", "500ms").start().await;
     app.wire.inject(to_crud("GET"), Fault::HangBefore, 1);
     assert!(app.get("/users/count").await.error(500, "upstream_error").contains("timed out"));
 }
