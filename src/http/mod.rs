@@ -34,14 +34,14 @@ use crate::{model::Error, service::Service};
 
 type Shared = axum::extract::State<Arc<Service>>;
 
-fn all_routes() -> Routes {
+fn all_routes(table: Routes) -> Routes {
     [api::routes, bulk::routes, integrations::routes, scim::routes, web::routes, console::routes]
         .into_iter()
-        .fold(Routes::new(), |table, add| add(table))
+        .fold(table, |table, add| add(table))
 }
 
 pub fn openapi() -> OpenApi {
-    all_routes().into_document()
+    all_routes(Routes::documented()).into_document()
 }
 
 pub fn router(service: &Arc<Service>) -> Router {
@@ -52,7 +52,7 @@ pub fn router(service: &Arc<Service>) -> Router {
         let message = "This route takes another method";
         refusal(&uri, Error::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", message))
     };
-    let mut router = all_routes()
+    let mut router = all_routes(Routes::new())
         .into_router(service)
         .fallback(unknown)
         .method_not_allowed_fallback(wrong_method)

@@ -32,17 +32,22 @@ pub type Handler = MethodRouter<Arc<Service>>;
 type Wrapper = fn(Handler) -> Handler;
 
 pub struct Routes {
-    document: OpenApi,
+    /// It takes several MiB, so a table that is only to serve has none.
+    document: Option<OpenApi>,
     handlers: Vec<(String, Rule, Handler, Wrapper)>,
 }
 
 impl Routes {
     pub fn new() -> Self {
+        Self { document: None, handlers: Vec::new() }
+    }
+
+    pub fn documented() -> Self {
         let mut document = Base::openapi();
         let components = document.components.get_or_insert_default();
         components.add_security_scheme("bearer", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
         components.add_security_scheme("sid", SecurityScheme::ApiKey(ApiKey::Cookie(ApiKeyValue::new("sid"))));
-        Self { document, handlers: Vec::new() }
+        Self { document: Some(document), handlers: Vec::new() }
     }
 
     /// Takes what `routes!` makes of a documented handler.
@@ -52,8 +57,10 @@ impl Routes {
             operations.into_iter().flatten().for_each(|operation| describe(operation, rule));
             self = self.add_page(rule, path, handler.clone());
         }
-        self.document.paths.merge(paths);
-        self.document.components.get_or_insert_default().schemas.extend(schemas);
+        if let Some(document) = &mut self.document {
+            document.paths.merge(paths);
+            document.components.get_or_insert_default().schemas.extend(schemas);
+        }
         self
     }
 
@@ -73,7 +80,7 @@ impl Routes {
     }
 
     pub fn into_document(self) -> OpenApi {
-        self.document
+        self.document.unwrap_or_default()
     }
 
     /// A collection answers with or without its final slash.

@@ -25,8 +25,6 @@ const MAX_WAITING: usize = 256;
 const MIN_PASSWORD_CHARS: usize = 8;
 /// A thread keeps its memory between hashes, which saves the page faults, and gives it back after this.
 const KEEP_MEMORY_FOR: Duration = Duration::from_millis(500);
-/// Allocators return a block this large to the system when it is freed. What is not used of it costs nothing.
-const RESERVED_KIB: usize = 33 * 1024;
 
 type Memory = Vec<Block>;
 type Job = Box<dyn FnOnce(&mut Memory) + Send>;
@@ -35,7 +33,6 @@ pub struct Passwords(mpsc::SyncSender<Job>);
 
 fn derive(password: &Secret, salt: &[u8], params: Params, memory: &mut Memory) -> Result<[u8; 32]> {
     let mut hash = [0; 32];
-    memory.reserve_exact(RESERVED_KIB.saturating_sub(memory.len()));
     memory.resize(params.block_count(), Block::default());
     let argon2 = Argon2::new(Algorithm::Argon2id, Version::V0x13, params);
     let hashed = argon2.hash_password_into_with_memory(password.expose().as_bytes(), salt, &mut hash, memory);
