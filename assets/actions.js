@@ -100,7 +100,8 @@ async function act(button, form) {
     const values = valuesOf(form ? all("[name]:not(noscript *)", form) : [button]);
     const [method, path] = (wishes.api ?? "").split(" ");
     try {
-      const answer = await callInPerson(method, filledIn(path, values), { ...JSON.parse(wishes.body ?? "{}"), ...values });
+      const body = { ...JSON.parse(wishes.body ?? "{}"), ...values };
+      const answer = await callInPerson(method, filledIn(path, values), body);
       await conclude({ go: form?.dataset.go, ...wishes }, answer, form);
     } catch (error) {
       if (button instanceof HTMLInputElement) button.checked = button.defaultChecked;

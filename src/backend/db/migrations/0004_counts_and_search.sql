@@ -15,6 +15,9 @@ INSERT INTO user_counts SELECT user_group, state, 0, COUNT(*) FROM users GROUP B
 CREATE VIRTUAL TABLE user_trigrams USING fts5 (
     text, tokenize = 'trigram case_sensitive 1', content = '', detail = none, columnsize = 0
 );
+-- Pieces of the index are then merged sixteen at a time, by the write that adds the last. Merging four at a time, and
+-- a little with every write, doubled the cost of creating users after a large import.
+INSERT INTO user_trigrams (user_trigrams, rank) VALUES ('automerge', 0);
 INSERT INTO user_trigrams (rowid, text)
 SELECT seq, fold_case(concat_ws(' ', email, username, document ->> 'name')) FROM users ORDER BY seq;
 
