@@ -7,18 +7,20 @@ import subprocess
 import tempfile
 import time
 import urllib.request
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 ROOT = Path(__file__).resolve().parent.parent
 RELEASE = ROOT / "target/release"
 WORK = ROOT / "target/bench"
-SECONDS = 5
+SECONDS = 3
+ROUNDS = 5
 CONNECTIONS = 16
 OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+Round = TypeVar("Round")
 
 
 class Request(NamedTuple):
@@ -125,14 +127,27 @@ def wrk(server: Server, work: Work, seconds: int, connections: int = CONNECTIONS
     return count, microseconds / 1e6, p99 / 1000
 
 
-def measure(server: Server, work: Work, warm_up: int = 1, also: Sequence[int] = ()) -> Result:
-    """`also` are further processes whose CPU time counts."""
-    wrk(server, work, warm_up)
-    server.reset_peak()
-    before = cpu_seconds([server.pid, *also])
+def measure(server: Server, work: Work) -> Result:
+    """The peak is the highest since the server's `reset_peak`."""
+    before = cpu_seconds([server.pid])
     count, seconds, p99 = wrk(server, work, SECONDS)
-    cpu = cpu_seconds([server.pid, *also]) - before
+    cpu = cpu_seconds([server.pid]) - before
     return Result(count / seconds, cpu / count * 1e6, p99, server.mib("VmHWM"))
+
+
+def middle(run: Callable[[], Round], ratio: Callable[[Round], float]) -> Round:
+    """The round with the median ratio. A shared machine changes speed, so each round measures both sides."""
+    return sorted((run() for _ in range(ROUNDS)), key=ratio)[ROUNDS // 2]
+
+
+def compare(ours: Server, work: Work, theirs: Server, their_work: Work, warm_up: int = 1) -> tuple[Result, Result]:
+    """`warm_up` is theirs. Our peak is that of all rounds."""
+    wrk(theirs, their_work, warm_up)
+    wrk(ours, work, 1)
+    ours.reset_peak()
+    pair = middle(lambda: (measure(ours, work), measure(theirs, their_work)), lambda two: two[0].cpu_us / two[1].cpu_us)
+    pair[0].peak_mib = ours.mib("VmHWM")
+    return pair
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -20,9 +20,11 @@ from harness import (
     Request,
     Result,
     Work,
+    compare,
     cpu_seconds,
     free_port,
     measure,
+    middle,
     serving,
     table,
     verdict,
@@ -51,13 +53,13 @@ def figures(result: Result) -> list[str]:
 def api(folder: Path) -> None:
     place = {"MUSTER_DATA_DIR": str(folder / "data")}
     work = seed_muster(place, USERS)
-    with muster(place) as server:
+    with muster(place) as server, peer(folder) as other:
         time.sleep(2)
-        idle = server.mib()
-        ours = {name: measure(server, load) for name, load in work.items()}
-    with peer(folder) as server:
-        peer_idle = server.mib()
-        theirs = {name: measure(server, load, PEER_WARM_UP) for name, load in seed_peer(folder).items()}
+        idle, own, peer_idle = server.mib(), server.mib("RssAnon"), other.mib()
+        their_work = seed_peer(folder)
+        their_work["count"] = their_work["list"]
+        pairs = {name: compare(server, load, other, their_work[name], PEER_WARM_UP) for name, load in work.items()}
+    ours, theirs = ({name: pair[side] for name, pair in pairs.items()} for side in [0, 1])
     page, count = ours["list"], ours["count"]
     ours["both"] = Result(
         1 / (1 / page.rate + 1 / count.rate), page.cpu_us + count.cpu_us, page.p99_ms + count.p99_ms, count.peak_mib
@@ -92,7 +94,7 @@ def api(folder: Path) -> None:
     )
     peak = max(result.peak_mib for result in ours.values())
     print(
-        f"Idle: {idle:.0f} MiB (20: {verdict(idle <= 20)}), the peer {peer_idle:.0f} MiB. Peak: {peak:.0f} MiB ({verdict(peak < MEMORY_LIMIT)}).\n"
+        f"Idle: {idle:.0f} MiB (20: {verdict(idle <= 20)}), {own:.0f} of them not mapped from files; the peer {peer_idle:.0f} MiB. Peak: {peak:.0f} MiB ({verdict(peak < MEMORY_LIMIT)}).\n"
     )
 
 
@@ -102,12 +104,21 @@ def logins(folder: Path) -> None:
         seed_muster(place, USERS, 200)["userinfo"],
         Work([login(member(n)) for n in range(200)], "accessToken"),
     )
-    bare = float(subprocess.run([RELEASE / "hash-rate"], check=True, capture_output=True).stdout)
     with muster(place) as server, ThreadPoolExecutor(1) as pool:
-        alone, ours = measure(server, userinfo), measure(server, flood)
-        flooding = pool.submit(wrk, server, flood, SECONDS + 2)
-        during = measure(server, userinfo)
-        flooding.result()
+
+        def beside_bare() -> tuple[Result, float]:
+            rate = subprocess.run([RELEASE / "hash-rate"], check=True, capture_output=True).stdout
+            return measure(server, flood), float(rate)
+
+        def in_a_flood() -> tuple[Result, Result]:
+            alone, flooding = measure(server, userinfo), pool.submit(wrk, server, flood, SECONDS + 2)
+            time.sleep(1)
+            during = measure(server, userinfo)
+            flooding.result()
+            return alone, during
+
+        ours, bare = middle(beside_bare, lambda two: two[0].rate / two[1])
+        alone, during = middle(in_a_flood, lambda two: two[1].rate / two[0].rate)
     share, kept = ours.rate / bare, during.rate / alone.rate
     rows = [
         ["Login", *figures(ours), f"{share:.0%} of bare Argon2id's {bare:.0f}/s", f"90%: {verdict(share >= 0.9)}"],
@@ -150,11 +161,12 @@ def proxy(folder: Path) -> None:
         "MUSTER_ROOT_EMAIL": "",
         "MUSTER_ROOT_PASSWORD": "",
     }
-    with serving(nginx(folder, "upstream", upstream, "", f"return 200 '{page}';"), upstream, {}):
-        with serving(nginx(folder, "proxy", port, pool, passing), port, {}) as server:
-            theirs = measure(server, work, PEER_WARM_UP)
-        with muster({"MUSTER_DATA_DIR": str(folder / "data"), **crud, **platform}) as server:
-            ours = measure(server, work)
+    with (
+        serving(nginx(folder, "upstream", upstream, "", f"return 200 '{page}';"), upstream, {}),
+        serving(nginx(folder, "proxy", port, pool, passing), port, {}) as other,
+        muster({"MUSTER_DATA_DIR": str(folder / "data"), **crud, **platform}) as server,
+    ):
+        ours, theirs = compare(server, work, other, work, PEER_WARM_UP)
     ratio = ours.cpu_us / theirs.cpu_us
     rows = [
         ["nginx", *figures(theirs), "", ""],
@@ -188,32 +200,37 @@ def timed(command: list[str | Path], environment: dict[str, str]) -> tuple[float
     return time.perf_counter() - started, peak
 
 
-def shell_import(folder: Path, file: Path) -> float:
-    """Into a table that has an index for each of the users table's own."""
+def shell_import(folder: Path, file: Path) -> tuple[float, float]:
+    """Seconds to fill a table that has an index for each of the users table's own, and then to add the trigrams."""
     columns = "userGroup, email, username, name, phone, location, roles"
     indexes = [f"CREATE INDEX by_{name} ON users ({name});" for name in ["userGroup", "email", "username", "location"]]
     with closing(sqlite3.connect(folder / "shell.db")) as database:
         database.executescript(
             f"PRAGMA journal_mode = WAL; CREATE TABLE users ({columns}); {' '.join(indexes)} CREATE UNIQUE INDEX by_id ON users (phone);"
         )
-    return timed(
-        ["sqlite3", folder / "shell.db", "PRAGMA synchronous = FULL", f".import --csv --skip 1 {file} users"], {}
-    )[0]
+    trigrams = """CREATE VIRTUAL TABLE trigrams USING fts5 (text, tokenize = trigram, content = '', detail = none, columnsize = 0);
+        INSERT INTO trigrams (rowid, text) SELECT rowid, email || ' ' || username || ' ' || name FROM users"""
+    shell: list[str | Path] = ["sqlite3", folder / "shell.db", "PRAGMA synchronous = FULL"]
+    return timed([*shell, f".import --csv --skip 1 {file} users"], {})[0], timed([*shell, trigrams], {})[0]
 
 
 def imports(folder: Path) -> None:
     def run(users: int) -> tuple[float, float]:
-        return timed(
-            [RELEASE / "muster", "import", users_file(users)], settings({"MUSTER_DATA_DIR": str(folder / str(users))})
-        )
+        with tempfile.TemporaryDirectory(dir=folder) as data:
+            return timed([RELEASE / "muster", "import", users_file(users)], settings({"MUSTER_DATA_DIR": data}))
 
-    shell, (small, peak), (large, large_peak) = shell_import(folder, users_file(USERS)), run(USERS), run(10 * USERS)
+    def beside_shell() -> tuple[tuple[float, float], tuple[float, float]]:
+        with tempfile.TemporaryDirectory(dir=folder) as data:
+            return run(USERS), shell_import(Path(data), users_file(USERS))
+
+    (small, peak), (filling, indexing) = middle(beside_shell, lambda two: two[0][0] / sum(two[1]))
+    shell, (large, large_peak) = filling + indexing, run(10 * USERS)
     rows = [
         [
             "100,000",
             f"{small:.1f}",
             f"{peak:.0f} ({verdict(peak < MEMORY_LIMIT)})",
-            f"{small / shell:.1f} times the `sqlite3` shell's {shell:.2f} s",
+            f"{small / shell:.1f} times the `sqlite3` shell's {shell:.2f} s, of which {indexing:.2f} for trigrams",
             f"5: {verdict(small / shell <= 5)}",
         ],
         [
@@ -228,15 +245,14 @@ def imports(folder: Path) -> None:
 
 
 def growth(folder: Path) -> None:
-    results = []
-    for users in [USERS, 10 * USERS]:
-        place = {"MUSTER_DATA_DIR": str(folder / str(users))}
-        work = seed_muster(place, users, 200)
-        with muster(place) as server:
-            results.append(
-                {name: measure(server, work[name]).cpu_us for name in ["userinfo", "list", "email", "create"]}
-            )
-    small, large = results
+    few, many = ({"MUSTER_DATA_DIR": str(folder / name)} for name in ["few", "many"])
+    work, more_work = seed_muster(few, USERS, 200), seed_muster(many, 10 * USERS, 200)
+    with muster(few) as server, muster(many) as other:
+        pairs = {
+            name: compare(server, work[name], other, more_work[name])
+            for name in ["userinfo", "list", "email", "create"]
+        }
+    small, large = ({name: pair[side].cpu_us for name, pair in pairs.items()} for side in [0, 1])
     rows = [
         [
             NAMES[n],
