@@ -236,16 +236,18 @@ pub async fn adopt(service: &Service, caller: &Caller, mut fields: Object) -> Re
         if service.store.by_account(&account, origin).await?.is_some() {
             return Err(Error::duplicate("Another user already has this authUserId"));
         }
+        let blocks = record.denial(service.now()).is_some();
         let was_open = match service.identity.find(&account, origin).await? {
             Lookup::Missing => {
                 return Err(Error::field("unknown_account", ACCOUNT, "names no account at the identity provider"));
             }
             Lookup::Found(found) => !found.blocked,
-            Lookup::Unknown => service.identity.details(&[&account], origin).await.is_ok_and(|details| {
+            Lookup::Unknown if blocks => {
+                let details = service.identity.details(&[&account], origin).await?;
                 details.get(&account).is_some_and(|found| found.get(BLOCKED).is_none_or(|blocked| *blocked == false))
-            }),
+            }
+            Lookup::Unknown => false,
         };
-        let blocks = record.denial(service.now()).is_some();
         let parts = [Some(Part::Record), binding(service, &record), record.expiration().map(|_| Part::Timer)];
         // An undo lifts the block only if the account is known to have been open.
         let parts = parts.into_iter().flatten().chain((blocks && was_open).then_some(Part::Access));

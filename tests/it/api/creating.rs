@@ -177,3 +177,15 @@ async fn an_existing_account_is_adopted_once() {
         }
     }
 }
+
+/// An undo could not tell whether to lift the block.
+#[tokio::test]
+async fn with_id_blocks_no_account_whose_state_it_failed_to_read() {
+    let app = Setup::new().provider(Provider::Auth0Client).start().await;
+    let account = app.provider().add_account("ada@example.com", PASSWORD);
+    app.wire.inject(Matcher::to(Service::Auth0Client).method("GET").path("/users"), Fault::Status(500), 1);
+    let user = json!({ "userGroup": "user", "email": "ada@example.com", "authUserId": account, "blocked": true });
+    app.post("/users/with-id", user).await.error(500, "upstream_error");
+    assert!(!app.provider().account(&account).unwrap().blocked);
+    assert_eq!(app.get("/users/count").await.ok(), 0);
+}
