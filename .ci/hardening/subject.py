@@ -55,9 +55,11 @@ def running(binary: str, **settings: str) -> Iterator[Muster]:
     with tempfile.TemporaryDirectory() as folder:
         root = {"MUSTER_ROOT_EMAIL": "root@example.com", "MUSTER_ROOT_PASSWORD": PASSWORD}
         environment = {"HTTP_PORT": str(port), "LOG_LEVEL": "silent", "TOKIO_WORKER_THREADS": "2", **root, **settings}
+        # The cap also counts memory that is only reserved, which by default the allocator does a GiB at a time.
+        environment["MIMALLOC_ARENA_RESERVE"] = "32MiB"
+        capped = ["prlimit", f"--data={MEMORY_CAP}", binary]
         # Python ignores SIGXFSZ. With that inherited, a write past the cap on files fails, as on a full disk.
-        process = subprocess.Popen([binary], cwd=folder, env=environment, restore_signals=False)
-        resource.prlimit(process.pid, resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
+        process = subprocess.Popen(capped, cwd=folder, env=environment, restore_signals=False)
         try:
             muster = Muster(port, process.pid, Path(folder))
             log_in(muster)
