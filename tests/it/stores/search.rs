@@ -47,7 +47,7 @@ fn search(dice: &mut Dice, depth: usize) -> Value {
         let other = if dice.below(4) == 0 { json!({ "userGroup": "b" }) } else { search(dice, depth - 1) };
         return json!({ dice.pick(&["$and", "$or"]): [search(dice, depth - 1), other] });
     }
-    let shape = dice.pick(&["A", "A", "A", "^A", "A$", "A|B", "(A)B", "A.*B", "A?", "(B)?A", "A[a-z]", r"\bA"]);
+    let shape = dice.pick(&["A", "A", "A", "^A", "A$", "A|B", "(A)B", "A.*B", "A?", "(B)?A", "A[a-z]", "(?m)^A"]);
     let pattern = shape.split('A').map(|part| part.replace('B', &piece(dice))).collect::<Vec<_>>().join(&piece(dice));
     json!({ dice.pick(&["name", "name", "username"]): { "$regex": pattern, "$options": dice.pick(&["i", "i", ""]) } })
 }
