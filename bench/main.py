@@ -268,7 +268,7 @@ def growth(folder: Path) -> None:
 
 def postgres(_: Path) -> None:
     with tempfile.TemporaryDirectory() as cluster:
-        control: list[str | Path] = [ROOT / ".ci/postgres"]
+        control: list[str | Path] = [ROOT / "e2e/servers/postgres"]
         url = subprocess.run(
             [*control, "start", cluster, str(free_port()), "durable"], check=True, capture_output=True, text=True
         ).stdout.strip()
