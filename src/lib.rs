@@ -11,7 +11,6 @@ mod service;
 pub use cli::run;
 
 /// For Muster's own tests. Anything here may change in any release.
-#[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
     pub use crate::{

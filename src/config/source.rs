@@ -17,7 +17,6 @@ pub fn fault(name: &str, why: impl Display) -> Error {
 }
 
 impl Source {
-    #[cfg(feature = "internals")]
     pub fn new(variables: impl IntoIterator<Item = (String, String)>) -> Self {
         Self(variables.into_iter().collect())
     }

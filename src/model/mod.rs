@@ -2,6 +2,7 @@
 
 pub mod address;
 pub mod caller;
+pub mod common_passwords;
 pub mod error;
 pub mod event;
 pub mod fields;

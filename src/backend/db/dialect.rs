@@ -67,7 +67,6 @@ impl Dialect {
     }
 
     /// The statement that gives the plan of `query`.
-    #[cfg(feature = "internals")]
     pub fn explaining(self, query: Sql) -> Sql {
         let text = format!("{} {}", self.either("EXPLAIN QUERY PLAN".into(), "EXPLAIN".into()), query.text);
         query.with_text(text)

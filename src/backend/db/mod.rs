@@ -26,7 +26,6 @@ const QUERY_TIME_LIMIT: Duration = Duration::from_secs(15);
 #[derive(Clone)]
 pub struct Db {
     engine: Arc<Engine>,
-    #[cfg(feature = "internals")]
     pub tripwire: Arc<std::sync::OnceLock<Arc<dyn Tripwire>>>,
 }
 
@@ -36,7 +35,6 @@ enum Engine {
 }
 
 /// Lets a test fail or hang a write, before or after it commits.
-#[cfg(feature = "internals")]
 #[async_trait::async_trait]
 pub trait Tripwire: Send + Sync {
     async fn trip(&self, committed: bool) -> Result<()>;
@@ -104,7 +102,6 @@ impl Db {
         };
         Ok(Self {
             engine: Arc::new(engine.map_err(|error| Error::internal(format!("{setting} cannot be used: {error}")))?),
-            #[cfg(feature = "internals")]
             tripwire: Arc::default(),
         })
     }
@@ -148,18 +145,15 @@ impl Db {
     }
 
     async fn commit(&self, statements: Vec<Sql>, durability: Durability) -> Result<Written, WriteError> {
-        #[cfg(feature = "internals")]
         self.trip(false).await?;
         let written = match &*self.engine {
             Engine::Sqlite(sqlite) => sqlite.write(statements, durability).await,
             Engine::Postgres(postgres) => postgres.write(&statements, durability).await,
         };
-        #[cfg(feature = "internals")]
         self.trip(true).await?;
         written
     }
 
-    #[cfg(feature = "internals")]
     async fn trip(&self, committed: bool) -> Result<(), WriteError> {
         match self.tripwire.get() {
             Some(tripwire) => tripwire.trip(committed).await.map_err(WriteError::Failed),

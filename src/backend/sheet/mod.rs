@@ -23,7 +23,6 @@ pub use options::ReadOptions;
 pub use read::Reader;
 pub use row::RawRow;
 pub use write::{RejectsWriter, Writer};
-#[cfg(feature = "internals")]
 pub use {
     catalog::{Field, Fields, Kind},
     error::RowError,

@@ -45,7 +45,6 @@ pub(super) struct Settings {
 }
 
 impl ReadOptions {
-    #[cfg(feature = "internals")]
     pub fn validate(&self) -> Result<(), FileError> {
         self.settings().map(drop)
     }

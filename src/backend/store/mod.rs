@@ -69,7 +69,6 @@ pub trait UserStore: Send + Sync {
     async fn check(&self) -> Result<()>;
 
     /// How the database would run a list, for tests of the indexes.
-    #[cfg(feature = "internals")]
     async fn plan(&self, _query: &ListQuery) -> Result<Option<String>> {
         Ok(None)
     }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::{
     backend::tables::throttles::Throttle,
-    model::{Error, Result, id::UserId, record::Record, secret::Secret},
+    model::{Error, Result, common_passwords, id::UserId, record::Record, secret::Secret},
     service::Service,
 };
 
@@ -32,7 +32,7 @@ pub fn check_strength(service: &Service, field: &str, password: &Secret) -> Resu
             format!("must have at least {} characters", policy.min_chars),
         ));
     }
-    if policy.refuse_common && [text, &text.to_lowercase()].into_iter().any(passwords::analyzer::is_common_password) {
+    if policy.refuse_common && common_passwords::is_common(text) {
         return Err(Error::field("weak_password", field, "is among the most common passwords"));
     }
     Ok(())

@@ -82,7 +82,6 @@ async fn attend(service: Arc<Service>, lane: &'static Lane, task: Task) {
 }
 
 /// Runs what is due, one task at a time, until nothing is. Gives the number of tasks run.
-#[cfg(feature = "internals")]
 pub async fn run_due(service: &Arc<Service>) -> Result<usize, Error> {
     let mut count = 0;
     loop {

@@ -128,7 +128,6 @@ impl UserStore for EmbeddedStore {
         Ok(Some(rows.iter().filter_map(|row| Some((row.text(0).to_owned(), UserId::parse(row.text(1))?))).collect()))
     }
 
-    #[cfg(feature = "internals")]
     async fn plan(&self, query: &ListQuery) -> Result<Option<String>> {
         self.select(query).await?.plan().await.map(Some)
     }

@@ -116,7 +116,6 @@ impl Select {
         )))
     }
 
-    #[cfg(feature = "internals")]
     pub async fn plan(&self) -> Result<String> {
         let page = self.ordered("users.document".into(), Sql::default(), 25, 0)?;
         Ok(format!("{:?}", self.db.query(self.db.dialect().explaining(page)).await?))
