@@ -1,25 +1,23 @@
-"""Starts servers, loads them with wrk, and reads what that cost them from /proc."""
+"""Loads servers with wrk, and reads what that cost them from /proc."""
 
 import json
 import os
-import socket
 import subprocess
 import tempfile
 import time
 import urllib.request
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from e2e.launcher import OPENER, Server
+
 ROOT = Path(__file__).resolve().parent.parent
-RELEASE = ROOT / "target/release"
 WORK = ROOT / "target/bench"
 SECONDS = 3
 ROUNDS = 5
 CONNECTIONS = 16
-OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 Round = TypeVar("Round")
 
 
@@ -44,11 +42,6 @@ class Result:
     peak_mib: float
 
 
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return int(server.getsockname()[1])
-
-
 def family(pid: int) -> list[int]:
     children = [int(child) for task in Path(f"/proc/{pid}/task").iterdir() for child in read(task / "children").split()]
     return [pid, *(member for child in children for member in family(child))]
@@ -67,41 +60,23 @@ def cpu_seconds(pids: Sequence[int]) -> float:
     return sum(int(ticks) for stat in fields for ticks in stat[11:15]) / os.sysconf("SC_CLK_TCK")
 
 
-@dataclass
-class Server:
-    url: str
-    pid: int
-
-    def call(self, request: Request) -> Any:
-        headers = {"Content-Type": "application/json"} | (
-            {"Authorization": f"Bearer {request.token}"} if request.token else {}
-        )
-        prepared = urllib.request.Request(
-            self.url + request.path, request.body.encode() or None, headers, method=request.method
-        )
-        with OPENER.open(prepared, timeout=60) as answer:
-            return json.loads(answer.read() or "null")
-
-    def mib(self, field: str = "VmRSS") -> float:
-        return int(read(Path(f"/proc/{self.pid}/status")).split(field + ":")[1].split()[0]) / 1024
-
-    def reset_peak(self) -> None:
-        Path(f"/proc/{self.pid}/clear_refs").write_text("5")
+def call(server: Server, request: Request) -> Any:
+    headers = {"Content-Type": "application/json"} | (
+        {"Authorization": f"Bearer {request.token}"} if request.token else {}
+    )
+    prepared = urllib.request.Request(
+        server.url + request.path, request.body.encode() or None, headers, method=request.method
+    )
+    with OPENER.open(prepared, timeout=60) as answer:
+        return json.loads(answer.read() or "null")
 
 
-@contextmanager
-def serving(command: Sequence[str | Path], port: int, environment: dict[str, str]) -> Iterator[Server]:
-    process = subprocess.Popen(command, env={"PATH": os.environ["PATH"], **environment}, stdout=subprocess.DEVNULL)
-    try:
-        for _ in range(600):
-            with socket.socket() as probe:
-                if probe.connect_ex(("127.0.0.1", port)) == 0:
-                    break
-            time.sleep(0.05)
-        yield Server(f"http://127.0.0.1:{port}", process.pid)
-    finally:
-        process.terminate()
-        process.wait()
+def mib(server: Server, field: str = "VmRSS") -> float:
+    return int(read(Path(f"/proc/{server.pid}/status")).split(field + ":")[1].split()[0]) / 1024
+
+
+def reset_peak(server: Server) -> None:
+    Path(f"/proc/{server.pid}/clear_refs").write_text("5")
 
 
 def wrk(server: Server, work: Work, seconds: int, connections: int = CONNECTIONS) -> tuple[int, float, float]:
@@ -128,11 +103,11 @@ def wrk(server: Server, work: Work, seconds: int, connections: int = CONNECTIONS
 
 
 def measure(server: Server, work: Work) -> Result:
-    """The peak is the highest since the server's `reset_peak`."""
+    """The peak is the highest since `reset_peak`."""
     before = cpu_seconds([server.pid])
     count, seconds, p99 = wrk(server, work, SECONDS)
     cpu = cpu_seconds([server.pid]) - before
-    return Result(count / seconds, cpu / count * 1e6, p99, server.mib("VmHWM"))
+    return Result(count / seconds, cpu / count * 1e6, p99, mib(server, "VmHWM"))
 
 
 def middle(run: Callable[[], Round], ratio: Callable[[Round], float]) -> Round:
@@ -144,9 +119,9 @@ def compare(ours: Server, work: Work, theirs: Server, their_work: Work, warm_up:
     """`warm_up` is theirs. Our peak is that of all rounds."""
     wrk(theirs, their_work, warm_up)
     wrk(ours, work, 1)
-    ours.reset_peak()
+    reset_peak(ours)
     pair = middle(lambda: (measure(ours, work), measure(theirs, their_work)), lambda two: two[0].cpu_us / two[1].cpu_us)
-    pair[0].peak_mib = ours.mib("VmHWM")
+    pair[0].peak_mib = mib(ours, "VmHWM")
     return pair
 
 

@@ -1,5 +1,6 @@
 -- For wrk: sends the requests in a file in turn, and counts the answers that are not right.
 -- Each line is method, path, bearer token and body, separated by tabs. SERIAL in a body becomes a new number.
+-- luacheck: std luajit, globals wrong setup init request response done, read globals wrk
 local threads, lines, turn, expected, run = {}, {}, 0, "", ""
 wrong = 0
 

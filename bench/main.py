@@ -1,7 +1,6 @@
 """Prints the tables of docs/performance.md."""
 
 import json
-import os
 import sqlite3
 import subprocess
 import sys
@@ -12,8 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from harness import (
-    RELEASE,
+from bench.harness import (
     ROOT,
     SECONDS,
     WORK,
@@ -22,15 +20,15 @@ from harness import (
     Work,
     compare,
     cpu_seconds,
-    free_port,
     measure,
+    mib,
     middle,
-    serving,
     table,
     verdict,
     wrk,
 )
-from subjects import USERS, login, member, muster, peer, person, seed_muster, seed_peer, settings, users_file
+from bench.subjects import USERS, login, member, muster, peer, person, seed_muster, seed_peer, settings, users_file
+from e2e.launcher import binary, environment, free_port, serving
 
 PEER_WARM_UP = 10
 MEMORY_LIMIT = 70
@@ -55,7 +53,7 @@ def api(folder: Path) -> None:
     work = seed_muster(place, USERS)
     with muster(place) as server, peer(folder) as other:
         time.sleep(2)
-        idle, own, peer_idle = server.mib(), server.mib("RssAnon"), other.mib()
+        idle, own, peer_idle = mib(server), mib(server, "RssAnon"), mib(other)
         their_work = seed_peer(folder)
         their_work["count"] = their_work["list"]
         pairs = {name: compare(server, load, other, their_work[name], PEER_WARM_UP) for name, load in work.items()}
@@ -107,7 +105,7 @@ def logins(folder: Path) -> None:
     with muster(place) as server, ThreadPoolExecutor(1) as pool:
 
         def beside_bare() -> tuple[Result, float]:
-            rate = subprocess.run([RELEASE / "hash-rate"], check=True, capture_output=True).stdout
+            rate = subprocess.run([binary().with_name("hash-rate")], check=True, capture_output=True).stdout
             return measure(server, flood), float(rate)
 
         def in_a_flood() -> tuple[Result, Result]:
@@ -186,10 +184,10 @@ def proxy(folder: Path) -> None:
     )
 
 
-def timed(command: list[str | Path], environment: dict[str, str]) -> tuple[float, float]:
+def timed(command: list[str | Path], variables: dict[str, str]) -> tuple[float, float]:
     """Seconds, and peak MiB."""
     started = time.perf_counter()
-    process = subprocess.Popen(command, env={"PATH": os.environ["PATH"], **environment}, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, env=environment(variables), stdout=subprocess.DEVNULL)
     peak = 0.0
     while process.poll() is None:
         status = Path(f"/proc/{process.pid}/status").read_text()
@@ -217,7 +215,7 @@ def shell_import(folder: Path, file: Path) -> tuple[float, float]:
 def imports(folder: Path) -> None:
     def run(users: int) -> tuple[float, float]:
         with tempfile.TemporaryDirectory(dir=folder) as data:
-            return timed([RELEASE / "muster", "import", users_file(users)], settings({"MUSTER_DATA_DIR": data}))
+            return timed([binary(), "import", users_file(users)], settings({"MUSTER_DATA_DIR": data}))
 
     def beside_shell() -> tuple[tuple[float, float], tuple[float, float]]:
         with tempfile.TemporaryDirectory(dir=folder) as data:
@@ -308,7 +306,7 @@ def soak(folder: Path) -> None:
         for _ in range(SOAK_ROUNDS):
             for load in work.values():
                 wrk(server, load, 2)
-            resident.append(f"{server.mib():.0f}")
+            resident.append(f"{mib(server):.0f}")
     print(f"MiB after each round of {2 * len(work)} s of every kind of work: {', '.join(resident)}.\n")
 
 

@@ -10,11 +10,13 @@ from contextlib import AbstractContextManager, closing
 from pathlib import Path
 from urllib.parse import quote
 
-from harness import RELEASE, WORK, Request, Server, Work, free_port, serving
+from bench.harness import ROOT, WORK, Request, Work, call
+from e2e.launcher import PASSWORD, ROOT_EMAIL, ROOT_SETTINGS, Server, binary, free_port, serving, serving_muster
 
+# This copy lies beside the packages that it imports.
+PEER = ROOT / "target/e2e/bench/peer.mjs"
 USERS = 100_000
 SESSIONS = 1000
-PASSWORD = "Bench-horse-battery-7"
 GIVEN = ["ada", "bruno", "carla", "dario", "elsa", "fabio", "gina", "hugo", "irene", "jacopo", "lucia"]
 FAMILY = [
     "moretti",
@@ -58,19 +60,17 @@ def users_file(users: int) -> Path:
 
 def settings(place: dict[str, str]) -> dict[str, str]:
     """Requests are not logged, as the peers log none."""
-    root = {"MUSTER_ROOT_EMAIL": "root@example.com", "MUSTER_ROOT_PASSWORD": PASSWORD}
     return {
         "LOG_LEVEL": "error",
         "MUSTER_ACCESS_TOKEN_TTL": "2h",
         "MUSTER_PUBLIC_URL": "https://id.example.com",
-        **root,
+        **ROOT_SETTINGS,
         **place,
     }
 
 
 def muster(place: dict[str, str]) -> AbstractContextManager[Server]:
-    port = free_port()
-    return serving([RELEASE / "muster"], port, settings(place) | {"HTTP_PORT": str(port)})
+    return serving_muster(settings(place))
 
 
 def login(email: str) -> Request:
@@ -82,12 +82,10 @@ def member(number: int) -> str:
 
 
 def seed_muster(place: dict[str, str], users: int, sessions: int = SESSIONS) -> dict[str, Work]:
-    subprocess.run(
-        [RELEASE / "muster", "import", users_file(users)], env=settings(place), check=True, capture_output=True
-    )
+    subprocess.run([binary(), "import", users_file(users)], env=settings(place), check=True, capture_output=True)
     with muster(place) as server:
-        root = server.call(login("root@example.com"))["accessToken"]
-        server.call(Request("PUT", "/roles/viewer", root, json.dumps({"permissions": ["read", "comment"]})))
+        root = call(server, login(ROOT_EMAIL))["accessToken"]
+        call(server, Request("PUT", "/roles/viewer", root, json.dumps({"permissions": ["read", "comment"]})))
 
         def log_in(number: int) -> str:
             user = {
@@ -97,8 +95,8 @@ def seed_muster(place: dict[str, str], users: int, sessions: int = SESSIONS) -> 
                 "roles": ["viewer"],
                 "password": PASSWORD,
             }
-            server.call(Request("POST", "/users/?sendResetPwdEmail=false", root, json.dumps(user)))
-            return str(server.call(login(member(number)))["accessToken"])
+            call(server, Request("POST", "/users/?sendResetPwdEmail=false", root, json.dumps(user)))
+            return str(call(server, login(member(number)))["accessToken"])
 
         with ThreadPoolExecutor(4) as pool:
             tokens = list(pool.map(log_in, range(sessions)))
@@ -117,7 +115,7 @@ def seed_muster(place: dict[str, str], users: int, sessions: int = SESSIONS) -> 
 
 def peer(folder: Path) -> AbstractContextManager[Server]:
     port = free_port()
-    return serving(["node", WORK / "peer.mjs", folder / "peer.db", str(port)], port, {"NODE_ENV": "production"})
+    return serving(["node", PEER, folder / "peer.db", str(port)], port, {"NODE_ENV": "production"})
 
 
 def seed_peer(folder: Path) -> dict[str, Work]:

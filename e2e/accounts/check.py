@@ -1,22 +1,17 @@
-"""Runs the Muster binary against aiosmtpd, oidc-provider and pyotp: check.py MUSTER PROVIDER_SCRIPT."""
+"""Runs Muster against aiosmtpd, oidc-provider and pyotp. The argument is the path of provider.mjs."""
 
 import base64
 import email
 import email.policy
 import json
-import os
 import queue
 import re
-import socket
 import subprocess
 import sys
-import tempfile
 import time
 import urllib.error
 import urllib.parse
 import urllib.request
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
 from email.message import EmailMessage
 from typing import Any
 
@@ -24,38 +19,16 @@ import pyotp
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import SMTP, Envelope, Session
 
-PASSWORD = "Correct-horse-42"
-PATIENCE_SECONDS = 60
-
-
-def free_ports(count: int) -> list[int]:
-    with ExitStack() as stack:
-        return [stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
-
-
-def wait_until(condition: Callable[[], object], what: str) -> None:
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while not condition():
-        if time.monotonic() > deadline:
-            raise TimeoutError(what)
-        time.sleep(0.1)
-
-
-def is_listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
-@contextmanager
-def serving(command: list[str], port: int, settings: dict[str, str]) -> Iterator[None]:
-    process = subprocess.Popen(command, env={"PATH": os.environ["PATH"], **settings})
-    try:
-        wait_until(lambda: is_listening(port) or process.poll() is not None, f"{command[0]} does not listen")
-        assert process.poll() is None, f"{command[0]} has stopped"
-        yield
-    finally:
-        process.terminate()
-        process.wait()
+from e2e.launcher import (
+    PASSWORD,
+    PATIENCE_SECONDS,
+    ROOT_SETTINGS,
+    binary,
+    free_port,
+    serving,
+    serving_muster,
+    wait_until,
+)
 
 
 class Client:
@@ -165,8 +138,10 @@ def single_sign_on_works_with_oidc_provider(base: str) -> None:
     assert sign_on(base, "unverified")[1]["code"] == "sso_email_unverified"
 
 
-def main(muster: str, provider_script: str) -> None:
-    port, smtp_port, provider_port = free_ports(3)
+def main(provider_script: str) -> None:
+    port = free_port()
+    smtp_port = free_port()
+    provider_port = free_port()
     base = f"http://127.0.0.1:{port}"
     provider = {
         "name": "corp",
@@ -175,29 +150,27 @@ def main(muster: str, provider_script: str) -> None:
         "clientSecret": "a secret+with/odd:characters",
         "rules": [{"claim": "groups", "regexp": "team-.+", "group": "staff", "roles": ["member"]}],
     }
-    with tempfile.TemporaryDirectory() as data:
-        settings = {
-            "HTTP_PORT": str(port),
-            "LOG_LEVEL": "error",
-            "MUSTER_DATA_DIR": data,
-            "MUSTER_ROOT_EMAIL": "root@example.com",
-            "MUSTER_ROOT_PASSWORD": PASSWORD,
-            "MUSTER_SIGNUP_GROUP": "user",
-            "MUSTER_SMTP_URL": f"smtp://127.0.0.1:{smtp_port}",
-            "MUSTER_SSO_PROVIDERS": json.dumps([provider]),
-        }
-        provider_command = ["node", provider_script, str(provider_port), f"{base}/sso/corp/callback"]
-        with serving(provider_command, provider_port, {}), serving([muster], port, settings):
-            mail_outlasts_an_smtp_outage(base, smtp_port)
-            print("ok  mail reaches aiosmtpd after an outage")
-            totp_agrees_with_pyotp(base)
-            print("ok  TOTP agrees with pyotp")
-            single_sign_on_works_with_oidc_provider(base)
-            print("ok  single sign-on works with oidc-provider")
-            doctor = subprocess.run([muster, "doctor"], env=settings, capture_output=True, text=True, check=False)
-            assert "is the only root" in doctor.stdout and "ok       single sign-on" in doctor.stdout, doctor.stdout
-            print("ok  doctor warns of the only root")
+    settings = {
+        **ROOT_SETTINGS,
+        "HTTP_PORT": str(port),
+        "MUSTER_SIGNUP_GROUP": "user",
+        "MUSTER_SMTP_URL": f"smtp://127.0.0.1:{smtp_port}",
+        "MUSTER_SSO_PROVIDERS": json.dumps([provider]),
+    }
+    provider_command = ["node", provider_script, str(provider_port), f"{base}/sso/corp/callback"]
+    with serving(provider_command, provider_port, {}), serving_muster(settings) as muster:
+        mail_outlasts_an_smtp_outage(base, smtp_port)
+        print("ok  mail reaches aiosmtpd after an outage")
+        totp_agrees_with_pyotp(base)
+        print("ok  TOTP agrees with pyotp")
+        single_sign_on_works_with_oidc_provider(base)
+        print("ok  single sign-on works with oidc-provider")
+        doctor = subprocess.run(
+            [binary(), "doctor"], cwd=muster.folder, env=settings, capture_output=True, text=True, check=False
+        )
+        assert "is the only root" in doctor.stdout and "ok       single sign-on" in doctor.stdout, doctor.stdout
+        print("ok  doctor warns of the only root")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(sys.argv[1])

@@ -34,7 +34,7 @@ const MESSY_FILE = [
   " elsa@example.com ;Elsa Riva;40;15/02/2031;",
 ].join("\r\n");
 
-const muster = await Muster.start({ MUSTER_WEBHOOK_ALLOW: "127.0.0.1" }, "/people");
+const muster = await Muster.startUnder("/people", { MUSTER_WEBHOOK_ALLOW: "127.0.0.1" });
 const browser = await launch();
 const root = await Visitor.of(browser, muster);
 const { page } = root;

@@ -1,13 +1,14 @@
-// A Muster process of its own, on loopback.
+// A Muster process of its own, from e2e/launcher.py, and a client for it.
 
 import assert from "node:assert/strict";
-import { type ChildProcess, spawn } from "node:child_process";
+import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { createServer, request, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { createInterface } from "node:readline";
+import type { Writable } from "node:stream";
 import { setTimeout } from "node:timers/promises";
 
 export const PASSWORD = "Only-for-these-checks-7";
@@ -27,10 +28,11 @@ export async function listen(server: Server): Promise<number> {
 }
 
 /** Shows Muster under a path, and nothing outside it. */
-function proxy(prefix: string, port: number): Server {
+function proxy(prefix: string, musterPort: () => number): Server {
   return createServer((incoming, outgoing) => {
     const { url = "", method, headers } = incoming;
     if (!url.startsWith(`${prefix}/`)) return void outgoing.writeHead(404).end();
+    const port = musterPort();
     const onward = request({ host: "127.0.0.1", port, method, headers, path: url.slice(prefix.length) }, (answer) =>
       answer.pipe(outgoing.writeHead(answer.statusCode ?? 502, answer.headers)),
     );
@@ -38,37 +40,51 @@ function proxy(prefix: string, port: number): Server {
   });
 }
 
+interface Launched {
+  port: number;
+  folder: string;
+  log: string;
+  /** Muster stops when this closes, and so also when this process ends. */
+  input: Writable;
+}
+
+async function runLauncher(settings: Record<string, string>): Promise<Launched> {
+  const pairs = Object.entries(settings).map(([name, value]) => `${name}=${value}`);
+  const launcher = spawn("python3", ["-m", "e2e.launcher", ...pairs], { stdio: ["pipe", "pipe", "inherit"] });
+  for await (const line of createInterface(launcher.stdout)) return { ...JSON.parse(line), input: launcher.stdin };
+  throw new Error("Muster did not start");
+}
+
 export class Muster {
-  readonly data = mkdtempSync(join(tmpdir(), "muster-"));
-  url = "";
-  output = "";
-  private process?: ChildProcess;
   private token = "";
 
-  static async start(settings: Record<string, string>, prefix = ""): Promise<Muster> {
-    const [muster, probe] = [new Muster(), createServer()];
-    const port = await listen(probe);
-    muster.url = `http://127.0.0.1:${prefix ? await listen(proxy(prefix, port)) : port}${prefix}`;
-    await once(probe.close(), "close");
-    const env = { HTTP_PORT: `${port}`, MUSTER_PUBLIC_URL: muster.url, MUSTER_DATA_DIR: muster.data, ...settings };
-    const child = spawn(process.env.MUSTER_BINARY ?? "", ["serve"], { env });
-    muster.process = child;
-    for (const stream of [child.stdout, child.stderr]) {
-      stream.on("data", (text) => {
-        muster.output += text;
-      });
-    }
+  private constructor(
+    readonly url: string,
+    private readonly launched: Launched,
+  ) {
     process.on("exit", (status) => {
-      child.kill("SIGKILL");
-      rmSync(muster.data, { recursive: true, force: true, maxRetries: 3 });
-      if (status) console.error(muster.output.split("\n").slice(-8).join("\n"));
+      if (status && existsSync(launched.log)) console.error(this.output.split("\n").slice(-8).join("\n"));
     });
-    await eventually("Muster to start", async () => (await fetch(`${muster.url}/-/ready`).catch(() => null))?.ok);
-    return muster;
+  }
+
+  static async start(settings: Record<string, string>): Promise<Muster> {
+    const launched = await runLauncher(settings);
+    return new Muster(`http://127.0.0.1:${launched.port}`, launched);
+  }
+
+  /** Starts Muster behind a proxy that shows it under a path. */
+  static async startUnder(prefix: string, settings: Record<string, string>): Promise<Muster> {
+    const url: string = `http://127.0.0.1:${await listen(proxy(prefix, () => launched.port))}${prefix}`;
+    const launched = await runLauncher({ MUSTER_PUBLIC_URL: url, ...settings });
+    return new Muster(url, launched);
+  }
+
+  get output(): string {
+    return readFileSync(this.launched.log, "utf8");
   }
 
   stop(): void {
-    this.process?.kill("SIGKILL");
+    this.launched.input.end();
   }
 
   /** As the root. */
@@ -100,7 +116,7 @@ export class Muster {
 
   /** The link in the newest mail to this address that has one to this page. */
   mailedLink(address: string, page: string): Promise<string> {
-    const folder = join(this.data, "mail");
+    const folder = join(this.launched.folder, "data", "mail");
     return eventually(`a mail to ${address}`, () => {
       const names = existsSync(folder) ? readdirSync(folder).sort() : [];
       const mails = names.map((name) => readFileSync(join(folder, name), "utf8"));

@@ -7,7 +7,7 @@ from authlib.oauth2.rfc8414 import AuthorizationServerMetadata, get_well_known_u
 from joserfc import jwt
 from joserfc.jwk import KeySet
 
-from muster import PASSWORD, TIMEOUT, URL, api_key, create_user
+from e2e.ecosystem.muster import PASSWORD, TIMEOUT, URL, api_key, create_user
 
 
 def main() -> None:

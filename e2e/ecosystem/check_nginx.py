@@ -4,7 +4,7 @@ import sys
 
 import requests
 
-from muster import PASSWORD, TIMEOUT, URL, as_root, create_user, login
+from e2e.ecosystem.muster import PASSWORD, TIMEOUT, URL, as_root, create_user, login
 
 
 def main(proxy: str) -> None:

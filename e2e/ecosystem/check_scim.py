@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from muster import URL, api_key, as_root
+from e2e.ecosystem.muster import URL, api_key, as_root
 
 FIELDS = [
     *["externalId", "displayName", "nickName", "title", "employeeNumber"],

@@ -6,7 +6,7 @@ from threading import Event, Thread
 
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from muster import TIMEOUT, as_root, create_user, login
+from e2e.ecosystem.muster import TIMEOUT, as_root, create_user, login
 
 received: Queue[tuple[bytes, dict[str, str]]] = Queue()
 finished = Event()

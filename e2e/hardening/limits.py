@@ -4,7 +4,6 @@ import io
 import json
 import resource
 import socket
-import sys
 import zipfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +11,7 @@ from contextlib import ExitStack
 from typing import Any
 from urllib.parse import quote
 
-from subject import Muster, running
+from e2e.hardening.subject import Muster, running
 
 
 def refused(what: str, answer: tuple[int, Any], *statuses: int) -> None:
@@ -101,6 +100,6 @@ def full_disk(muster: Muster) -> None:
     assert create(made + 1)[0] == 200
 
 
-with running(sys.argv[1]) as subject:
+with running() as subject:
     for check in [full_disk, bodies, patterns, schemas, workbook, slow_clients, login_flood]:
         check(subject)

@@ -1,4 +1,4 @@
-"""Sends damaged filters, patches, dates and files: none may get a 500. Usage: parsers.py BINARY [INPUTS_FOR_EACH]"""
+"""Sends damaged filters, patches, dates and files: none may get a 500. An argument sets the inputs for each."""
 
 import json
 import random
@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import quote
 
-from subject import Muster, running
+from e2e.hardening.subject import Muster, running
 
 dice = random.Random(1)
 OPERATORS = [
@@ -112,14 +112,14 @@ def date(muster: Muster) -> int:
 
 PARSERS: list[Callable[[Muster], int]] = [query, patch, scim_filter, table, date]
 
-with running(sys.argv[1]) as subject:
+with running() as subject:
     fields = {"age": {"type": "number"}, "address": {"type": "object"}}
     assert subject.call("PUT", "/groups/user", {"crudSchema": {"properties": fields}})[0] == 200
     ada = {"userGroup": "user", "username": "ada", "roles": ["a"], "address": {"a": [{"name": 1}]}}
     user = subject.call("POST", "/users/?postponeAuthUserCreation=true", ada)[1]["_id"]
     for parser in PARSERS:
         statuses: Counter[int] = Counter()
-        for _ in range(int(sys.argv[2]) if sys.argv[2:] else 500):
+        for _ in range(int(sys.argv[1]) if sys.argv[1:] else 500):
             status = parser(subject)
             assert status < 500, subject.last_failure
             statuses[status] += 1

@@ -3,17 +3,14 @@
 import http.client
 import json
 import resource
-import socket
-import subprocess
-import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-PASSWORD = "Only-for-these-checks-7"
+from e2e.launcher import PASSWORD, ROOT_EMAIL, ROOT_SETTINGS, serving_muster
+
 MEMORY_CAP = 512 << 20
 
 
@@ -49,34 +46,17 @@ class Muster:
 
 
 @contextmanager
-def running(binary: str, **settings: str) -> Iterator[Muster]:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    with tempfile.TemporaryDirectory() as folder:
-        root = {"MUSTER_ROOT_EMAIL": "root@example.com", "MUSTER_ROOT_PASSWORD": PASSWORD}
-        environment = {"HTTP_PORT": str(port), "LOG_LEVEL": "silent", "TOKIO_WORKER_THREADS": "2", **root, **settings}
-        # The cap also counts memory that is only reserved, which by default the allocator does a GiB at a time.
-        environment["MIMALLOC_ARENA_RESERVE"] = "32MiB"
-        capped = ["prlimit", f"--data={MEMORY_CAP}", binary]
-        # Python ignores SIGXFSZ. With that inherited, a write past the cap on files fails, as on a full disk.
-        process = subprocess.Popen(capped, cwd=folder, env=environment, restore_signals=False)
-        try:
-            muster = Muster(port, process.pid, Path(folder))
-            log_in(muster)
-            yield muster
-            assert process.poll() is None and muster.call("GET", "/-/ready")[0] == 200
-        finally:
-            process.kill()
-            process.wait()
-
-
-def log_in(muster: Muster) -> None:
-    for _ in range(300):
-        try:
-            muster.key = muster.call("POST", "/oauth/token", {"username": "root@example.com", "password": PASSWORD})[1][
-                "accessToken"
-            ]
-            break
-        except ConnectionError:
-            time.sleep(0.1)
-    muster.key = muster.call("POST", "/api-keys/", {"name": "checks", "operatorRole": "root"})[1]["key"]
+def running(**settings: str) -> Iterator[Muster]:
+    """Starts Muster, and gives a client that holds a root's API key."""
+    settings = {"LOG_LEVEL": "silent", "TOKIO_WORKER_THREADS": "2", **ROOT_SETTINGS, **settings}
+    # The cap also counts memory that is only reserved, which by default the allocator does a GiB at a time.
+    settings["MIMALLOC_ARENA_RESERVE"] = "32MiB"
+    # With SIGXFSZ ignored, a write past the cap on files fails, as on a full disk.
+    capped = ["env", "--ignore-signal=XFSZ", "prlimit", f"--data={MEMORY_CAP}"]
+    with serving_muster(settings, capped) as server:
+        muster = Muster(server.port, server.pid, server.folder)
+        muster.key = muster.call("POST", "/oauth/token", {"username": ROOT_EMAIL, "password": PASSWORD})[1][
+            "accessToken"
+        ]
+        muster.key = muster.call("POST", "/api-keys/", {"name": "checks", "operatorRole": "root"})[1]["key"]
+        yield muster
