@@ -1,4 +1,4 @@
-//! SCIM, webhooks and OAuth clients. `e2e/ecosystem/run` tries the same with clients that others wrote.
+//! SCIM, webhooks and OAuth clients. `e2e/run ecosystem` tries the same with clients that others wrote.
 
 mod forward_auth;
 mod oauth;

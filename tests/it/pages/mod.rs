@@ -1,4 +1,4 @@
-//! The console and the account pages, without a browser. `e2e/console/run` drives them in one.
+//! The console and the account pages, without a browser. `e2e/run console` drives them in one.
 
 mod access;
 mod account;
