@@ -23,8 +23,10 @@ pub mod internals {
         config::{Settings, names::NAMES, source::Source},
         http::{openapi, router, server::serve},
         model::{
-            Error,
+            Code, Error,
+            action::Action,
             caller::{Caller, OperatorRole, Origin},
+            common_passwords, error_code,
             filter::FilterParser,
             id::UserId,
             query::{ListQuery, Selection},

@@ -7,7 +7,7 @@ use tokio::time::{Instant, sleep};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::db::{Db, Sql, sql};
-use crate::model::{Error, Result, id, secret::random_below, time::Clock};
+use crate::model::{Code, Error, Result, id, secret::random_below, time::Clock};
 
 /// How long a dead process keeps others waiting.
 pub const LEASE_TIME: Duration = Duration::from_secs(15);
@@ -58,8 +58,8 @@ impl Lease {
         let (deadline, mut pause_ms) = (Instant::now() + MAX_WAIT, 2);
         while !self.try_take(key).await? {
             if Instant::now() > deadline {
-                return Err(Error::conflict(
-                    "in_progress",
+                return Err(Error::new(
+                    Code::InProgress,
                     "Another request is still working on the same thing; try again",
                 ));
             }

@@ -16,11 +16,13 @@ use serde::Serialize;
 use super::files;
 use crate::{
     config::{backends::MailSettings, source::fault},
-    model::{Error, Result, id, time::Time},
+    model::{Code, Error, Result, id, time::Time},
 };
 
 /// A mail takes several exchanges with the server, each of which gets the usual time.
 const EXCHANGES: u32 = 3;
+/// These replies are about Muster's own login, not the mail. It can go out once an operator has fixed that.
+const LOGIN_REFUSALS: [u16; 4] = [530, 534, 535, 538];
 const MAX_LINE_BYTES: usize = 998;
 const MAX_READ_BYTES: u64 = 256 * 1024;
 
@@ -52,7 +54,7 @@ enum Transport {
 }
 
 pub fn parse_address(address: &str) -> Result<Address> {
-    address.parse().map_err(|_| Error::invalid("no_email", "The user has no email address that mail can be sent to"))
+    address.parse().map_err(|_| Error::new(Code::NoEmail, "The user has no email address that mail can be sent to"))
 }
 
 impl Mailer {
@@ -124,7 +126,14 @@ impl Mailer {
     async fn in_time<T>(&self, call: impl Future<Output = Result<T, lettre::transport::smtp::Error>>) -> Result<T> {
         let answer = tokio::time::timeout(self.timeout, call).await.map_err(|_| Error::upstream("SMTP timed out"))?;
         answer.map_err(|error| match error.status() {
-            Some(status) => Error::upstream(format!("SMTP responded with a {status} status code")),
+            Some(status) => {
+                let failure = Error::upstream(format!("SMTP responded with a {status} status code"));
+                if error.is_permanent() && !LOGIN_REFUSALS.contains(&status.into()) {
+                    failure.permanent()
+                } else {
+                    failure
+                }
+            }
             None => Error::upstream(format!("SMTP failed: {error}")),
         })
     }

@@ -14,7 +14,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::say;
 use crate::{
     backend::sheet::{Format, ReadOptions, RejectsWriter, Summary, limits::MAX_FILE_BYTES},
-    model::{Error, Result, caller::Caller, query::ListQuery},
+    model::{Code, Error, Result, caller::Caller, query::ListQuery},
     service::{
         Service,
         bulk::{
@@ -96,7 +96,7 @@ pub struct ExportArguments {
 }
 
 fn unusable(path: &Path) -> impl Fn(io::Error) -> Error {
-    move |error| Error::invalid("invalid_file", format!("{}: {error}", path.display()))
+    move |error| Error::new(Code::InvalidFile, format!("{}: {error}", path.display()))
 }
 
 /// A pipe cannot be read twice, so it is copied first.
@@ -203,7 +203,7 @@ pub async fn export(service: &Service, arguments: ExportArguments) -> Result<()>
         FormatName::Xlsx => Format::Xlsx,
     };
     if format == Format::Xlsx && arguments.output.is_none() && io::stdout().is_terminal() {
-        return Err(Error::invalid("invalid_file", "A workbook needs a file: add --output FILE"));
+        return Err(Error::new(Code::InvalidFile, "A workbook needs a file: add --output FILE"));
     }
     let given = [("_q", arguments.filter), ("_st", arguments.states), ("_p", arguments.fields), ("_s", arguments.sort)];
     let query = ListQuery::parse(given.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect())?;

@@ -6,14 +6,14 @@ use jiff::{Span, SpanRelativeTo};
 use url::Url;
 
 use super::names::NAMES;
-use crate::model::{Error, Result, secret::Secret};
+use crate::model::{Code, Error, Result, secret::Secret};
 
 #[derive(Clone, Default)]
 pub struct Source(HashMap<String, String>);
 
 /// The value is left out, since it may be a secret.
 pub fn fault(name: &str, why: impl Display) -> Error {
-    Error::invalid("invalid_setting", format!("{name} {why}"))
+    Error::new(Code::InvalidSetting, format!("{name} {why}"))
 }
 
 impl Source {

@@ -14,7 +14,7 @@ use crate::{
     backend::identity::Credential,
     config::server::Access,
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::{Caller, OperatorRole},
         secret::Secret,
     },
@@ -46,7 +46,7 @@ pub fn credential(headers: &HeaderMap) -> Option<Credential> {
 
 /// The request's credential, unless it is a cookie that another site had the browser send.
 fn presented(parts: &Parts, service: &Service) -> Result<Credential> {
-    let missing = || Error::unauthenticated("missing_token", "Send a bearer token or the sid cookie");
+    let missing = || Error::new(Code::MissingToken, "Send a bearer token or the sid cookie");
     let credential = credential(&parts.headers).ok_or_else(missing)?;
     if bearer(&parts.headers).is_none() && !parts.method.is_safe() {
         cookies::refuse_cross_site(&parts.headers, &service.settings.server)?;

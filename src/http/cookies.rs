@@ -12,7 +12,7 @@ use crate::{
         DAY,
         server::{ServerSettings, origin_of},
     },
-    model::{Error, Result, secret::Secret},
+    model::{Code, Error, Result, secret::Secret},
 };
 
 const SID: &str = "sid";
@@ -90,8 +90,8 @@ pub fn refuse_cross_site(headers: &HeaderMap, settings: &ServerSettings) -> Resu
     if allowed {
         return Ok(());
     }
-    Err(Error::forbidden(
-        "cross_site_request",
+    Err(Error::new(
+        Code::CrossSiteRequest,
         "The sid cookie works only from Muster's own origin and MUSTER_CORS_ORIGINS",
     ))
 }

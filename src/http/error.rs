@@ -31,7 +31,7 @@ impl ErrorBody {
             status_code: error.status.as_u16(),
             error: error.status.canonical_reason().unwrap_or_default().into(),
             message: error.message.clone(),
-            code: error.code.into(),
+            code: error.code.to_string(),
             details: error.details.clone(),
         }
     }

@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use axum::extract::{FromRequest, FromRequestParts, Path, Request};
 use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
-use http::{StatusCode, header, request::Parts};
+use http::{header, request::Parts};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::model::{
-    Error, Result,
+    Code, Error, Result,
     id::UserId,
     json::{self, refuse_nul},
     query::Parameters,
@@ -39,11 +39,7 @@ impl<S: Sync, T: DeserializeOwned> FromRequest<S> for Input<T> {
             "" | "application/json" | "application/x-www-form-urlencoded" => json::parse(&bytes, "The body")?,
             other if other.ends_with("+json") => json::parse(&bytes, "The body")?,
             _ => {
-                return Err(Error::new(
-                    StatusCode::UNSUPPORTED_MEDIA_TYPE,
-                    "unsupported_media_type",
-                    "Send JSON or a form",
-                ));
+                return Err(Error::new(Code::UnsupportedMediaType, "Send JSON or a form"));
             }
         };
         json::typed(value).map(Self)
@@ -51,7 +47,7 @@ impl<S: Sync, T: DeserializeOwned> FromRequest<S> for Input<T> {
 }
 
 pub fn too_slow() -> Error {
-    Error::new(StatusCode::REQUEST_TIMEOUT, "request_timeout", "The body did not arrive in time")
+    Error::new(Code::RequestTimeout, "The body did not arrive in time")
 }
 
 pub async fn read_body(request: Request, limit: usize) -> Result<bytes::Bytes> {
@@ -63,7 +59,7 @@ pub async fn read_body(request: Request, limit: usize) -> Result<bytes::Bytes> {
     match tokio::time::timeout(BODY_TIME_LIMIT, Limited::new(body, limit).collect()).await {
         Ok(Ok(body)) => Ok(body.to_bytes()),
         Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
-        Ok(Err(_)) => Err(Error::invalid("invalid_body", "The body broke off")),
+        Ok(Err(_)) => Err(Error::new(Code::InvalidBody, "The body broke off")),
         Err(_) => Err(too_slow()),
     }
 }
@@ -89,7 +85,7 @@ impl<S: Sync> FromRequestParts<S> for Query {
             for (name, value) in parameters.iter_mut().filter(|(name, _)| name == "_q" || name == "_rawp") {
                 let standard = value.trim_end_matches('=').replace([' ', '-'], "+").replace('_', "/");
                 let decoded = STANDARD_NO_PAD.decode(standard).ok().and_then(|bytes| String::from_utf8(bytes).ok());
-                *value = decoded.ok_or_else(|| Error::field("invalid_query", name, "is not base64"))?;
+                *value = decoded.ok_or_else(|| Error::field(Code::InvalidQuery, name, "is not base64"))?;
             }
         }
         Ok(Self(parameters))
@@ -100,7 +96,7 @@ impl<S: Sync> FromRequestParts<S> for Query {
 pub fn refuse_rest(parameters: &Parameters) -> Result<()> {
     parameters
         .first()
-        .map_or(Ok(()), |(name, _)| Err(Error::field("invalid_query", name, "is not a parameter of this route")))
+        .map_or(Ok(()), |(name, _)| Err(Error::field(Code::InvalidQuery, name, "is not a parameter of this route")))
 }
 
 /// The route's one path parameter.
@@ -111,7 +107,7 @@ impl<S: Send + Sync> FromRequestParts<S> for Segment {
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
         let segment = Path::<String>::from_request_parts(parts, state).await;
-        let Path(segment) = segment.map_err(|_| Error::invalid("invalid_text", "The path is not valid UTF-8"))?;
+        let Path(segment) = segment.map_err(|_| Error::new(Code::InvalidText, "The path is not valid UTF-8"))?;
         refuse_nul(&segment, "The path").map(|()| Self(segment))
     }
 }

@@ -22,7 +22,7 @@ use axum::{
     middleware::from_fn_with_state,
     response::{IntoResponse, Response},
 };
-use http::{HeaderName, HeaderValue, Method, StatusCode, Uri, header};
+use http::{HeaderName, HeaderValue, Method, Uri, header};
 use tower_http::{
     catch_panic::CatchPanicLayer,
     cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer},
@@ -30,7 +30,10 @@ use tower_http::{
 use utoipa::openapi::OpenApi;
 
 use self::routes::Routes;
-use crate::{model::Error, service::Service};
+use crate::{
+    model::{Code, Error},
+    service::Service,
+};
 
 type Shared = axum::extract::State<Arc<Service>>;
 
@@ -46,11 +49,11 @@ pub fn openapi() -> OpenApi {
 
 pub fn router(service: &Arc<Service>) -> Router {
     let unknown = |method: Method, uri: Uri| async move {
-        refusal(&uri, Error::not_found("route_not_found", format!("Route {method}:{} not found", uri.path())))
+        refusal(&uri, Error::new(Code::RouteNotFound, format!("Route {method}:{} not found", uri.path())))
     };
     let wrong_method = |uri: Uri| async move {
         let message = "This route takes another method";
-        refusal(&uri, Error::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", message))
+        refusal(&uri, Error::new(Code::MethodNotAllowed, message))
     };
     let mut router = all_routes(Routes::new())
         .into_router(service)

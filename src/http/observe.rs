@@ -42,7 +42,7 @@ pub async fn observe(service: Shared, mut request: Request, next: Next) -> Respo
     let error = response.extensions_mut().remove::<Error>();
     let id = request_id.to_str().unwrap_or_default();
     if let Some(error) = error.as_ref().filter(|error| error.status.is_server_error()) {
-        tracing::error!(reqId = id, code = error.code, %error, "request failed");
+        tracing::error!(reqId = id, code = error.code.as_str(), %error, "request failed");
     }
     // The query is never logged: it holds the tokens of links, and what people search for. Nor is an email address.
     if !route.starts_with("/-/") || status >= 500 {
@@ -54,7 +54,7 @@ pub async fn observe(service: Shared, mut request: Request, next: Next) -> Respo
             url.path = if route.contains("{address}") { &route } else { uri.path() },
             host.hostname = host.rsplit_once(':').map_or(host, |(name, _)| name),
             responseTime = took.as_micros() as f64 / 1000.0,
-            code = error.map(|error| error.code),
+            code = error.map(|error| error.code.as_str()),
             "request completed"
         );
     }

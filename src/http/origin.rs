@@ -13,7 +13,7 @@ use super::access::credential;
 use crate::{
     config::server::{Access, ServerSettings},
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::{Acl, Headers, Origin},
         json,
     },
@@ -128,7 +128,7 @@ pub fn acl(headers: &HeaderMap) -> Result<Acl> {
         Some(filter) => vec![filter],
     };
     if !rows.iter().all(Value::is_object) {
-        return Err(Error::invalid("invalid_filter", "acl_rows must be a filter or an array of filters"));
+        return Err(Error::new(Code::InvalidFilter, "acl_rows must be a filter or an array of filters"));
     }
     let columns =
         |name| text(headers, name).map(|list| list.split(',').map(|column| column.trim().to_owned()).collect());

@@ -4,7 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{
-    Error, Result,
+    Code, Error, Result,
     record::{EMAIL, Record, USERNAME},
 };
 
@@ -55,13 +55,13 @@ impl AddressRules {
         if admitted {
             Ok(())
         } else {
-            Err(Error::field("domain_not_allowed", field, "is in a domain that is not allowed"))
+            Err(Error::field(Code::DomainNotAllowed, field, "is in a domain that is not allowed"))
         }
     }
 
     fn check_ascii(&self, field: &str, login: &str) -> Result<()> {
         if self.ascii_only && !login.is_ascii() {
-            return Err(Error::field("login_not_ascii", field, "may have ASCII characters only"));
+            return Err(Error::field(Code::LoginNotAscii, field, "may have ASCII characters only"));
         }
         Ok(())
     }

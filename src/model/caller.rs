@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{Error, Result, id::UserId, json::Object, path::Path, projection::Projection};
+use super::{Code, Error, Result, id::UserId, json::Object, path::Path, projection::Projection};
 
 /// Rights over Muster itself. A record's `roles` never give any.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
@@ -47,7 +47,7 @@ impl Acl {
             path.strip_prefix(column.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
         };
         match paths.into_iter().find(|path| !columns.iter().any(|column| covers(column, path))) {
-            Some(path) => Err(Error::forbidden("column_not_writable", format!("You cannot edit the field {path}"))),
+            Some(path) => Err(Error::new(Code::ColumnNotWritable, format!("You cannot edit the field {path}"))),
             None => Ok(()),
         }
     }
@@ -122,10 +122,7 @@ impl Caller {
     /// A stolen session must not get, through the operators' routes, what its owner needs a password or a root for.
     pub fn refuse_oneself(&self, user: &UserId, what: &str) -> Result<()> {
         if self.role != OperatorRole::Root && self.user.as_ref() == Some(user) {
-            return Err(Error::forbidden(
-                "operator_protected",
-                format!("Only a root can set your own {what} this way"),
-            ));
+            return Err(Error::new(Code::OperatorProtected, format!("Only a root can set your own {what} this way")));
         }
         Ok(())
     }
@@ -138,7 +135,7 @@ impl Caller {
     /// Only a root changes another operator.
     pub fn check_may_change(&self, user: &UserId, role: Option<OperatorRole>) -> Result<()> {
         if role.is_some() && self.role != OperatorRole::Root && self.user.as_ref() != Some(user) {
-            return Err(Error::forbidden("operator_protected", "Only a root can change or remove another operator"));
+            return Err(Error::new(Code::OperatorProtected, "Only a root can change or remove another operator"));
         }
         Ok(())
     }

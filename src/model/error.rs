@@ -6,9 +6,9 @@ use http::StatusCode;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-pub type Result<T, E = Error> = std::result::Result<T, E>;
+use super::Code;
 
-const WRITE_CONFLICT: &str = "write_conflict";
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// One thing wrong with an input.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, ToSchema)]
@@ -38,64 +38,49 @@ impl fmt::Display for Problem {
 pub struct Error {
     pub status: StatusCode,
     /// Stable, for clients to branch on.
-    pub code: &'static str,
+    pub code: Code,
     pub message: String,
     pub details: Vec<Problem>,
     pub retry_after: Option<Duration>,
     /// The call that failed may have taken effect, or may still.
     pub uncertain: bool,
+    /// Trying the same thing again later can help.
+    pub retryable: bool,
 }
 
 impl Error {
-    pub fn new(status: StatusCode, code: &'static str, message: impl Into<String>) -> Self {
-        Self { status, code, message: message.into(), details: Vec::new(), retry_after: None, uncertain: false }
+    /// An error with the code's usual status. Invalid input also gets its message as its one detail.
+    pub fn new(code: Code, message: impl Into<String>) -> Self {
+        let message = message.into();
+        let status = code.status();
+        let details = if status == StatusCode::BAD_REQUEST { vec![Problem::new("", &message)] } else { Vec::new() };
+        Self { status, code, message, details, retry_after: None, uncertain: false, retryable: code.is_retryable() }
     }
 
-    pub fn invalid(code: &'static str, message: impl Into<String>) -> Self {
-        let error = Self::new(StatusCode::BAD_REQUEST, code, message);
-        Self { details: vec![Problem::new("", error.message.clone())], ..error }
-    }
-
-    pub fn problems(code: &'static str, details: Vec<Problem>) -> Self {
+    pub fn problems(code: Code, details: Vec<Problem>) -> Self {
         const SHOWN_IN_MESSAGE: usize = 5;
         let mut listed: Vec<String> = details.iter().take(SHOWN_IN_MESSAGE).map(Problem::to_string).collect();
         if details.len() > SHOWN_IN_MESSAGE {
             listed.push(format!("and {} more", details.len() - SHOWN_IN_MESSAGE));
         }
-        Self { details, ..Self::new(StatusCode::BAD_REQUEST, code, listed.join("; ")) }
+        Self { details, ..Self::new(code, listed.join("; ")) }
     }
 
     /// Invalid input in one field, named by its dotted path.
-    pub fn field(code: &'static str, field: &str, message: impl Into<String>) -> Self {
+    pub fn field(code: Code, field: &str, message: impl Into<String>) -> Self {
         Self::problems(code, vec![Problem::new(format!("/{}", field.replace('.', "/")), message)])
     }
 
-    pub fn unauthenticated(code: &'static str, message: impl Into<String>) -> Self {
-        Self::new(StatusCode::UNAUTHORIZED, code, message)
-    }
-
     pub fn invalid_token() -> Self {
-        Self::unauthenticated("invalid_token", "The token is not valid, has expired or was revoked")
-    }
-
-    pub fn forbidden(code: &'static str, message: impl Into<String>) -> Self {
-        Self::new(StatusCode::FORBIDDEN, code, message)
-    }
-
-    pub fn not_found(code: &'static str, message: impl Into<String>) -> Self {
-        Self::new(StatusCode::NOT_FOUND, code, message)
+        Self::new(Code::InvalidToken, "The token is not valid, has expired or was revoked")
     }
 
     pub fn user_not_found() -> Self {
-        Self::not_found("user_not_found", "No such user. One that is not PUBLIC is found only with _st")
-    }
-
-    pub fn conflict(code: &'static str, message: impl Into<String>) -> Self {
-        Self::new(StatusCode::CONFLICT, code, message)
+        Self::new(Code::UserNotFound, "No such user. One that is not PUBLIC is found only with _st")
     }
 
     pub fn duplicate(message: impl Into<String>) -> Self {
-        Self::conflict("duplicate_user", message)
+        Self::new(Code::DuplicateUser, message)
     }
 
     pub fn taken(field: &str) -> Self {
@@ -104,34 +89,45 @@ impl Error {
 
     /// A compare-and-set found that somebody else had written first.
     pub fn stale() -> Self {
-        Self::conflict(WRITE_CONFLICT, "The user was changed by someone else at the same time; try again")
+        Self::new(Code::WriteConflict, "The user was changed by someone else at the same time; try again")
     }
 
     pub fn is_stale(&self) -> bool {
-        self.code == WRITE_CONFLICT
+        self.code == Code::WriteConflict
     }
 
     pub fn too_large(message: impl Into<String>) -> Self {
-        Self::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", message)
+        Self::new(Code::TooLarge, message)
     }
 
-    pub fn throttled(code: &'static str, message: impl Into<String>, retry_after: Duration) -> Self {
-        Self { retry_after: Some(retry_after), ..Self::new(StatusCode::TOO_MANY_REQUESTS, code, message) }
+    pub fn throttled(code: Code, message: impl Into<String>, retry_after: Duration) -> Self {
+        Self { retry_after: Some(retry_after), ..Self::new(code, message) }
     }
 
     pub fn upstream(message: impl Into<String>) -> Self {
-        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "upstream_error", message)
+        Self::new(Code::UpstreamError, message)
     }
 
     pub fn internal(cause: impl fmt::Display) -> Self {
-        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal_error", cause.to_string())
+        Self::new(Code::InternalError, cause.to_string())
     }
 
     pub fn uncertain(self) -> Self {
         Self { uncertain: true, ..self }
     }
 
-    /// The request itself was turned down, so repeating it cannot help.
+    /// Marks a failure that will be the same however often it is tried.
+    pub fn permanent(self) -> Self {
+        Self { retryable: false, ..self }
+    }
+
+    /// Gives the error a status other than its code's usual one.
+    pub fn with_status(self, status: StatusCode) -> Self {
+        let details = if status == StatusCode::BAD_REQUEST { self.details } else { Vec::new() };
+        Self { status, details, ..self }
+    }
+
+    /// The request was turned down, and no backend failed. `retryable` says whether to try again.
     pub fn is_refusal(&self) -> bool {
         self.status.is_client_error() && self.status != StatusCode::TOO_MANY_REQUESTS
     }

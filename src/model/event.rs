@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::caller::Origin;
+use super::{action::Action, caller::Origin};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Event {
-    pub action: String,
+    pub action: Action,
     pub actor: String,
     /// The id of the user, group, role, key or job that was acted on.
     pub subject: String,
@@ -15,9 +15,9 @@ pub struct Event {
 }
 
 impl Event {
-    pub fn new(action: &str, subject: impl ToString, origin: &Origin) -> Self {
+    pub fn new(action: Action, subject: impl ToString, origin: &Origin) -> Self {
         Self {
-            action: action.to_owned(),
+            action,
             actor: origin.actor().to_owned(),
             subject: subject.to_string(),
             fields: Vec::new(),

@@ -4,7 +4,7 @@ use regex::{Regex, RegexBuilder};
 use serde_json::Value;
 
 use super::{
-    Error, Result,
+    Code, Error, Result,
     fields::{Fields, Kind},
     id::UserId,
     json::{self, Object},
@@ -48,7 +48,7 @@ pub enum Comparison {
 }
 
 fn invalid(message: impl Into<String>) -> Error {
-    Error::invalid("invalid_filter", message)
+    Error::new(Code::InvalidFilter, message)
 }
 
 pub struct FilterParser<'a> {
@@ -225,7 +225,7 @@ fn from_text(name: &str, kind: &Kind, text: &str) -> Result<Value> {
         Kind::Boolean => text.parse().ok().map(Value::Bool),
         _ => Some(text.into()),
     };
-    value.ok_or_else(|| Error::field("invalid_filter", name, format!("must be {}", kind.describe())))
+    value.ok_or_else(|| Error::field(Code::InvalidFilter, name, format!("must be {}", kind.describe())))
 }
 
 fn comparison(comparison: Comparison, bound: Value) -> Result<Test> {

@@ -7,7 +7,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::{
-    Error, Result,
+    Code, Error, Result,
     error::Problem,
     fields::Fields,
     json::Object,
@@ -123,5 +123,5 @@ fn refuse(violations: Vec<Violation>) -> Result<()> {
     if violations.is_empty() {
         return Ok(());
     }
-    Err(Error::problems("invalid_user", violations.into_iter().take(MAX_PROBLEMS).map(|v| v.problem).collect()))
+    Err(Error::problems(Code::InvalidUser, violations.into_iter().take(MAX_PROBLEMS).map(|v| v.problem).collect()))
 }

@@ -3,7 +3,7 @@
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Number, Value};
 
-use super::{Error, Result};
+use super::{Code, Error, Result};
 
 pub type Object = Map<String, Value>;
 
@@ -13,7 +13,7 @@ pub const MAX_DEPTH: usize = 32;
 pub fn parse(bytes: &[u8], what: &str) -> Result<Value> {
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
     let mut value = serde_json::from_slice(bytes)
-        .map_err(|error| Error::invalid("invalid_json", format!("{what} is not valid JSON: {error}")))?;
+        .map_err(|error| Error::new(Code::InvalidJson, format!("{what} is not valid JSON: {error}")))?;
     admit(&mut value, what)?;
     Ok(value)
 }
@@ -25,7 +25,7 @@ pub fn admit(value: &mut Value, what: &str) -> Result<()> {
 
 fn admit_at(value: &mut Value, what: &str, depth: usize) -> Result<()> {
     if depth > MAX_DEPTH {
-        return Err(Error::invalid("too_deep", format!("{what} is nested more than {MAX_DEPTH} levels deep")));
+        return Err(Error::new(Code::TooDeep, format!("{what} is nested more than {MAX_DEPTH} levels deep")));
     }
     match value {
         Value::String(text) => refuse_nul(text, what)?,
@@ -49,7 +49,7 @@ fn admit_at(value: &mut Value, what: &str, depth: usize) -> Result<()> {
 /// PostgreSQL cannot hold a NUL, so no backend is given one.
 pub fn refuse_nul(text: &str, what: &str) -> Result<()> {
     if text.contains('\0') {
-        return Err(Error::invalid("invalid_text", format!("{what} contains a NUL character")));
+        return Err(Error::new(Code::InvalidText, format!("{what} contains a NUL character")));
     }
     Ok(())
 }
@@ -67,8 +67,8 @@ pub fn number(value: f64) -> Option<Number> {
 /// Reads a typed input, naming the field at fault.
 pub fn typed<T: DeserializeOwned>(value: Value) -> Result<T> {
     serde_path_to_error::deserialize(value).map_err(|error| match error.path().to_string().as_str() {
-        "." => Error::invalid("invalid_body", format!("The body is not as expected: {}", error.inner())),
-        path => Error::field("invalid_body", path, error.inner().to_string()),
+        "." => Error::new(Code::InvalidBody, format!("The body is not as expected: {}", error.inner())),
+        path => Error::field(Code::InvalidBody, path, error.inner().to_string()),
     })
 }
 

@@ -1,9 +1,11 @@
 //! Muster's vocabulary and the rules that need no I/O.
 
+pub mod action;
 pub mod address;
 pub mod caller;
 pub mod common_passwords;
 pub mod error;
+pub mod error_code;
 pub mod event;
 pub mod fields;
 pub mod filter;
@@ -24,4 +26,7 @@ pub mod secret;
 pub mod state;
 pub mod time;
 
-pub use error::{Error, Result};
+pub use self::{
+    error::{Error, Result},
+    error_code::Code,
+};

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde_json::Value;
 
-use super::{Error, Result, json::Object};
+use super::{Code, Error, Result, json::Object};
 
 const MAX_SEGMENTS: usize = 8;
 
@@ -20,10 +20,10 @@ impl Path {
                 && !segment.contains(|c: char| c == '"' || c == '\\' || c.is_control())
         };
         if !text.split('.').all(well_formed) {
-            return Err(Error::invalid("invalid_path", format!("{text:?} is not a field name or a dotted path")));
+            return Err(Error::new(Code::InvalidPath, format!("{text:?} is not a field name or a dotted path")));
         }
         if text.split('.').count() > MAX_SEGMENTS {
-            return Err(Error::invalid("invalid_path", format!("{text:?} has more than {MAX_SEGMENTS} parts")));
+            return Err(Error::new(Code::InvalidPath, format!("{text:?} has more than {MAX_SEGMENTS} parts")));
         }
         Ok(Self(text.to_owned()))
     }

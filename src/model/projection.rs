@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Error, Result, json::Object, path::Path, record::ID};
+use super::{Code, Error, Result, json::Object, path::Path, record::ID};
 
 const MAX_PATHS: usize = 500;
 
@@ -13,7 +13,7 @@ pub enum Projection {
 }
 
 fn invalid(message: &str) -> Error {
-    Error::invalid("invalid_projection", message)
+    Error::new(Code::InvalidProjection, message)
 }
 
 impl Projection {

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{
-    Error, Result,
+    Code, Error, Result,
     caller::Acl,
     fields::Fields,
     filter::{Filter, FilterParser},
@@ -21,7 +21,7 @@ const MAX_SORT_KEYS: usize = 8;
 pub type Parameters = Vec<(String, String)>;
 
 fn invalid(parameter: &str, message: &str) -> Error {
-    Error::field("invalid_query", parameter, message)
+    Error::field(Code::InvalidQuery, parameter, message)
 }
 
 /// Removes a parameter that may be given once.

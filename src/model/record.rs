@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Error, Result, id::UserId, json::Object, path::Path, state::State, time::Time};
+use super::{Code, Error, Result, id::UserId, json::Object, path::Path, state::State, time::Time};
 
 pub const ID: &str = "_id";
 pub const STATE: &str = "__STATE__";
@@ -49,8 +49,8 @@ pub enum Denial {
 impl From<Denial> for Error {
     fn from(denial: Denial) -> Self {
         match denial {
-            Denial::Blocked | Denial::NotPublic => Self::forbidden("account_blocked", "This account is blocked"),
-            Denial::Expired => Self::forbidden("account_expired", "This account has expired"),
+            Denial::Blocked | Denial::NotPublic => Self::new(Code::AccountBlocked, "This account is blocked"),
+            Denial::Expired => Self::new(Code::AccountExpired, "This account has expired"),
         }
     }
 }

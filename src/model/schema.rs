@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use jsonschema::{Draft, PatternOptions, ValidationError, Validator, error::ValidationErrorKind};
 use serde_json::Value;
 
-use super::{Error, Result, error::Problem, fields::Fields, json::Object, record};
+use super::{Code, Error, Result, error::Problem, fields::Fields, json::Object, record};
 
 const MAX_BYTES: usize = 256 * 1024;
 const MAX_REGEX_STEPS: usize = 100_000;
@@ -26,7 +26,7 @@ pub struct Violation {
 impl Schema {
     pub fn compile(schema: &Value) -> Result<Self> {
         let invalid = |at: &str, why: String| {
-            Error::problems("invalid_schema", vec![Problem::new(format!("/crudSchema{at}"), why)])
+            Error::problems(Code::InvalidSchema, vec![Problem::new(format!("/crudSchema{at}"), why)])
         };
         if !schema.is_object() {
             return Err(invalid("", "must be a JSON Schema object".into()));

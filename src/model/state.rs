@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Error, Result};
+use super::{Code, Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "UPPERCASE")]
@@ -46,7 +46,7 @@ impl State {
         if self == target || self.leads_to(target) {
             return Ok(());
         }
-        Err(Error::invalid("invalid_transition", format!("transition from {self} to {target} not allowed.")))
+        Err(Error::new(Code::InvalidTransition, format!("transition from {self} to {target} not allowed.")))
     }
 
     /// The next state on the shortest way to `target`.

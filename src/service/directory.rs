@@ -4,7 +4,8 @@ use serde_json::json;
 
 use super::Service;
 use crate::model::{
-    Error, Result,
+    Code, Error, Result,
+    action::Action,
     caller::Caller,
     event::Event,
     group::{Group, Role},
@@ -24,14 +25,14 @@ pub(super) fn check_name(field: &str, name: &str) -> Result<()> {
     {
         let rule =
             format!("must have 1 to {MAX_NAME_CHARS} characters, with no control characters or spaces at its ends");
-        return Err(Error::field("invalid_body", field, rule));
+        return Err(Error::field(Code::InvalidBody, field, rule));
     }
     Ok(())
 }
 
 fn check_room(is_new: bool, count: usize, limit: usize, what: &str) -> Result<()> {
     match is_new && count >= limit {
-        true => Err(Error::conflict("limit_reached", format!("There can be {limit} {what}; delete one first"))),
+        true => Err(Error::new(Code::LimitReached, format!("There can be {limit} {what}; delete one first"))),
         false => Ok(()),
     }
 }
@@ -44,7 +45,7 @@ async fn record(service: &Service, event: Event, outcome: Result<()>) -> Result<
 }
 
 fn group_not_found() -> Error {
-    Error::not_found("group_not_found", "No such group")
+    Error::new(Code::GroupNotFound, "No such group")
 }
 
 pub async fn groups(service: &Service) -> Result<Vec<Group>> {
@@ -62,21 +63,18 @@ pub async fn save_group(service: &Service, caller: &Caller, group: &Group) -> Re
     let known = &service.catalog.groups().await?.by_name;
     check_room(!known.contains_key(&group.user_group), known.len(), MAX_GROUPS, "groups")?;
     let saved = service.catalog.directory.save_group(group, &caller.origin).await;
-    record(service, Event::new("group.saved", &group.user_group, &caller.origin), saved).await
+    record(service, Event::new(Action::GroupSaved, &group.user_group, &caller.origin), saved).await
 }
 
 pub async fn delete_group(service: &Service, caller: &Caller, name: &str) -> Result<()> {
     let members =
         service.store.count(&Selection::everyone().and(json!({ GROUP: name })), false, &caller.origin).await?;
     if members > 0 {
-        return Err(Error::conflict(
-            "group_in_use",
-            format!("The group still has {members} users, counting every state"),
-        ));
+        return Err(Error::new(Code::GroupInUse, format!("The group still has {members} users, counting every state")));
     }
     let removed = service.catalog.directory.remove_group(name, &caller.origin).await;
     let removed = removed.and_then(|existed| existed.then_some(()).ok_or_else(group_not_found));
-    record(service, Event::new("group.deleted", name, &caller.origin), removed).await
+    record(service, Event::new(Action::GroupDeleted, name, &caller.origin), removed).await
 }
 
 pub async fn roles(service: &Service) -> Result<Vec<Role>> {
@@ -90,13 +88,13 @@ pub async fn save_role(service: &Service, caller: &Caller, role: &Role) -> Resul
     let known = service.catalog.permissions().await?;
     check_room(!known.contains_key(&role.role_id), known.len(), MAX_ROLES, "roles")?;
     let saved = service.catalog.directory.save_role(role, &caller.origin).await;
-    record(service, Event::new("role.saved", &role.role_id, &caller.origin), saved).await
+    record(service, Event::new(Action::RoleSaved, &role.role_id, &caller.origin), saved).await
 }
 
 /// Users keep the role's id, which then grants nothing.
 pub async fn delete_role(service: &Service, caller: &Caller, id: &str) -> Result<()> {
     let removed = service.catalog.directory.remove_role(id, &caller.origin).await;
-    let missing = || Error::not_found("role_not_found", "No such role");
+    let missing = || Error::new(Code::RoleNotFound, "No such role");
     let removed = removed.and_then(|existed| existed.then_some(()).ok_or_else(missing));
-    record(service, Event::new("role.deleted", id, &caller.origin), removed).await
+    record(service, Event::new(Action::RoleDeleted, id, &caller.origin), removed).await
 }

@@ -34,7 +34,7 @@ use crate::{
     },
     config::Settings,
     model::{
-        Error, Result,
+        Code, Error, Result,
         event::Event,
         time::{Clock, Time},
     },
@@ -90,7 +90,7 @@ impl Service {
     }
 
     /// Counts one against each limit, or none if any is reached.
-    async fn count(&self, throttles: &[Throttle], code: &'static str, message: &str) -> Result<()> {
+    async fn count(&self, throttles: &[Throttle], code: Code, message: &str) -> Result<()> {
         match self.db.write_deferred(throttles.iter().map(|throttle| throttle.hit(self.now())).collect()).await {
             Err(WriteError::Rejected(position)) => {
                 let wait = throttles[position].wait(&self.db, self.now()).await?;
@@ -105,15 +105,15 @@ impl Service {
     }
 
     fn require_builtin(&self) -> Result<&Builtin> {
-        let missing = || Error::not_found("builtin_provider_only", "This needs the built-in identity provider");
+        let missing = || Error::new(Code::BuiltinProviderOnly, "This needs the built-in identity provider");
         self.builtin.as_deref().ok_or_else(missing)
     }
 
     /// Rights and restrictions must not be kept where a restart would silently drop them.
     fn require_lasting_storage(&self) -> Result<()> {
         if self.settings.storage.temporary {
-            return Err(Error::conflict(
-                "storage_is_temporary",
+            return Err(Error::new(
+                Code::StorageIsTemporary,
                 "This would be lost with the pod: set MUSTER_DATABASE_URL or MUSTER_DATA_DIR first",
             ));
         }

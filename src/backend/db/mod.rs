@@ -18,7 +18,7 @@ pub use self::sql::{Row, Sql};
 use self::{dialect::Dialect, postgres::Postgres, sqlite::Sqlite};
 use crate::{
     config::StorageSettings,
-    model::{Error, Result, time::Time},
+    model::{Code, Error, Result, time::Time},
 };
 
 const QUERY_TIME_LIMIT: Duration = Duration::from_secs(15);
@@ -81,16 +81,12 @@ impl WriteError {
 }
 
 fn failure(cause: impl std::fmt::Display) -> Error {
-    Error { code: "database_error", ..Error::internal(format!("The database failed: {cause}")) }
+    Error::new(Code::DatabaseError, format!("The database failed: {cause}"))
 }
 
 fn too_slow() -> Error {
     let seconds = QUERY_TIME_LIMIT.as_secs();
-    Error::new(
-        http::StatusCode::SERVICE_UNAVAILABLE,
-        "query_too_slow",
-        format!("The query took over {seconds} seconds"),
-    )
+    Error::new(Code::QueryTooSlow, format!("The query took over {seconds} seconds"))
 }
 
 impl Db {
@@ -178,7 +174,7 @@ impl Db {
 /// Writes a consistent copy of a SQLite database that may be in use.
 pub async fn back_up(settings: &StorageSettings, target: &Path) -> Result<()> {
     if settings.database_url.is_some() {
-        return Err(Error::invalid("not_supported", "MUSTER_DATABASE_URL is set: back up PostgreSQL with pg_dump"));
+        return Err(Error::new(Code::NotSupported, "MUSTER_DATABASE_URL is set: back up PostgreSQL with pg_dump"));
     }
     let (data_dir, target) = (settings.data_dir.clone(), target.to_owned());
     tokio::task::spawn_blocking(move || sqlite::back_up(&data_dir, &target)).await?

@@ -19,7 +19,7 @@ use super::{
     sql::{Cell, Param},
     too_slow,
 };
-use crate::model::{Error, Result, secret::Secret};
+use crate::model::{Code, Error, Result, secret::Secret};
 
 const POOL_SIZE: usize = 16;
 const CONNECT_TIME_LIMIT: Duration = Duration::from_secs(5);
@@ -186,7 +186,7 @@ fn explain(error: tokio_postgres::Error) -> Error {
     match (error.as_db_error(), error.source()) {
         (Some(refusal), _) if *refusal.code() == SqlState::QUERY_CANCELED => too_slow(),
         (Some(refusal), _) if *refusal.code() == SqlState::INVALID_REGULAR_EXPRESSION => {
-            Error::invalid("invalid_filter", format!("$regex cannot be used: {}", refusal.message()))
+            Error::new(Code::InvalidFilter, format!("$regex cannot be used: {}", refusal.message()))
         }
         (Some(refusal), _) => failure(refusal.message()),
         (None, Some(cause)) => failure(format!("{error}: {cause}")),

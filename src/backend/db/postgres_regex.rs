@@ -2,7 +2,7 @@
 
 use regex_syntax::hir::{Class, Hir, HirKind, Look};
 
-use crate::model::{Error, Result};
+use crate::model::{Code, Error, Result};
 
 /// PostgreSQL's bound on a counted repetition.
 const MAX_REPEAT: u32 = 255;
@@ -10,7 +10,7 @@ const MAX_REPEAT: u32 = 255;
 const WORD: &str = r"[0-9A-Za-z_\u00AA\u00B5\u00BA\u00C0-\u00D6\u00D8-\u00F6\u00F8-\u1FFF\u3040-\uD7FF]";
 
 pub fn translate(pattern: &str) -> Result<String> {
-    let unusable = |why: String| Error::invalid("invalid_filter", format!("$regex cannot be used: {why}"));
+    let unusable = |why: String| Error::new(Code::InvalidFilter, format!("$regex cannot be used: {why}"));
     render(&regex_syntax::parse(pattern).map_err(|error| unusable(error.to_string()))?).map_err(unusable)
 }
 

@@ -13,7 +13,7 @@ use http::StatusCode;
 use serde::{Deserialize, Serialize};
 
 use crate::model::{
-    Error, Result, caller::Origin, json::Object, locale::Locale, record::Profile, secret::Secret, time::Time,
+    Code, Error, Result, caller::Origin, json::Object, locale::Locale, record::Profile, secret::Secret, time::Time,
 };
 
 pub struct NewAccount<'a> {
@@ -221,11 +221,11 @@ pub trait IdentityProvider: Send + Sync {
 }
 
 pub fn wrong_credentials() -> Error {
-    Error::unauthenticated("invalid_credentials", "Wrong username or password")
+    Error::new(Code::InvalidCredentials, "Wrong username or password")
 }
 
 pub fn dead_refresh_token() -> Error {
-    Error::unauthenticated("invalid_refresh_token", "The refresh token is not valid, has expired or was revoked")
+    Error::new(Code::InvalidRefreshToken, "The refresh token is not valid, has expired or was revoked")
 }
 
 pub fn account_exists() -> Error {
@@ -233,11 +233,11 @@ pub fn account_exists() -> Error {
 }
 
 fn refused(reason: &str) -> Error {
-    Error::invalid("refused_by_provider", format!("The identity provider refused: {reason}"))
+    Error::new(Code::RefusedByProvider, format!("The identity provider refused: {reason}"))
 }
 
 fn weak_password(reason: &str) -> Error {
-    Error::field("weak_password", "password", reason)
+    Error::field(Code::WeakPassword, "password", reason)
 }
 
 /// What outside providers have in common.

@@ -11,7 +11,7 @@ use url::Url;
 use crate::{
     backend::upstream::{Call, Network, Upstream},
     config::{accounts::web_url, sso::SsoProvider},
-    model::{Error, Result, json::Object, secret::Secret, time::Time},
+    model::{Code, Error, Result, json::Object, secret::Secret, time::Time},
 };
 
 const REDISCOVER_AFTER: Duration = Duration::from_secs(600);
@@ -58,7 +58,7 @@ fn parse_endpoint(url: &str) -> Result<Url> {
 }
 
 pub fn sso_failed(why: &str) -> Error {
-    Error::unauthenticated("sso_failed", format!("Single sign-on failed: {why}"))
+    Error::new(Code::SsoFailed, format!("Single sign-on failed: {why}"))
 }
 
 impl SsoClient {

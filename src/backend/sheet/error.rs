@@ -2,65 +2,61 @@
 
 use std::{fmt, io};
 
-use super::limits::{MAX_CELL_BYTES, MAX_COLUMNS, MAX_ROW_BYTES, MAX_ROWS};
-use crate::model::Error;
+use http::StatusCode;
 
-const IO_FAILURE: &str = "io_failure";
+use super::limits::{MAX_CELL_BYTES, MAX_COLUMNS, MAX_ROW_BYTES, MAX_ROWS};
+use crate::model::{Code, Error};
 
 /// The file as a whole cannot be read or written.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{message}")]
 pub struct FileError {
     /// Stable, for clients to branch on.
-    pub code: &'static str,
-    pub too_large: bool,
+    pub code: Code,
     pub message: String,
 }
 
 impl FileError {
     /// Whether the disk or the output failed, rather than the file being at fault.
     pub fn is_io(&self) -> bool {
-        self.code == IO_FAILURE
+        self.code == Code::InternalError
     }
 
-    pub(super) fn new(code: &'static str, message: impl Into<String>) -> Self {
-        Self { code, too_large: false, message: message.into() }
+    /// Whether the file is over one of the limits.
+    pub fn is_too_large(&self) -> bool {
+        self.code.status() == StatusCode::PAYLOAD_TOO_LARGE
     }
 
-    pub(super) fn over_limit(code: &'static str, message: impl Into<String>) -> Self {
-        Self { code, too_large: true, message: message.into() }
+    pub(super) fn new(code: Code, message: impl Into<String>) -> Self {
+        Self { code, message: message.into() }
     }
 
     pub(super) fn too_many_rows() -> Self {
-        Self::over_limit("too_many_rows", format!("the file has more than {MAX_ROWS} rows; split it"))
+        Self::new(Code::TooManyRows, format!("the file has more than {MAX_ROWS} rows; split it"))
     }
 
     pub(super) fn too_many_columns(row: u64) -> Self {
-        Self::over_limit("too_many_columns", format!("row {row} takes the file past {MAX_COLUMNS} columns"))
+        Self::new(Code::TooManyColumns, format!("row {row} takes the file past {MAX_COLUMNS} columns"))
     }
 
     pub(super) fn cell_too_large(row: u64) -> Self {
-        Self::over_limit("cell_too_large", format!("row {row} has a cell of more than {} MiB", MAX_CELL_BYTES >> 20))
+        Self::new(Code::CellTooLarge, format!("row {row} has a cell of more than {} MiB", MAX_CELL_BYTES >> 20))
     }
 
     pub(super) fn row_too_large(row: u64) -> Self {
-        Self::over_limit("row_too_large", format!("row {row} is longer than {} MiB", MAX_ROW_BYTES >> 20))
+        Self::new(Code::RowTooLarge, format!("row {row} is longer than {} MiB", MAX_ROW_BYTES >> 20))
     }
 }
 
 impl From<FileError> for Error {
     fn from(error: FileError) -> Self {
-        match error {
-            _ if error.is_io() => Self::internal(error),
-            FileError { code, too_large: true, message } => Self { code, ..Self::too_large(message) },
-            FileError { code, message, .. } => Self::invalid(code, message),
-        }
+        Self::new(error.code, error.message)
     }
 }
 
 impl From<io::Error> for FileError {
     fn from(error: io::Error) -> Self {
-        Self::new(IO_FAILURE, format!("reading or writing the file failed: {error}"))
+        Self::new(Code::InternalError, format!("reading or writing the file failed: {error}"))
     }
 }
 

@@ -2,10 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::catalog::{Catalog, Kind, is_below};
-use super::error::{FileError, quoted};
-use super::limits::{HEADER_SEARCH_ROWS, MAX_JSON_DEPTH};
-use super::row::Cells;
+use super::{
+    catalog::{Catalog, Kind, is_below},
+    error::{FileError, quoted},
+    limits::{HEADER_SEARCH_ROWS, MAX_JSON_DEPTH},
+    row::Cells,
+};
+use crate::model::Code;
 
 /// Longer text is a title or data, and is not worth comparing.
 const MAX_HEADER_BYTES: usize = 512;
@@ -47,7 +50,7 @@ impl FieldNames {
                 quoted(header),
                 candidates.join(" or ")
             );
-            return Err(FileError::new("ambiguous_header", message));
+            return Err(FileError::new(Code::AmbiguousHeader, message));
         }
         Ok(candidates.pop())
     }
@@ -133,11 +136,11 @@ impl<'a> HeaderSearch<'a> {
                  with {}); add a header, or set delimiter if the columns are not split as they should be",
                 quoted(&first_text)
             );
-            FileError::new("no_header", message)
+            FileError::new(Code::NoHeader, message)
         })
     }
 }
 
 pub(super) fn empty_file() -> FileError {
-    FileError::new("empty_file", "the file is empty")
+    FileError::new(Code::EmptyFile, "the file is empty")
 }

@@ -3,8 +3,11 @@
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use serde::{Deserialize, Serialize};
 
-use super::error::{FileError, quoted};
-use super::value::{Conventions, DateOrder, DecimalMark};
+use super::{
+    error::{FileError, quoted},
+    value::{Conventions, DateOrder, DecimalMark},
+};
+use crate::model::Code;
 
 /// The delimiters that are recognised without an option, in order of preference.
 pub(super) const COMMON_DELIMITERS: [&str; 4] = [",", ";", "\t", "|"];
@@ -73,7 +76,7 @@ fn given(option: &Option<String>) -> Option<&str> {
 }
 
 pub(super) fn invalid(name: &str, value: &str, expected: &str) -> FileError {
-    FileError::new("invalid_option", format!("{name} cannot be {}: {expected}", quoted(value)))
+    FileError::new(Code::InvalidOption, format!("{name} cannot be {}: {expected}", quoted(value)))
 }
 
 fn is_short_mark(text: &str) -> bool {

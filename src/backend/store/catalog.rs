@@ -12,7 +12,7 @@ use moka::{future::Cache, policy::EvictionPolicy};
 
 use super::Directory;
 use crate::model::{
-    Error, Result,
+    Code, Error, Result,
     fields::Fields,
     group::{Group, GroupRules},
     record::GROUP,
@@ -47,7 +47,7 @@ impl Groups {
     pub fn rules(&self, name: &str) -> Result<&Arc<GroupRules>> {
         self.by_name
             .get(name)
-            .ok_or_else(|| Error::field("unknown_group", GROUP, format!("there is no group {name:?}")))
+            .ok_or_else(|| Error::field(Code::UnknownGroup, GROUP, format!("there is no group {name:?}")))
     }
 }
 

@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use crate::{
     backend::db::{Db, Row, Sql, sql},
-    model::{Result, event::Event, id::UserId, time::Time},
+    model::{Result, action::Action, event::Event, id::UserId, time::Time},
 };
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -41,7 +41,7 @@ pub fn append(event: &Event, now: Time) -> Sql {
     let text =
         "INSERT INTO audit_events (at, action, actor, subject, fields, request_id) VALUES (?1, ?2, ?3, ?4, ?5, ?6)";
     let fields = serde_json::json!(event.fields).to_string();
-    sql!(text, now, &event.action, &event.actor, &event.subject, fields, event.request_id.clone())
+    sql!(text, now, event.action.as_str(), &event.actor, &event.subject, fields, event.request_id.clone())
 }
 
 /// A gateway names its callers by their id at the provider, which can be personal data.
@@ -68,9 +68,9 @@ pub async fn list(db: &Db, query: &AuditQuery) -> Result<Vec<AuditEntry>> {
 }
 
 /// How often an action happened in each of the 24-hour spans that follow `from`, leaving out those with none.
-pub async fn daily(db: &Db, action: &str, from: Time) -> Result<Vec<(i64, i64)>> {
+pub async fn daily(db: &Db, action: Action, from: Time) -> Result<Vec<(i64, i64)>> {
     let text = "SELECT (at - ?2) / 86400000, COUNT(*) FROM audit_events WHERE at >= ?2 AND action = ?1 GROUP BY 1";
-    Ok(db.query(sql!(text, action, from)).await?.iter().map(|row| (row.int(0), row.int(1))).collect())
+    Ok(db.query(sql!(text, action.as_str(), from)).await?.iter().map(|row| (row.int(0), row.int(1))).collect())
 }
 
 fn entry(row: &Row) -> Result<AuditEntry> {

@@ -12,7 +12,7 @@ use super::guard::{Guard, Refusal};
 use crate::{
     config::Settings,
     model::{
-        Error, Result,
+        Code, Error, Result,
         secret::{Secret, random_bytes},
         time::Time,
     },
@@ -63,7 +63,7 @@ fn client(guard: &Guard, secure: bool) -> Result<Client> {
 }
 
 fn refused(why: impl ToString) -> Error {
-    Error::field("invalid_webhook_url", "url", why.to_string())
+    Error::field(Code::InvalidWebhookUrl, "url", why.to_string())
 }
 
 /// The client's own message is not used, because it holds the URL, which may hold a token.

@@ -11,7 +11,7 @@ use crate::{
         extract::{Input, Segment},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::{Caller, Origin},
         id::UserId,
         json::{self, Object},
@@ -35,7 +35,7 @@ pub struct NewAddress {
 impl NewAddress {
     fn read(mut body: Object) -> Result<Self> {
         let address = body.shift_remove("address").and_then(|address| address.as_str().map(str::to_owned));
-        let address = address.ok_or_else(|| Error::field("invalid_body", "address", "is required, as a string"))?;
+        let address = address.ok_or_else(|| Error::field(Code::InvalidBody, "address", "is required, as a string"))?;
         Ok(Self { address, patch: json::typed(body.into())? })
     }
 }

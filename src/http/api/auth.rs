@@ -23,7 +23,7 @@ use crate::{
         extract::Input,
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::{Caller, Origin},
         json::Object,
         locale::Locale,
@@ -94,7 +94,7 @@ impl TokenRequest {
 }
 
 fn required<T>(value: Option<T>, name: &str) -> Result<T> {
-    value.ok_or_else(|| Error::field("invalid_body", name, "is required"))
+    value.ok_or_else(|| Error::field(Code::InvalidBody, name, "is required"))
 }
 
 /// Log in
@@ -138,7 +138,7 @@ async fn admit(service: &Service, request: TokenRequest, headers: &HeaderMap, or
             return Ok(Admission { grant: Grant::Tokens(tokens), tasks: Vec::new(), remember: true });
         }
         Some(_) => {
-            return Err(Error::invalid("unsupported_grant_type", "grant_type must be password or refresh_token"));
+            return Err(Error::new(Code::UnsupportedGrantType, "grant_type must be password or refresh_token"));
         }
     }
     let refuse_cross_site = || cookies::refuse_cross_site(headers, &service.settings.server);
@@ -175,7 +175,7 @@ fn oauth_answer(tokens: TokenAnswer, now: Time) -> Value {
 
 fn oauth_error(mut error: Error) -> Response {
     let (name, status) = match error.status.as_u16() {
-        _ if error.code == "unsupported_grant_type" => (error.code, error.status),
+        _ if error.code == Code::UnsupportedGrantType => (error.code.as_str(), error.status),
         400 if !error.details.is_empty() => ("invalid_request", error.status),
         400 | 401 | 403 => ("invalid_grant", StatusCode::BAD_REQUEST),
         429 | 503 => ("temporarily_unavailable", error.status),
@@ -198,7 +198,7 @@ pub async fn refresh_tokens(
     headers: HeaderMap,
     Input(request): Input<RefreshRequest>,
 ) -> Result<Json<TokenAnswer>> {
-    let missing = || Error::unauthenticated("missing_token", "Send the old access token as the bearer token");
+    let missing = || Error::new(Code::MissingToken, "Send the old access token as the bearer token");
     let old_access = crate::http::access::credential(&headers).ok_or_else(missing)?;
     Ok(Json(refresh::refresh(&service, &request.refresh_token, Some(old_access.secret()), &origin).await?.into()))
 }

@@ -12,7 +12,7 @@ use crate::{
         extract::{Input, Segment},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Caller,
         group::{Group, Role},
     },
@@ -47,7 +47,9 @@ pub struct RoleInput {
 /// What was read can be sent back as it is, but a body cannot rename anything.
 fn check_same(field: &str, in_body: Option<String>, in_path: &str) -> Result<()> {
     match in_body {
-        Some(other) if other != in_path => Err(Error::field("invalid_body", field, "differs from the one in the path")),
+        Some(other) if other != in_path => {
+            Err(Error::field(Code::InvalidBody, field, "differs from the one in the path"))
+        }
         _ => Ok(()),
     }
 }

@@ -117,6 +117,6 @@ pub fn answer(service: &Service, admission: Admission, success: Option<Url>) -> 
 
 /// The error is left for the request log.
 pub fn redirect_with_error(mut target: Url, error: Error) -> Response {
-    target.query_pairs_mut().append_pair("error", error.code);
+    target.query_pairs_mut().append_pair("error", error.code.as_str());
     (axum::Extension(error), Redirect::to(target.as_str())).into_response()
 }

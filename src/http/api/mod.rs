@@ -30,7 +30,7 @@ use super::{
     routes::Routes,
 };
 use crate::model::{
-    Error, Result,
+    Code, Error, Result,
     caller::OperatorRole::{Admin, Root, Support},
     id::UserId,
     json::refuse_nul,
@@ -135,7 +135,7 @@ impl<S: Send + Sync> FromRequestParts<S> for UserItem {
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
         let segments = Path::<(String, String)>::from_request_parts(parts, state).await;
-        let Path((id, item)) = segments.map_err(|_| Error::invalid("invalid_text", "The path is not valid UTF-8"))?;
+        let Path((id, item)) = segments.map_err(|_| Error::new(Code::InvalidText, "The path is not valid UTF-8"))?;
         refuse_nul(&item, "The path")?;
         Ok(Self(UserId::parse(&id).ok_or_else(Error::user_not_found)?, item))
     }

@@ -20,7 +20,7 @@ use crate::{
         extract::{Query, Segment, refuse_rest},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Caller,
         query::{Parameters, take, take_page},
         time::Time,
@@ -91,7 +91,7 @@ fn take_parsed<T>(
     expected: &str,
     parse: fn(&str) -> Option<T>,
 ) -> Result<Option<T>> {
-    let refusal = || Error::field("invalid_query", name, format!("must be {expected}"));
+    let refusal = || Error::field(Code::InvalidQuery, name, format!("must be {expected}"));
     take(query, name)?.map(|text| parse(&text).ok_or_else(refusal)).transpose()
 }
 

@@ -13,7 +13,7 @@ use crate::{
         extract::{Input, Query},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Caller,
         id::UserId,
         json::Object,
@@ -114,7 +114,7 @@ pub async fn register_user(
     let id = body
         .get(ID)
         .and_then(Value::as_str)
-        .ok_or_else(|| Error::field("invalid_body", ID, "is required, as a string"))?;
+        .ok_or_else(|| Error::field(Code::InvalidBody, ID, "is required, as a string"))?;
     create::register(&service, &caller, &UserId::parse(id).ok_or_else(Error::user_not_found)?, &options).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -5,14 +5,14 @@ use axum::{
     body::Body,
     response::{IntoResponse, Response},
 };
-use http::{HeaderMap, StatusCode, header};
+use http::{HeaderMap, header};
 
 use super::upload::{ImportForm, ImportParameters, Upload};
 use crate::{
     backend::sheet::Format,
     http::{Shared, extract::Query, origin::text},
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Caller,
         json,
         query::{ListQuery, take},
@@ -54,7 +54,7 @@ fn negotiate(headers: &HeaderMap) -> Result<Format> {
     });
     let best = offers.reduce(|best, next| if (next.0, next.1) > (best.0, best.1) { next } else { best });
     let offered = || format!("Accept must allow one of {}", FORMATS.map(Format::media_type).join(", "));
-    best.map(|(.., format)| format).ok_or_else(|| Error::new(StatusCode::NOT_ACCEPTABLE, "not_acceptable", offered()))
+    best.map(|(.., format)| format).ok_or_else(|| Error::new(Code::NotAcceptable, offered()))
 }
 
 /// Export users

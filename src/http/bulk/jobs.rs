@@ -13,7 +13,7 @@ use crate::{
         extract::{Query, Segment, read_body, refuse_rest},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Caller,
         group::MAX_LOGIN_CHARS,
         query::{take, take_flag, take_page},
@@ -56,11 +56,11 @@ async fn long_list<T: DeserializeOwned>(request: Request, ids: impl FnOnce(T) ->
         return Err(Error::too_large("A job takes a million ids"));
     }
     let list = serde_json::from_slice(&body)
-        .map_err(|error| Error::invalid("invalid_body", format!("The body is not as expected: {error}")));
+        .map_err(|error| Error::new(Code::InvalidBody, format!("The body is not as expected: {error}")));
     let ids = ids(list?);
     if ids.iter().any(|id| id.len() > MAX_LOGIN_CHARS || id.contains('\0')) {
-        return Err(Error::invalid(
-            "invalid_body",
+        return Err(Error::new(
+            Code::InvalidBody,
             format!("An id has at most {MAX_LOGIN_CHARS} characters, and no NUL"),
         ));
     }
@@ -144,7 +144,7 @@ pub async fn get_job(service: Shared, Segment(id): Segment) -> Result<Json<JobVi
     responses((status = 200, description = "One page, without results", body = Vec<JobView>)))]
 pub async fn list_jobs(service: Shared, Query(mut query): Query) -> Result<Json<Vec<JobView>>> {
     let (limit, skip) = take_page(&mut query)?;
-    let unknown = |_| Error::field("invalid_query", "status", "must be pending, completed, failed or cancelled");
+    let unknown = |_| Error::field(Code::InvalidQuery, "status", "must be pending, completed, failed or cancelled");
     let status =
         take(&mut query, "status")?.map(|status| serde_json::from_value(status.into()).map_err(unknown)).transpose()?;
     refuse_rest(&query)?;

@@ -14,7 +14,7 @@ use crate::{
     backend::sheet::{ReadOptions, limits::MAX_FILE_BYTES},
     http::extract::{BODY_TIME_LIMIT, Query, refuse_rest, too_slow},
     model::{
-        Error, Result,
+        Code, Error, Result,
         query::{Parameters, take, take_flag},
     },
     service::{
@@ -73,7 +73,7 @@ fn too_large() -> Error {
 async fn next<T>(piece: impl Future<Output = Result<T, MultipartError>>) -> Result<T> {
     tokio::time::timeout(BODY_TIME_LIMIT, piece).await.map_err(|_| too_slow())?.map_err(|error| match error.status() {
         StatusCode::PAYLOAD_TOO_LARGE => too_large(),
-        _ => Error::invalid("invalid_body", format!("The multipart body cannot be read: {}", error.body_text())),
+        _ => Error::new(Code::InvalidBody, format!("The multipart body cannot be read: {}", error.body_text())),
     })
 }
 
@@ -90,7 +90,7 @@ impl FromRequest<Arc<Service>> for Upload {
         let mut request = Request::from_parts(parts, body);
         DefaultBodyLimit::max(MAX_UPLOAD_BYTES as usize).apply(&mut request);
         let not_multipart =
-            |_| Error::invalid("invalid_body", "Send multipart/form-data, with the file in a part named file");
+            |_| Error::new(Code::InvalidBody, "Send multipart/form-data, with the file in a part named file");
         let form = Multipart::from_request(request, service).await.map_err(not_multipart)?;
         let file = tokio::time::timeout(UPLOAD_TIME_LIMIT, receive(service, form, &mut given))
             .await
@@ -104,7 +104,7 @@ async fn receive(service: &Service, mut form: Multipart, given: &mut Parameters)
     while let Some(field) = next(form.next_field()).await? {
         match field.name().unwrap_or_default().to_owned() {
             name if name == "file" && file.is_some() => {
-                return Err(Error::field("invalid_body", &name, "is given more than once"));
+                return Err(Error::field(Code::InvalidBody, &name, "is given more than once"));
             }
             name if name == "file" => file = Some(spool(service, field).await?),
             _ if given.len() >= MAX_OPTIONS => {
@@ -113,7 +113,7 @@ async fn receive(service: &Service, mut form: Multipart, given: &mut Parameters)
             name => given.push((name.clone(), short_text(&name, field).await?)),
         }
     }
-    file.ok_or_else(|| Error::field("invalid_body", "file", "is required"))
+    file.ok_or_else(|| Error::field(Code::InvalidBody, "file", "is required"))
 }
 
 async fn spool(service: &Service, mut field: Field<'_>) -> Result<File> {
@@ -131,7 +131,7 @@ async fn short_text(name: &str, mut field: Field<'_>) -> Result<String> {
         bytes.extend_from_slice(&chunk);
         if bytes.len() > MAX_OPTION_BYTES {
             return Err(Error::field(
-                "invalid_body",
+                Code::InvalidBody,
                 name,
                 "is too long for an option; the file's part must be named file",
             ));

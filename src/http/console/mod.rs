@@ -19,7 +19,7 @@ use serde_json::{Value, json};
 use super::{access::Rule::Operator, extract::Query, routes::Routes, web::Page};
 use crate::{
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::{
             Caller,
             OperatorRole::{Admin, Root, Support},
@@ -99,7 +99,7 @@ impl Console {
     /// How many rows come before the page that is asked for.
     fn skip(&self) -> Result<u32> {
         let number = self.page.parameter("page").unwrap_or("1").parse().ok().filter(|n| (1..=MAX_PAGE).contains(n));
-        let refusal = || Error::field("invalid_query", "page", format!("must be a number from 1 to {MAX_PAGE}"));
+        let refusal = || Error::field(Code::InvalidQuery, "page", format!("must be a number from 1 to {MAX_PAGE}"));
         Ok((number.ok_or_else(refusal)? - 1) * PAGE_SIZE)
     }
 

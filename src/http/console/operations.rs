@@ -9,7 +9,7 @@ use crate::{
     backend::{jobs::JobStatus, tables::audit::AuditQuery},
     config::DAY,
     http::extract::Segment,
-    model::{Error, Result, time::Time},
+    model::{Code, Error, Result, action::Action, time::Time},
     service::{
         bulk::jobs::view::{self, Results},
         console::{self, overview, people},
@@ -44,8 +44,8 @@ pub async fn overview(console: Console) -> Result<Response> {
         "jobs": part(view::list(service, Some(JobStatus::Pending), ROWS_IN_A_CARD, 0).await),
     });
     if console.is_admin() {
-        values["signups"] = part(overview::daily(service, "user.created").await);
-        values["logins"] = part(overview::daily(service, "user.logged_in").await);
+        values["signups"] = part(overview::daily(service, Action::UserCreated).await);
+        values["logins"] = part(overview::daily(service, Action::UserLoggedIn).await);
         values["repairs"] = part(tasks::troubled(service, PAGE_SIZE, 0).await);
     }
     console.render("overview", values).await
@@ -82,7 +82,7 @@ pub async fn job(console: Console, Segment(id): Segment) -> Result<Response> {
 pub async fn audit(console: Console) -> Result<Response> {
     let text = |name| console.page.parameter(name).map(|text| text.trim().to_owned());
     let date = |name| {
-        let refusal = || Error::field("invalid_query", name, "must be a date");
+        let refusal = || Error::field(Code::InvalidQuery, name, "must be a date");
         text(name).map(|text| Time::parse_assuming_utc(&text).ok_or_else(refusal)).transpose()
     };
     let query = AuditQuery {

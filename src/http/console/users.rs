@@ -9,7 +9,7 @@ use crate::{
     backend::{sheet::Format, tables::audit::AuditQuery},
     http::{bulk::files::download, extract::Input},
     model::{
-        Error, Result,
+        Code, Error, Result,
         id::UserId,
         json,
         query::{ListQuery, Selection, Shape},
@@ -43,7 +43,7 @@ fn search(console: &Console) -> Result<Search> {
 async fn chosen(console: &Console) -> Result<Selection> {
     let Some(ids) = console.page.parameter("ids") else { return search(console)?.selection(&console.service).await };
     let ids: Option<Vec<UserId>> = ids.split(',').map(UserId::parse).collect();
-    let refusal = || Error::field("invalid_query", "ids", format!("must list at most {} ids", ListQuery::MAX_LIMIT));
+    let refusal = || Error::field(Code::InvalidQuery, "ids", format!("must list at most {} ids", ListQuery::MAX_LIMIT));
     Ok(Selection::with_ids(&ids.filter(|ids| ids.len() <= ListQuery::MAX_LIMIT as usize).ok_or_else(refusal)?))
 }
 
@@ -73,7 +73,7 @@ pub async fn export(console: Console) -> Result<Response> {
     let format = match console.page.parameter("format") {
         None | Some("csv") => Format::Csv,
         Some("xlsx") => Format::Xlsx,
-        Some(_) => return Err(Error::field("invalid_query", "format", "must be csv or xlsx")),
+        Some(_) => return Err(Error::field(Code::InvalidQuery, "format", "must be csv or xlsx")),
     };
     let query = ListQuery::all(chosen(&console).await?);
     let file = bulk::export::export(&console.service, &console.caller, query, format, None).await?;
@@ -95,7 +95,7 @@ pub async fn act_on_many(console: Console, Input(order): Input<Order>) -> Result
     let users = match &order.job {
         Some(job) => many::added_by(&console.service, job).await?,
         None if order.all || console.page.parameter("ids").is_some() => vec![chosen(&console).await?],
-        None => return Err(Error::invalid("filter_required", "Choose some users first")),
+        None => return Err(Error::new(Code::FilterRequired, "Choose some users first")),
     };
     many::apply(&console.service, &console.caller, order.action, users).await.map(Json)
 }

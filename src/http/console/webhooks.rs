@@ -7,7 +7,7 @@ use super::{Console, PAGE_SIZE};
 use crate::{
     backend::webhooks::{deliveries::Status, endpoints::EventType},
     http::extract::Segment,
-    model::{Error, Result},
+    model::{Code, Error, Result},
     service::webhooks::manage,
 };
 
@@ -18,7 +18,7 @@ pub async fn list(console: Console) -> Result<Response> {
 
 pub async fn one(console: Console, Segment(id): Segment) -> Result<Response> {
     let (service, wanted) = (&console.service, console.page.parameter("status"));
-    let unknown = || Error::field("invalid_query", "status", "must be pending, delivered or failed");
+    let unknown = || Error::field(Code::InvalidQuery, "status", "must be pending, delivered or failed");
     let status = wanted.map(|text| Status::parse(text).ok_or_else(unknown)).transpose()?;
     let deliveries = manage::deliveries(service, &id, status, PAGE_SIZE + 1, console.skip()?).await?;
     let values = json!({

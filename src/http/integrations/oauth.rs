@@ -21,7 +21,7 @@ use crate::{
         routes::Handler,
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::{Caller, Origin},
         secret::Secret,
     },
@@ -57,7 +57,7 @@ fn client_secret(headers: &HeaderMap) -> Option<HeaderValue> {
 async fn rename_error(mut response: Response) -> Response {
     let Some(error) = response.extensions_mut().remove::<Error>() else { return response };
     let name = match error.status.as_u16() {
-        _ if error.code == "unsupported_token_type" => error.code,
+        _ if error.code == Code::UnsupportedTokenType => error.code.as_str(),
         401 => "invalid_client",
         403 => "unauthorized_client",
         429 | 503 => "temporarily_unavailable",

@@ -18,7 +18,7 @@ use crate::{
         extract::{Input, Query, Segment, refuse_rest},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Caller,
         json::refuse_nul,
         query::{take, take_page},
@@ -45,7 +45,7 @@ impl<S: Send + Sync> FromRequestParts<S> for DeliveryPath {
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
         let path = Path::<(String, String)>::from_request_parts(parts, state).await;
         let Path((endpoint, delivery)) =
-            path.map_err(|_| Error::invalid("invalid_text", "The path is not valid UTF-8"))?;
+            path.map_err(|_| Error::new(Code::InvalidText, "The path is not valid UTF-8"))?;
         refuse_nul(&endpoint, "The path").and(refuse_nul(&delivery, "The path"))?;
         Ok(Self { endpoint, delivery })
     }
@@ -108,7 +108,7 @@ pub async fn list_deliveries(
     Query(mut query): Query,
 ) -> Result<Json<Vec<Delivery>>> {
     let (limit, skip) = take_page(&mut query)?;
-    let unknown = || Error::field("invalid_query", "status", "must be pending, delivered or failed");
+    let unknown = || Error::field(Code::InvalidQuery, "status", "must be pending, delivered or failed");
     let status = take(&mut query, "status")?.map(|text| Status::parse(&text).ok_or_else(unknown)).transpose()?;
     refuse_rest(&query)?;
     manage::deliveries(&service, &id, status, limit, skip).await.map(Json)

@@ -1,6 +1,7 @@
 //! The routes that are about the whole server: discovery, and the search across types.
 
 use axum::response::Response;
+use http::StatusCode;
 use serde_json::Value;
 
 use super::{
@@ -13,7 +14,7 @@ use crate::{
         extract::{Input, Segment},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Caller,
         json::Object,
         scim::search::{Page, Search},
@@ -24,14 +25,15 @@ use crate::{
 /// As the RFC asks, a filter is refused, so that no client takes the whole list for its matches.
 fn all_of(documents: Vec<Value>, search: &Search) -> Result<Response> {
     match search.filter {
-        Some(_) => Err(Error::forbidden("invalid_filter", "Discovery documents cannot be filtered")),
+        Some(_) => Err(Error::new(Code::InvalidFilter, "Discovery documents cannot be filtered")
+            .with_status(StatusCode::FORBIDDEN)),
         None => Ok(answer(Page::whole(documents).render(0))),
     }
 }
 
 fn one_of(documents: Vec<Value>, id: &str) -> Result<Response> {
     let found = documents.into_iter().find(|document| document["id"] == id);
-    found.map(answer).ok_or_else(|| Error::not_found("not_found", "No schema or resource type has this id"))
+    found.map(answer).ok_or_else(|| Error::new(Code::NotFound, "No schema or resource type has this id"))
 }
 
 /// Read what the SCIM server supports

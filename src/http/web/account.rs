@@ -8,7 +8,7 @@ use super::Page;
 use crate::{
     backend::identity::Credential,
     http::{api::PresentPassword, extract::Input},
-    model::{Error, Result, caller::Origin, group::GroupRules},
+    model::{Code, Error, Result, caller::Origin, group::GroupRules},
     service::{
         account::{profile, second_factor},
         auth::{
@@ -39,7 +39,7 @@ fn self_service_schema(rules: &GroupRules) -> String {
 }
 
 pub async fn sign_up(page: Page) -> Result<Response> {
-    let off = || Error::forbidden("signup_disabled", "Sign-up is not open");
+    let off = || Error::new(Code::SignupDisabled, "Sign-up is not open");
     let group = page.service.settings.accounts.signup_group.as_ref().ok_or_else(off)?;
     let rules = page.service.catalog.rules(group).await?;
     Ok(page.render("pages/sign_up", json!({ "schema": self_service_schema(&rules) })))
@@ -47,7 +47,7 @@ pub async fn sign_up(page: Page) -> Result<Response> {
 
 pub async fn forgot_password(page: Page) -> Result<Response> {
     if !page.service.settings.accounts.forgot_password {
-        return Err(Error::forbidden("forgot_password_disabled", "Ask an administrator for a new password"));
+        return Err(Error::new(Code::ForgotPasswordDisabled, "Ask an administrator for a new password"));
     }
     Ok(page.render("pages/ask_for_mail", json!({ "route": "forgot-password" })))
 }

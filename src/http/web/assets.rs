@@ -14,7 +14,7 @@ use http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE};
 
 use crate::{
     http::Shared,
-    model::{Error, Result},
+    model::{Code, Error, Result},
 };
 
 macro_rules! embedded {
@@ -62,7 +62,7 @@ fn serve(media_type: &'static str, caching: &'static str, content: impl Into<Byt
 
 /// During an upgrade a page may come from another version, which gets this one's files and does not keep them.
 pub async fn file(path: Result<Path<(String, String)>, PathRejection>) -> Result<Response> {
-    let missing = || Error::not_found("route_not_found", "No such file");
+    let missing = || Error::new(Code::RouteNotFound, "No such file");
     let Path((version, wanted)) = path.map_err(|_| missing())?;
     let (name, content) = FILES.iter().find(|(name, _)| *name == wanted).ok_or_else(missing)?;
     let media_type = match name.rsplit('.').next() {

@@ -129,7 +129,7 @@ impl Page {
     /// With an error, the page tells it and takes its status.
     pub fn render_with(&self, template: &str, mut values: Value, error: Option<Error>) -> Response {
         let Some(error) = error else { return self.render(template, values) };
-        values["error"] = self.explanation(error.code).unwrap_or(&error.message).into();
+        values["error"] = self.explanation(error.code.as_str()).unwrap_or(&error.message).into();
         respond(error, self.render(template, values))
     }
 

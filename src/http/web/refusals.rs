@@ -5,7 +5,10 @@ use http::{Method, StatusCode, header::CONTENT_TYPE};
 use serde_json::json;
 
 use super::Page;
-use crate::{http::Shared, model::Error};
+use crate::{
+    http::Shared,
+    model::{Code, Error},
+};
 
 fn is_page(path: &str) -> bool {
     let others = ["/console", "/account/profile", "/account/continue", "/account/signup", "/account/forgot-password"];
@@ -23,7 +26,9 @@ pub async fn as_pages(service: Shared, request: Request, next: Next) -> Response
     let Some(error) = response.extensions().get::<Error>().filter(|_| is_json).cloned() else { return response };
     let title = match error.status {
         StatusCode::UNAUTHORIZED => return detour(&page, "account/sign-in"),
-        _ if ["tasks_pending", "account_suspended"].contains(&error.code) => return detour(&page, "account/continue"),
+        _ if [Code::TasksPending, Code::AccountSuspended].contains(&error.code) => {
+            return detour(&page, "account/continue");
+        }
         StatusCode::FORBIDDEN => "You cannot open this page",
         StatusCode::NOT_FOUND => "There is nothing here",
         _ => "This page could not be shown",

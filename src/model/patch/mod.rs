@@ -7,7 +7,7 @@ use serde_json::{Number, Value};
 
 use self::array::ArrayEdit;
 use super::{
-    Error, Result,
+    Code, Error, Result,
     fields::{Fields, Kind},
     path::Path,
     record::{self, ACCOUNT, GROUP, TIMER},
@@ -31,13 +31,13 @@ enum Edit {
 }
 
 fn invalid(target: &str, message: impl Into<String>) -> Error {
-    Error::field("invalid_patch", target, message)
+    Error::field(Code::InvalidPatch, target, message)
 }
 
 impl Patch {
     pub fn parse(body: Value) -> Result<Self> {
         let Value::Object(operators) = body else {
-            return Err(Error::invalid("invalid_patch", r#"A patch is an object of operators, such as {"$set": {…}}"#));
+            return Err(Error::new(Code::InvalidPatch, r#"A patch is an object of operators, such as {"$set": {…}}"#));
         };
         let mut patch = Self::default();
         for (operator, targets) in operators {
@@ -79,7 +79,7 @@ impl Patch {
         let path = Path::parse(name)?;
         let root = path.root();
         if record::is_system(root) || [ACCOUNT, TIMER].contains(&root) || record::NEVER_STORED.contains(&root) {
-            return Err(Error::field("field_not_editable", root, "cannot be changed by a patch"));
+            return Err(Error::field(Code::FieldNotEditable, root, "cannot be changed by a patch"));
         }
         if root == GROUP && !matches!(edit, Edit::Set(Value::String(_))) {
             return Err(invalid(GROUP, "can only be set to the name of a group"));
@@ -88,7 +88,7 @@ impl Patch {
             return Err(invalid(name, format!("conflicts with another change of {other} in the same patch")));
         }
         if self.edits.len() == MAX_EDITS {
-            return Err(Error::invalid("invalid_patch", format!("A patch may change {MAX_EDITS} paths")));
+            return Err(Error::new(Code::InvalidPatch, format!("A patch may change {MAX_EDITS} paths")));
         }
         self.edits.push((path, edit));
         Ok(())

@@ -3,52 +3,54 @@
 use http::StatusCode;
 use serde_json::{Value, json};
 
-use crate::model::Error;
+use crate::model::{Code, Error};
 
 pub fn invalid_filter(message: impl Into<String>) -> Error {
-    Error::invalid("invalid_filter", message)
+    Error::new(Code::InvalidFilter, message)
 }
 
 pub fn invalid_path(message: impl Into<String>) -> Error {
-    Error::invalid("invalid_path", message)
+    Error::new(Code::InvalidPath, message)
 }
 
 pub fn invalid_syntax(message: impl Into<String>) -> Error {
-    Error::invalid("invalid_body", message)
+    Error::new(Code::InvalidBody, message)
 }
 
 pub fn invalid_value(message: impl Into<String>) -> Error {
-    Error::invalid("invalid_value", message)
+    Error::new(Code::InvalidValue, message)
 }
 
 pub fn no_target(message: impl Into<String>) -> Error {
-    Error::invalid("no_target", message)
+    Error::new(Code::NoTarget, message)
 }
 
 pub fn mutability(message: impl Into<String>) -> Error {
-    Error::invalid("field_not_editable", message)
+    Error::new(Code::FieldNotEditable, message)
 }
 
 pub fn too_many(message: impl Into<String>) -> Error {
-    Error::invalid("too_many", message)
+    Error::new(Code::TooMany, message)
 }
 
 pub fn changed() -> Error {
-    Error::new(StatusCode::PRECONDITION_FAILED, "version_mismatch", "The resource has changed since that version")
+    Error::new(Code::VersionMismatch, "The resource has changed since that version")
 }
 
 fn scim_type(error: &Error) -> Option<&'static str> {
     Some(match error.code {
-        "duplicate_user" | "duplicate_role" => "uniqueness",
+        Code::DuplicateUser | Code::DuplicateRole => "uniqueness",
         _ if error.status != StatusCode::BAD_REQUEST => return None,
-        "invalid_filter" => "invalidFilter",
-        "invalid_path" => "invalidPath",
-        "invalid_body" | "invalid_json" | "too_deep" if error.details.iter().all(|problem| problem.path.is_empty()) => {
+        Code::InvalidFilter => "invalidFilter",
+        Code::InvalidPath => "invalidPath",
+        Code::InvalidBody | Code::InvalidJson | Code::TooDeep
+            if error.details.iter().all(|problem| problem.path.is_empty()) =>
+        {
             "invalidSyntax"
         }
-        "no_target" => "noTarget",
-        "field_not_editable" => "mutability",
-        "too_many" => "tooMany",
+        Code::NoTarget => "noTarget",
+        Code::FieldNotEditable => "mutability",
+        Code::TooMany => "tooMany",
         _ => "invalidValue",
     })
 }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
@@ -29,7 +30,8 @@ use crate::{
         },
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         address::Uses,
         caller::{Caller, OperatorRole, Origin},
         event::Event,
@@ -88,10 +90,10 @@ impl AddressPatch {
     /// Users prove an address by its link; only an admin's word counts in place of that.
     fn check(&self, caller: &Caller) -> Result<()> {
         if self.password.is_some() && caller.role >= OperatorRole::Admin {
-            return Err(Error::field("invalid_body", "password", "is not a field of this route"));
+            return Err(Error::field(Code::InvalidBody, "password", "is not a field of this route"));
         }
         if self.confirmed.is_some() && caller.role < OperatorRole::Admin {
-            return Err(Error::field("field_not_editable", "confirmed", "can only be set by an operator"));
+            return Err(Error::field(Code::FieldNotEditable, "confirmed", "can only be set by an operator"));
         }
         Ok(())
     }
@@ -127,20 +129,20 @@ pub(in crate::service) fn parse(service: &Service, field: &str, address: &str) -
     let address = address.trim();
     if address.chars().count() > MAX_ADDRESS_CHARS || parse_address(address).is_err() {
         let message = format!("must be an email address of at most {MAX_ADDRESS_CHARS} characters");
-        return Err(Error::field("invalid_address", field, message));
+        return Err(Error::field(Code::InvalidAddress, field, message));
     }
     service.settings.accounts.addresses.check_address(field, address).map(|()| address.to_owned())
 }
 
 fn not_found() -> Error {
-    Error::not_found("address_not_found", "The user has no such address")
+    Error::new(Code::AddressNotFound, "The user has no such address")
 }
 
 fn taken() -> Error {
     Error::duplicate("Another user already has this address")
 }
 
-fn event(action: &str, caller: &Caller, user: &Record) -> Event {
+fn event(action: Action, caller: &Caller, user: &Record) -> Event {
     Event::new(action, user.id(), &caller.origin)
 }
 
@@ -209,7 +211,7 @@ pub async fn add(
         }
         let known = find(service, id, &address).await?;
         if known.is_none() && addresses::list(&service.db, id, service.now()).await?.len() >= MAX_FURTHER {
-            return Err(Error::conflict("limit_reached", format!("A user can have {MAX_FURTHER} further addresses")));
+            return Err(Error::new(Code::LimitReached, format!("A user can have {MAX_FURTHER} further addresses")));
         }
         let new = OtherAddress { address, uses: Uses::ALL, becomes_primary: false, pending_until: Some(service.now()) };
         change_other(service, caller, user, known.unwrap_or(new), patch, true).await
@@ -240,12 +242,12 @@ pub async fn change(
 pub async fn remove(service: &Service, caller: &Caller, id: &UserId, address: &str) -> Result<Vec<Address>> {
     edit(service, caller, id, async |_, user| {
         if is_primary(user, address) {
-            return Err(Error::conflict("primary_address", "Make another address the primary first"));
+            return Err(Error::new(Code::PrimaryAddress, "Make another address the primary first"));
         }
         find(service, id, address).await?.ok_or_else(not_found)?;
         keep_a_login(service, user, address).await?;
         let statements = vec![addresses::remove(id, address), spend_confirmations(id.as_str(), address, service.now())];
-        Ok(service.db.write(service.with_event(statements, &event("user.address_removed", caller, user))).await?)
+        Ok(service.db.write(service.with_event(statements, &event(Action::UserAddressRemoved, caller, user))).await?)
     })
     .await
 }
@@ -276,7 +278,7 @@ async fn keep_a_login(service: &Service, user: &Record, leaving: &str) -> Result
     let logins: Vec<_> =
         all.iter().filter(|entry| entry.uses.use_for_login && (entry.confirmed || entry.primary)).collect();
     if user.text(USERNAME).is_none() && matches!(logins[..], [only] if login_key(&only.address) == login_key(leaving)) {
-        return Err(Error::conflict("last_login", "This is the only name that the user can log in by"));
+        return Err(Error::new(Code::LastLogin, "This is the only name that the user can log in by"));
     }
     Ok(())
 }
@@ -295,7 +297,7 @@ async fn change_primary(
     patch: &AddressPatch,
 ) -> Result<()> {
     if patch.primary == Some(false) {
-        return Err(Error::conflict("primary_address", "Make another address the primary instead"));
+        return Err(Error::new(Code::PrimaryAddress, "Make another address the primary instead"));
     }
     lease.take(&user_key(user.id())).await?;
     let (id, email) = (user.id(), user.text(EMAIL).unwrap_or_default());
@@ -307,7 +309,7 @@ async fn change_primary(
     match (patch.confirmed, account.dormancy) {
         (Some(true), Some(Dormancy::Signup)) if account.must_change_password => {
             let message = "A stranger may know this sign-up's password: set one before confirming it";
-            return Err(Error::conflict("password_required", message));
+            return Err(Error::new(Code::PasswordRequired, message).with_status(StatusCode::CONFLICT));
         }
         (Some(true), Some(dormancy)) => statements.extend(awakening(service, user, dormancy, &caller.origin)),
         (Some(false), dormancy) => {
@@ -317,7 +319,7 @@ async fn change_primary(
         }
         _ => {}
     }
-    Ok(service.db.write(service.with_event(statements, &event("user.address_changed", caller, user))).await?)
+    Ok(service.db.write(service.with_event(statements, &event(Action::UserAddressChanged, caller, user))).await?)
 }
 
 async fn change_other(
@@ -334,10 +336,11 @@ async fn change_other(
     other.uses = patch.applied_to(other.uses);
     other.becomes_primary = patch.primary.unwrap_or(other.becomes_primary);
     if patch.confirmed.unwrap_or(other.pending_until.is_none()) {
-        let action = if other.pending_until.is_some() { "user.address_confirmed" } else { "user.address_changed" };
+        let action =
+            if other.pending_until.is_some() { Action::UserAddressConfirmed } else { Action::UserAddressChanged };
         return save_confirmed(service, caller, user, other, action).await;
     }
-    let mut statements = service.recording(&event("user.address_changed", caller, user));
+    let mut statements = service.recording(&event(Action::UserAddressChanged, caller, user));
     if mails_link {
         other.pending_until = Some(service.now() + Kind::Confirm.lifetime(service));
         statements.push(asking_to_confirm(service, caller, user, &other.address).await?);
@@ -349,7 +352,7 @@ async fn change_other(
 pub(super) async fn confirm_other(service: &Service, caller: &Caller, user: &Record, address: &str) -> Result<()> {
     let other = find(service, user.id(), address).await?.ok_or_else(links::unknown)?;
     service.settings.accounts.addresses.check_address("address", address)?;
-    save_confirmed(service, caller, user, other, "user.address_confirmed").await
+    save_confirmed(service, caller, user, other, Action::UserAddressConfirmed).await
 }
 
 async fn save_confirmed(
@@ -357,7 +360,7 @@ async fn save_confirmed(
     caller: &Caller,
     user: &Record,
     other: OtherAddress,
-    action: &str,
+    action: Action,
 ) -> Result<()> {
     let (id, address) = (user.id(), other.address.clone());
     if lookup::holder(service, &address, &caller.origin).await?.is_some_and(|holder| holder.id() != id) {

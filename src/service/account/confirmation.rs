@@ -11,7 +11,7 @@ use crate::{
         links::Purpose,
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::{Caller, Origin},
         record::Record,
         secret::Secret,
@@ -55,7 +55,7 @@ pub async fn confirm(service: &Service, token: &Secret, new_password: Option<&Se
             (None, _) => addresses::confirm_other(service, &Caller::oneself(id, origin.of(id)), &user, &address).await,
             (Some(_), Some(password)) => set_by_mailbox(service, &user, password, origin).await,
             (Some(_), None) if needs_password => {
-                Err(Error::field("password_required", NEW_PASSWORD, "is required with this link"))
+                Err(Error::field(Code::PasswordRequired, NEW_PASSWORD, "is required with this link"))
             }
             (Some(dormancy), None) => Ok(service.db.write(awakening(service, &user, dormancy, origin)).await?),
         }

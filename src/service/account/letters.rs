@@ -21,6 +21,7 @@ use crate::{
     config::accounts::Notice,
     model::{
         Result,
+        action::Action,
         caller::Origin,
         event::Event,
         id::UserId,
@@ -99,12 +100,12 @@ pub fn noticing(service: &Service, user: &UserId, notice: Notice, fields: &[Stri
 
 /// The notices that a change of a record calls for.
 pub fn following(service: &Service, event: &Event) -> Vec<Sql> {
-    let about_the_change = match event.action.as_str() {
-        "user.blocked" | "user.expired" | "user.trashed" => Some(Notice::AccountDisabled),
-        "user.updated" if !event.fields.is_empty() => Some(Notice::ProfileChanged),
+    let about_the_change = match event.action {
+        Action::UserBlocked | Action::UserExpired | Action::UserTrashed => Some(Notice::AccountDisabled),
+        Action::UserUpdated if !event.fields.is_empty() => Some(Notice::ProfileChanged),
         _ => None,
     };
-    let may_expire = ["user.published", "user.unblocked"].contains(&event.action.as_str())
+    let may_expire = [Action::UserPublished, Action::UserUnblocked].contains(&event.action)
         || event.fields.iter().any(|field| field == EXPIRATION);
     let notices = about_the_change.into_iter().chain(may_expire.then_some(Notice::ExpiryApproaching));
     notices.filter_map(|notice| noticing(service, &UserId::parse(&event.subject)?, notice, &event.fields)).collect()

@@ -10,7 +10,7 @@ use crate::{
         tables::links::{self, Link, Purpose},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Origin,
         id::UserId,
         record::{Record, login_key},
@@ -67,14 +67,14 @@ pub async fn issue(service: &Service, kind: Kind, user: &str, address: &str, alo
 }
 
 pub fn unknown() -> Error {
-    Error::invalid("link_invalid", "This link is not valid")
+    Error::new(Code::LinkInvalid, "This link is not valid")
 }
 
 /// The link behind a token, if it can still be used.
 pub async fn usable(service: &Service, token: &Secret, purpose: Purpose) -> Result<Link> {
     match links::find(&service.db, token, purpose).await?.ok_or_else(unknown)? {
-        link if link.used => Err(Error::invalid("link_used", "This link has already been used")),
-        link if link.valid_until <= service.now() => Err(Error::invalid("link_expired", "This link has expired")),
+        link if link.used => Err(Error::new(Code::LinkUsed, "This link has already been used")),
+        link if link.valid_until <= service.now() => Err(Error::new(Code::LinkExpired, "This link has expired")),
         link => Ok(link),
     }
 }

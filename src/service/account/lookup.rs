@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::{
     backend::tables::addresses,
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Origin,
         group::MAX_LOGIN_CHARS,
         query::Selection,
@@ -18,7 +18,7 @@ use crate::{
 /// `field` names the login in errors.
 pub fn check_login(field: &str, login: &str) -> Result<()> {
     if login.chars().count() > MAX_LOGIN_CHARS {
-        return Err(Error::field("invalid_body", field, format!("may have at most {MAX_LOGIN_CHARS} characters")));
+        return Err(Error::field(Code::InvalidBody, field, format!("may have at most {MAX_LOGIN_CHARS} characters")));
     }
     Ok(())
 }

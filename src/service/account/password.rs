@@ -27,7 +27,8 @@ use crate::{
     },
     config::{HOUR, accounts::Notice},
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::{Caller, Origin},
         event::Event,
         id::UserId,
@@ -90,7 +91,7 @@ impl ResetMailTask {
 /// Muster's own mail waits in the queue, so an outage loses none. A provider's is asked for at once.
 pub async fn request_reset(service: &Service, caller: &Caller, account: &str) -> Result<()> {
     let request = async {
-        let unknown = || Error::not_found("user_not_found", "No user has this authUserId");
+        let unknown = || Error::new(Code::UserNotFound, "No user has this authUserId");
         let mut user = service.store.by_account(account, &caller.origin).await?.ok_or_else(unknown)?;
         if !caller.acl.rows.is_empty() {
             user = visible(service, caller, user.id(), &Selection::everyone()).await?;
@@ -100,9 +101,10 @@ pub async fn request_reset(service: &Service, caller: &Caller, account: &str) ->
         parse_address(user.text(EMAIL).unwrap_or_default())?;
 
         let throttle = Throttle::new(&format!("reset mail for {}", user.id()), MAILS_PER_HOUR, HOUR);
-        service.count(&[throttle], "too_many_mails", "This user has been sent too many mails").await?;
+        service.count(&[throttle], Code::TooManyMails, "This user has been sent too many mails").await?;
         let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: caller.origin.clone() };
-        let mut statements = service.recording(&Event::new("user.password_reset_requested", user.id(), &caller.origin));
+        let mut statements =
+            service.recording(&Event::new(Action::UserPasswordResetRequested, user.id(), &caller.origin));
         if service.builtin.is_some() || needs_our_link(&standing.account) {
             statements.push(queue::add(&mail, service.now())?);
         } else {
@@ -136,7 +138,7 @@ pub async fn set_by_link(service: &Service, token: &Secret, password: &Secret, o
 pub(super) async fn set_by_mailbox(service: &Service, user: &Record, password: &Secret, origin: &Origin) -> Result<()> {
     let dormancy = accounts::state(&service.db, user.id()).await?.dormancy;
     policy::check_strength(service, NEW_PASSWORD, password)?;
-    let mut also = service.recording(&Event::new("user.password_set", user.id(), &origin.of(user.id())));
+    let mut also = service.recording(&Event::new(Action::UserPasswordSet, user.id(), &origin.of(user.id())));
     // Someone who signed up may well choose the same password again.
     if dormancy != Some(Dormancy::Signup) {
         policy::check_history(service, NEW_PASSWORD, user, password).await?;
@@ -146,7 +148,7 @@ pub(super) async fn set_by_mailbox(service: &Service, user: &Record, password: &
     }
     also.extend(dormancy.map(|dormancy| awakening(service, user, dormancy, origin)).unwrap_or_default());
     also.push(throttles::lift(&user.profile().login_keys()));
-    let missing = |error: Error| if error.code == no_account().code { links::unknown() } else { error };
+    let missing = |error: Error| if error.code == Code::NotRegistered { links::unknown() } else { error };
     replace(service, user, password, None, also, origin).await.map_err(missing)
 }
 
@@ -160,11 +162,11 @@ pub(in crate::service) fn awakening(service: &Service, user: &Record, from: Dorm
         statements.extend(noticing(service, id, Notice::Welcome, &[]));
     }
     let origin = if origin.actor.is_some() { origin.clone() } else { origin.of(id) };
-    service.with_event(statements, &Event::new("user.address_confirmed", id, &origin))
+    service.with_event(statements, &Event::new(Action::UserAddressConfirmed, id, &origin))
 }
 
 pub(in crate::service) fn no_account() -> Error {
-    Error::conflict("not_registered", "The user has no account at the identity provider")
+    Error::new(Code::NotRegistered, "The user has no account at the identity provider")
 }
 
 /// Sets the password and ends every session but the one that is spared. With the built-in provider it is one write.
@@ -226,7 +228,7 @@ pub async fn change(
         session.refuse_impersonator(service)?;
         session.check_unrestricted_unless(service, account.must_change_password || account.suspended)?;
         if !account.must_change_password && !policy::may_choose(service, user) {
-            return Err(Error::forbidden("password_change_denied", "Users of this group cannot change their password"));
+            return Err(Error::new(Code::PasswordChangeDenied, "Users of this group cannot change their password"));
         }
         policy::check_strength(service, NEW_PASSWORD, new)?;
         presence::check_password(service, &session, present, origin).await?;
@@ -234,7 +236,7 @@ pub async fn change(
             return Err(policy::reused(NEW_PASSWORD));
         }
         policy::check_history(service, NEW_PASSWORD, user, new).await?;
-        let mut also = service.recording(&Event::new("user.password_changed", user.id(), origin));
+        let mut also = service.recording(&Event::new(Action::UserPasswordChanged, user.id(), origin));
         also.extend(noticing(service, user.id(), Notice::PasswordChanged, &[]));
         replace(service, user, new, Some((&session, credential)), also, origin).await
     };
@@ -260,7 +262,7 @@ pub async fn assign(
     let work = async {
         lease.take(&user_key(id)).await?;
         let user = manageable(service, caller, id).await?;
-        let mut also = service.recording(&Event::new("user.password_assigned", id, &caller.origin));
+        let mut also = service.recording(&Event::new(Action::UserPasswordAssigned, id, &caller.origin));
         also.push(accounts::set(id, Field::MustChangePassword(require_change)));
         also.extend(noticing(service, id, Notice::PasswordChanged, &[]));
         replace(service, &user, chosen, None, also, &caller.origin).await

@@ -13,7 +13,7 @@ use crate::{
         },
     },
     config::accounts::Message,
-    model::{Error, Result, caller::Origin, event::Event, record::Record, secret::Secret},
+    model::{Code, Error, Result, action::Action, caller::Origin, event::Event, record::Record, secret::Secret},
     service::{
         Service,
         auth::gate::{self, Session},
@@ -81,7 +81,7 @@ async fn confirm_messages(service: &Service, session: &Session, keys: &[String],
     session.check_unrestricted_unless(service, !account.suspended)?;
     if !keys.iter().all(|key| messages_for(service, user).any(|message| message.key == *key)) {
         return Err(Error::field(
-            "unknown_message",
+            Code::UnknownMessage,
             "confirm",
             "names a message that this user is not asked to confirm",
         ));
@@ -91,7 +91,7 @@ async fn confirm_messages(service: &Service, session: &Session, keys: &[String],
         versions.insert(key.clone(), version.clone());
         named.push(format!("{key}@{version}"));
     }
-    let event = Event::new("user.messages_confirmed", user.id(), &origin.of(user.id())).changing(named);
+    let event = Event::new(Action::UserMessagesConfirmed, user.id(), &origin.of(user.id())).changing(named);
     let confirmation = accounts::set(user.id(), Field::ConfirmedMessages(&versions));
     Ok(service.db.write(service.with_event(vec![confirmation], &event)).await?)
 }

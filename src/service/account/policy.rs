@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::{
     backend::tables::throttles::Throttle,
-    model::{Error, Result, common_passwords, id::UserId, record::Record, secret::Secret},
+    model::{Code, Error, Result, common_passwords, id::UserId, record::Record, secret::Secret},
     service::Service,
 };
 
@@ -16,7 +16,7 @@ pub fn check_length(password: &Secret) -> Result<()> {
 
 fn check_size(field: &str, password: &Secret) -> Result<()> {
     if password.expose().len() > MAX_PASSWORD_BYTES {
-        return Err(Error::field("invalid_body", field, format!("may take at most {MAX_PASSWORD_BYTES} bytes")));
+        return Err(Error::field(Code::InvalidBody, field, format!("may take at most {MAX_PASSWORD_BYTES} bytes")));
     }
     Ok(())
 }
@@ -27,19 +27,19 @@ pub fn check_strength(service: &Service, field: &str, password: &Secret) -> Resu
     let (policy, text) = (&service.settings.accounts.passwords, password.expose());
     if text.chars().count() < policy.min_chars {
         return Err(Error::field(
-            "weak_password",
+            Code::WeakPassword,
             field,
             format!("must have at least {} characters", policy.min_chars),
         ));
     }
     if policy.refuse_common && common_passwords::is_common(text) {
-        return Err(Error::field("weak_password", field, "is among the most common passwords"));
+        return Err(Error::field(Code::WeakPassword, field, "is among the most common passwords"));
     }
     Ok(())
 }
 
 pub fn reused(field: &str) -> Error {
-    Error::field("password_reused", field, "must differ from the recent passwords of this account")
+    Error::field(Code::PasswordReused, field, "must differ from the recent passwords of this account")
 }
 
 /// Muster keeps no hash of a password that lives at an outside provider.
@@ -60,5 +60,5 @@ pub fn may_choose(service: &Service, user: &Record) -> bool {
 pub(super) async fn count_own_change(service: &Service, user: &UserId) -> Result<()> {
     const PER_MINUTE: i64 = 30;
     let throttle = Throttle::new(&format!("own changes of {user}"), PER_MINUTE, Duration::from_secs(60));
-    service.count(&[throttle], "too_many_attempts", "Too many changes to this account; try again in a minute").await
+    service.count(&[throttle], Code::TooManyAttempts, "Too many changes to this account; try again in a minute").await
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::policy::check_length;
 use crate::{
     backend::identity::Credential,
-    model::{Error, Result, caller::Origin, secret::Secret},
+    model::{Code, Error, Result, caller::Origin, secret::Secret},
     service::{
         Service,
         auth::{gate::Session, login},
@@ -23,7 +23,7 @@ pub(super) async fn check_password(
     check_length(password)?;
     match login::is_password_of(service, &session.record, password, origin).await? {
         true => Ok(()),
-        false => Err(Error::field("wrong_password", "password", "is not the present password")),
+        false => Err(Error::field(Code::WrongPassword, "password", "is not the present password")),
     }
 }
 
@@ -38,7 +38,7 @@ pub(super) async fn check(
     if let Some(password) = password {
         return check_password(service, session, password, origin).await;
     }
-    let refusal = |message| Err(Error::forbidden("reauthentication_required", message));
+    let refusal = |message| Err(Error::new(Code::ReauthenticationRequired, message));
     match &service.builtin {
         // It is short, and cannot be refreshed.
         _ if session.restricted.is_some() => Ok(()),

@@ -12,7 +12,8 @@ use super::{
 use crate::{
     backend::tables::accounts::{self, Field},
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::Origin,
         error::Problem,
         event::Event,
@@ -64,7 +65,7 @@ pub(super) fn check_self_service(rules: &GroupRules, fields: &Object) -> Result<
     let refused = fields.keys().filter(|name| !editable(rules).contains(name)).take(MAX_PROBLEMS);
     let problems: Vec<_> =
         refused.map(|name| Problem::new(format!("/{name}"), "is not a self-service field")).collect();
-    if problems.is_empty() { Ok(()) } else { Err(Error::problems("field_not_editable", problems)) }
+    if problems.is_empty() { Ok(()) } else { Err(Error::problems(Code::FieldNotEditable, problems)) }
 }
 
 pub async fn read(service: &Service, user: &Record) -> Result<OwnAccount> {
@@ -96,7 +97,7 @@ pub async fn change(service: &Service, session: &Session, mut fields: Object, or
     if let Some(given) = fields.shift_remove_entry(LOCALE) {
         service.require_lasting_storage()?;
         let given: std::collections::BTreeMap<String, Option<Locale>> = json::typed([given].into_iter().collect())?;
-        let event = Event::new("user.account_updated", user.id(), &caller.origin).changing(vec![LOCALE.into()]);
+        let event = Event::new(Action::UserAccountUpdated, user.id(), &caller.origin).changing(vec![LOCALE.into()]);
         let locale = accounts::set(user.id(), Field::Locale(given.values().flatten().next()));
         along_with = service.with_event(vec![locale], &event);
     }

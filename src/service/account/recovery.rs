@@ -17,7 +17,8 @@ use crate::{
     },
     config::HOUR,
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::Origin,
         event::Event,
         record::{EMAIL, Record, login_key},
@@ -39,7 +40,7 @@ pub(super) async fn count_request(service: &Service, purpose: &str, name: &str, 
         Throttle::new(&format!("{purpose} mail to {}", login_key(name)), limit, HOUR),
         Throttle::new(&format!("{purpose} mail from {}", network(origin)), limit * NAMES_PER_NETWORK, HOUR),
     ];
-    service.count(&throttles, "too_many_mails", "Too many mails have been asked for; try again later").await
+    service.count(&throttles, Code::TooManyMails, "Too many mails have been asked for; try again later").await
 }
 
 /// A refusal that would tell something about an account.
@@ -59,14 +60,14 @@ async fn requested(service: &Service, purpose: &str, login: &str, origin: &Origi
     }
     match addresses::claimant(&service.db, login, service.now()).await? {
         Some(user) => letters::post(service, &user, Letter::Confirm { address: login.into() }, Vec::new()).await?,
-        None => discreetly(service, Error::not_found("user_not_found", "No user has this email or username"))?,
+        None => discreetly(service, Error::new(Code::UserNotFound, "No user has this email or username"))?,
     }
     Ok(None)
 }
 
 pub async fn forgot_password(service: &Service, login: &str, origin: &Origin) -> Result<()> {
     if !service.settings.accounts.forgot_password {
-        return Err(Error::forbidden("forgot_password_disabled", "Ask an administrator for a new password"));
+        return Err(Error::new(Code::ForgotPasswordDisabled, "Ask an administrator for a new password"));
     }
     let Some(user) = requested(service, "reset", login.trim(), origin).await? else { return Ok(()) };
     let account = accounts::state(&service.db, user.id()).await?;
@@ -78,12 +79,12 @@ pub async fn forgot_password(service: &Service, login: &str, origin: &Origin) ->
     }
     if !account.must_change_password && !policy::may_choose(service, &user) {
         let message = "Users of this group cannot change their password";
-        return discreetly(service, Error::forbidden("password_change_denied", message));
+        return discreetly(service, Error::new(Code::PasswordChangeDenied, message));
     }
     if user.text(EMAIL).is_none() {
-        return discreetly(service, Error::invalid("no_email", "The user has no email address"));
+        return discreetly(service, Error::new(Code::NoEmail, "The user has no email address"));
     }
-    let mut statements = service.recording(&Event::new("user.password_reset_requested", user.id(), origin));
+    let mut statements = service.recording(&Event::new(Action::UserPasswordResetRequested, user.id(), origin));
     if service.settings.storage.temporary || service.settings.server.public_url().is_err() {
         // Muster has no place to keep a link, or none to point it at, so the provider sends its own.
         let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: origin.clone() };
@@ -107,7 +108,7 @@ pub async fn resend_confirmation(
         return confirm_again(service, user, dormancy, password, origin).await;
     }
     take_as_long_as_a_check(service, password).await?;
-    user.map_or(Ok(()), |_| discreetly(service, Error::conflict("already_confirmed", "This address is confirmed")))
+    user.map_or(Ok(()), |_| discreetly(service, Error::new(Code::AlreadyConfirmed, "This address is confirmed")))
 }
 
 pub(super) async fn take_as_long_as_a_check(service: &Service, password: Option<&Secret>) -> Result<()> {
@@ -134,7 +135,7 @@ pub(super) async fn confirm_again(
         },
         None => false,
     };
-    let mut statements = service.recording(&Event::new("user.confirmation_requested", user.id(), origin));
+    let mut statements = service.recording(&Event::new(Action::UserConfirmationRequested, user.id(), origin));
     if dormancy == Dormancy::Signup && !is_shown {
         statements.push(accounts::void_signup_password(user.id()));
     }

@@ -18,7 +18,7 @@ use crate::{
     },
     config::{server::Access, source::fault},
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::{Caller, OperatorRole},
         id::UserId,
         json::Object,
@@ -49,7 +49,7 @@ pub async fn ensure(service: &Service) -> Result<Option<Secret>> {
     match &service.settings.users.root_login {
         Some((email, password)) => {
             match create_first(service, email, password, |id| accounts::set(id, Field::FromSettings)).await {
-                Err(error) if error.code != "already_set_up" => Err(explain_failed_start(&error)),
+                Err(error) if error.code != Code::AlreadySetUp => Err(explain_failed_start(&error)),
                 _ => Ok(None),
             }
         }
@@ -67,11 +67,11 @@ pub async fn warning(db: &Db) -> Result<Option<String>> {
 
 fn explain_failed_start(error: &Error) -> Error {
     match error.code {
-        "weak_password" => fault("MUSTER_ROOT_PASSWORD", format!("is refused: {error}")),
-        "unknown_group" | "auth_user_creation_disabled" => {
+        Code::WeakPassword => fault("MUSTER_ROOT_PASSWORD", format!("is refused: {error}")),
+        Code::UnknownGroup | Code::AuthUserCreationDisabled => {
             fault("MUSTER_ROOT_GROUP", format!("cannot be used: {error}"))
         }
-        "duplicate_user" => {
+        Code::DuplicateUser => {
             fault("MUSTER_ROOT_EMAIL", "belongs to an existing user: run `muster grant-root` for them instead")
         }
         _ => fault("MUSTER_ROOT_EMAIL", format!("could not be made the first root: {error}")),
@@ -86,7 +86,7 @@ pub async fn check_setup_link(service: &Service, token: &Secret) -> Result<()> {
 async fn check_no_root(service: &Service) -> Result<()> {
     match operators::roots(service).await?.is_empty() {
         true => Ok(()),
-        false => Err(Error::conflict("already_set_up", "Muster already has a root")),
+        false => Err(Error::new(Code::AlreadySetUp, "Muster already has a root")),
     }
 }
 
@@ -119,10 +119,7 @@ async fn create_root(
     service.require_lasting_storage()?;
     let group = &service.settings.users.root_group;
     if service.catalog.rules(group).await?.group.auth_user_creation_disabled {
-        return Err(Error::invalid(
-            "auth_user_creation_disabled",
-            format!("Users of the group {group} get no account"),
-        ));
+        return Err(Error::new(Code::AuthUserCreationDisabled, format!("Users of the group {group} get no account")));
     }
     let id = UserId::mint(service.now());
     let fields = Object::from_iter([(GROUP.into(), group.as_str().into()), (EMAIL.into(), email.trim().into())]);
@@ -151,7 +148,7 @@ pub async fn grant(service: &Service, email: &str) -> Result<Secret> {
             restore(service, caller, user).await?;
             user.id().clone()
         }
-        _ => return Err(Error::conflict("ambiguous_email", "Several users have this email")),
+        _ => return Err(Error::new(Code::AmbiguousEmail, "Several users have this email")),
     };
     links::issue(service, Kind::SetPassword, id.as_str(), email.trim(), Vec::new()).await
 }

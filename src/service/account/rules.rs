@@ -21,7 +21,8 @@ use crate::{
     },
     config::accounts::Notice,
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::{Caller, OperatorRole},
         event::Event,
         group::GroupRules,
@@ -166,7 +167,7 @@ impl AccountPatch {
         if let Some(text) = &self.note {
             if text.trim().is_empty() || text.chars().count() > MAX_NOTE_CHARS {
                 return Err(Error::field(
-                    "invalid_body",
+                    Code::InvalidBody,
                     "note",
                     format!("must have 1 to {MAX_NOTE_CHARS} characters"),
                 ));
@@ -212,7 +213,7 @@ pub async fn read(service: &Service, caller: &Caller, id: &UserId) -> Result<Acc
 
 pub async fn change(service: &Service, caller: &Caller, id: &UserId, patch: &AccountPatch) -> Result<Account> {
     if patch.operator_role.is_some() && caller.role != OperatorRole::Root {
-        return Err(Error::forbidden("forbidden", "Giving or taking an operator role needs the operator role root"));
+        return Err(Error::new(Code::Forbidden, "Giving or taking an operator role needs the operator role root"));
     }
     service.require_lasting_storage()?;
     let (mut names, mut statements) = patch.writes(service, caller, id)?;
@@ -224,7 +225,7 @@ pub async fn change(service: &Service, caller: &Caller, id: &UserId, patch: &Acc
             operators::keep_a_root(service, &lease, id).await?;
         }
         if patch.note.is_some() && notes::list(&service.db, id).await?.len() >= MAX_NOTES {
-            return Err(Error::conflict("limit_reached", format!("A user can have {MAX_NOTES} notes")));
+            return Err(Error::new(Code::LimitReached, format!("A user can have {MAX_NOTES} notes")));
         }
         if patch.locked_until.is_some() {
             caller.refuse_oneself(id, "lock-out")?;
@@ -239,7 +240,7 @@ pub async fn change(service: &Service, caller: &Caller, id: &UserId, patch: &Acc
         }
         if !names.is_empty() {
             statements.push(lease.fence(&user_key(id)));
-            let event = Event::new("user.account_updated", id, &caller.origin).changing(names);
+            let event = Event::new(Action::UserAccountUpdated, id, &caller.origin).changing(names);
             service.db.write(service.with_event(statements, &event)).await?;
         }
         Ok(())

@@ -14,7 +14,8 @@ use crate::{
         tables::{accounts::AccountState, restricted, second_factors, throttles::Throttle},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::{Caller, Origin},
         event::Event,
         id::UserId,
@@ -28,7 +29,6 @@ use crate::{
     },
 };
 
-pub(in crate::service) const WRONG_CODE: &str = "invalid_otp";
 const RECOVERY_CODES: usize = 10;
 const MAX_FAILURES: i64 = 10;
 const FAILURE_WINDOW: Duration = Duration::from_secs(15 * 60);
@@ -57,11 +57,11 @@ fn plain(code: &str) -> Secret {
 }
 
 fn not_enrolled() -> Error {
-    Error::conflict("no_second_factor", "No second factor is set up")
+    Error::new(Code::NoSecondFactor, "No second factor is set up")
 }
 
 fn already_enrolled() -> Error {
-    Error::conflict("second_factor_exists", "A second factor is already set up; remove it first")
+    Error::new(Code::SecondFactorExists, "A second factor is already set up; remove it first")
 }
 
 /// Takes a TOTP or recovery code, which then never works again, and commits `along_with` if it is right.
@@ -74,14 +74,14 @@ pub(in crate::service) async fn spend(
     // Counted before it is judged, so that guesses sent all at once cannot pass the limit.
     let throttle = Throttle::new(&format!("codes of {user}"), MAX_FAILURES, FAILURE_WINDOW).about(user.as_str());
     let forgiving = throttle.reset();
-    service.count(&[throttle], "too_many_attempts", "Too many wrong codes; try again later").await?;
+    service.count(&[throttle], Code::TooManyAttempts, "Too many wrong codes; try again later").await?;
     let (secret, code) =
         (second_factors::secret(&service.db, user).await?.ok_or_else(not_enrolled)?, plain(code.expose()));
     let spending = match totp(Builder::new(), &secret)?.check(code.expose(), service.now().seconds().unsigned_abs()) {
         Some(step) => second_factors::spend_step(user, &secret, step as i64),
         None => second_factors::spend_recovery_code(user, &code),
     };
-    let wrong = |_| Error::field(WRONG_CODE, "otp", "is wrong, or has been used");
+    let wrong = |_| Error::field(Code::InvalidOtp, "otp", "is wrong, or has been used");
     service.db.write([vec![spending, forgiving], along_with].concat()).await.map_err(|error| error.explain(wrong))
 }
 
@@ -128,7 +128,7 @@ pub async fn activate(
     let user = session.record.id();
     // They have shown no code, and would otherwise find their task done.
     let others = restricted::remove_others(credential.secret(), user);
-    let event = Event::new("user.second_factor_added", user, &origin.of(user));
+    let event = Event::new(Action::UserSecondFactorAdded, user, &origin.of(user));
     issue_recovery_codes(service, user, code, service.with_event(vec![others], &event)).await
 }
 
@@ -143,7 +143,7 @@ pub async fn renew_recovery_codes(
         return Err(not_enrolled());
     }
     let user = session.record.id();
-    let event = Event::new("user.recovery_codes_renewed", user, &origin.of(user));
+    let event = Event::new(Action::UserRecoveryCodesRenewed, user, &origin.of(user));
     issue_recovery_codes(service, user, code, service.recording(&event)).await
 }
 
@@ -162,7 +162,7 @@ async fn issue_recovery_codes(
 }
 
 fn removal(service: &Service, user: &UserId, origin: &Origin) -> Vec<Sql> {
-    service.with_event(vec![second_factors::remove(user)], &Event::new("user.second_factor_removed", user, origin))
+    service.with_event(vec![second_factors::remove(user)], &Event::new(Action::UserSecondFactorRemoved, user, origin))
 }
 
 /// In a group that requires one, the user is then asked to set up another.

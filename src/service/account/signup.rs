@@ -17,7 +17,7 @@ use crate::{
         tables::accounts::{self, Dormancy, Field},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::{Caller, Origin},
         id::UserId,
         json::{self, Object},
@@ -90,14 +90,14 @@ impl Request {
 pub(super) fn check_username(username: &str) -> Result<()> {
     if username.contains('@') || username.chars().count() > MAX_USERNAME_CHARS {
         let message = format!("may have at most {MAX_USERNAME_CHARS} characters, and no @");
-        return Err(Error::field("invalid_user", USERNAME, message));
+        return Err(Error::field(Code::InvalidUser, USERNAME, message));
     }
     Ok(())
 }
 
 /// All that can be said against the request is said before anyone is looked up, so the answer tells nothing.
 pub async fn sign_up(service: &Service, mut fields: Object, origin: &Origin) -> Result<()> {
-    let disabled = || Error::forbidden("signup_disabled", "Sign-up is switched off");
+    let disabled = || Error::new(Code::SignupDisabled, "Sign-up is switched off");
     let group = service.settings.accounts.signup_group.as_ref().ok_or_else(disabled)?;
     let unusable = |why: &str| Error::internal(format!("MUSTER_SIGNUP_GROUP cannot be used: {why}"));
     let rules = service.catalog.rules(group).await.map_err(|error| unusable(&error.message))?;
@@ -122,13 +122,13 @@ pub async fn sign_up(service: &Service, mut fields: Object, origin: &Origin) -> 
         if let Some(username) = &request.username
             && let Some(owner) = lookup::holder(service, username, origin).await?
         {
-            discreetly(service, Error::conflict("duplicate_username", "Another user has this username"))?;
+            discreetly(service, Error::new(Code::DuplicateUsername, "Another user has this username"))?;
             take_as_long_as_a_check(service, Some(&request.password)).await?;
             let letter = Letter::UsernameTaken { address: request.email.clone(), locale: request.locale.clone() };
             return letters::post(service, owner.id(), letter, Vec::new()).await;
         }
         match create_dormant(service, id, fields, &request, origin).await {
-            Err(error) if error.code == Error::duplicate("").code => discreetly(service, error),
+            Err(error) if error.code == Code::DuplicateUser => discreetly(service, error),
             outcome => outcome,
         }
     };
@@ -154,7 +154,7 @@ async fn create_dormant(
 }
 
 async fn address_taken(service: &Service, request: &Request, owner: &Record, origin: &Origin) -> Result<()> {
-    discreetly(service, Error::conflict("duplicate_email", "Another user has this email"))?;
+    discreetly(service, Error::new(Code::DuplicateEmail, "Another user has this email"))?;
     let dormancy = accounts::state(&service.db, owner.id()).await?.dormancy;
     if let Some(dormancy) = dormancy.filter(|_| lookup::is_primary(owner, &request.email)) {
         return confirm_again(service, owner, dormancy, Some(&request.password), origin).await;

@@ -12,7 +12,7 @@ use crate::{
             restricted::{self, Restricted},
         },
     },
-    model::{Error, Result, caller::Origin, event::Event, record::Record, secret::Secret},
+    model::{Code, Error, Result, action::Action, caller::Origin, event::Event, record::Record, secret::Secret},
     service::{
         Service,
         account::{password::no_account, pending::PendingTask},
@@ -32,7 +32,7 @@ pub struct Admission {
 }
 
 pub(super) fn recording_login(service: &Service, user: &Record, origin: &Origin) -> Vec<Sql> {
-    let event = Event::new("user.logged_in", user.id(), &origin.of(user.id()));
+    let event = Event::new(Action::UserLoggedIn, user.id(), &origin.of(user.id()));
     service.with_event(vec![accounts::set(user.id(), Field::LastLogin(service.now()))], &event)
 }
 
@@ -55,7 +55,7 @@ pub(super) async fn admit(
     let needs_code = tasks.iter().any(|task| matches!(task, PendingTask::EnterCode));
     let session = Restricted { user: user.id().clone(), needs_code, wishes: wishes.clone() };
     along_with.extend([accounts::ensure(user.id()), restricted::insert(&token, &session, expires_at)?]);
-    let event = Event::new("user.logged_in_restricted", user.id(), &origin.of(user.id()));
+    let event = Event::new(Action::UserLoggedInRestricted, user.id(), &origin.of(user.id()));
     let saved = service.db.write(service.with_event(along_with, &event)).await;
     saved.map_err(|error| error.explain(|_| wrong_credentials()))?;
     let grant = match wishes.cookie {
@@ -70,7 +70,7 @@ pub async fn finish(service: &Service, credential: &Credential, origin: &Origin)
     service.require_builtin()?;
     let session = gate::recognise(service, credential, origin).await?;
     session.check_unrestricted_unless(service, session.tasks(service).is_empty())?;
-    let full = || Error::conflict("not_restricted", "This is a full session already");
+    let full = || Error::new(Code::NotRestricted, "This is a full session already");
     let wishes = &session.restricted.as_ref().ok_or_else(full)?.wishes;
     let spent = restricted::remove(credential.secret()).guard();
     admit(service, &session.record, Vec::new(), wishes, vec![spent], origin).await

@@ -6,7 +6,8 @@ use crate::{
         tables::api_keys::{self, ApiKey},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::{Caller, OperatorRole},
         event::Event,
         id,
@@ -41,16 +42,17 @@ pub async fn create(
     service.require_lasting_storage()?;
     check_name("name", &name)?;
     if list(service).await?.len() >= MAX_KEYS {
-        return Err(Error::conflict("limit_reached", format!("There can be {MAX_KEYS} API keys; delete one first")));
+        return Err(Error::new(Code::LimitReached, format!("There can be {MAX_KEYS} API keys; delete one first")));
     }
     let key = ApiKey { id: id::mint(service.now()), name, operator_role, created_at: service.now() };
-    let (secret, event) = (Secret::random(PREFIX), Event::new("api_key.created", &key.id, &caller.origin));
+    let (secret, event) = (Secret::random(PREFIX), Event::new(Action::ApiKeyCreated, &key.id, &caller.origin));
     service.db.write(service.with_event(vec![api_keys::insert(&key, &secret)], &event)).await?;
     Ok((key, secret))
 }
 
 pub async fn delete(service: &Service, caller: &Caller, id: &str) -> Result<()> {
-    let statements = service.with_event(vec![api_keys::remove(id)], &Event::new("api_key.deleted", id, &caller.origin));
-    let missing = |_| Error::not_found("api_key_not_found", "No such API key");
+    let statements =
+        service.with_event(vec![api_keys::remove(id)], &Event::new(Action::ApiKeyDeleted, id, &caller.origin));
+    let missing = |_| Error::new(Code::ApiKeyNotFound, "No such API key");
     service.db.write(statements).await.map_err(|error| error.explain(missing))
 }

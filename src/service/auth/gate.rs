@@ -15,7 +15,7 @@ use crate::{
     },
     config::DAY,
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::{Acl, Caller, OperatorRole, Origin},
         id::UserId,
         json::Object,
@@ -43,7 +43,7 @@ pub struct Session {
 }
 
 fn not_logged() -> Error {
-    Error::unauthenticated("no_user_record", "Missing authUserId, user not logged")
+    Error::new(Code::NoUserRecord, "Missing authUserId, user not logged")
 }
 
 /// The rules for every login and every token, whatever the provider.
@@ -52,19 +52,19 @@ pub(in crate::service) fn check_rules(user: &Record, standing: &Standing, now: T
         return Err(denial.into());
     }
     if standing.account.dormancy.is_some() {
-        return Err(Error::forbidden("email_not_verified", "Follow the link that was mailed to confirm the address"));
+        return Err(Error::new(Code::EmailNotVerified, "Follow the link that was mailed to confirm the address"));
     }
     match standing.account.login_valid_from.filter(|start| now < *start) {
-        Some(start) => Err(Error::forbidden("account_not_yet_valid", format!("This account can be used from {start}"))),
+        Some(start) => Err(Error::new(Code::AccountNotYetValid, format!("This account can be used from {start}"))),
         None => Ok(()),
     }
 }
 
 pub(super) fn refuse_tasks(account: &AccountState) -> Error {
     if account.suspended {
-        return Error::forbidden("account_suspended", "This account is suspended; it can only change its password");
+        return Error::new(Code::AccountSuspended, "This account is suspended; it can only change its password");
     }
-    Error::forbidden("tasks_pending", "Complete the tasks at /account/tasks, then finish or log in again")
+    Error::new(Code::TasksPending, "Complete the tasks at /account/tasks, then finish or log in again")
 }
 
 impl Session {
@@ -145,7 +145,7 @@ impl Session {
 
     pub fn refuse_impersonator(&self, service: &Service) -> Result<()> {
         match self.impersonator(service) {
-            Some(_) => Err(Error::forbidden("impersonation_restricted", "This cannot be done while acting as a user")),
+            Some(_) => Err(Error::new(Code::ImpersonationRestricted, "This cannot be done while acting as a user")),
             None => Ok(()),
         }
     }
@@ -221,7 +221,7 @@ pub async fn operator(
         session.refuse_impersonator(service)?;
         (session.standing.role, Some(session.record.id().clone()), session.record.id().to_string())
     };
-    let too_low = || Error::forbidden("forbidden", format!("This needs the operator role {}", least.as_str()));
+    let too_low = || Error::new(Code::Forbidden, format!("This needs the operator role {}", least.as_str()));
     origin.actor = Some(actor);
     Ok(Caller { role: role.filter(|role| *role >= least).ok_or_else(too_low)?, user, acl: Acl::default(), origin })
 }

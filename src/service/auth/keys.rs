@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::{
-    model::{Result, caller::Caller, event::Event},
+    model::{Result, action::Action, caller::Caller, event::Event},
     service::Service,
 };
 
@@ -13,6 +13,6 @@ pub async fn published(service: &Service) -> Result<Value> {
 
 /// Tokens signed with the old key work until they expire.
 pub async fn rotate(service: &Service, caller: &Caller) -> Result<()> {
-    let event = service.recording(&Event::new("signing_key.rotated", "signing-key", &caller.origin));
+    let event = service.recording(&Event::new(Action::SigningKeyRotated, "signing-key", &caller.origin));
     service.require_builtin()?.keys.rotate(service.now(), event).await
 }

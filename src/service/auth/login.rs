@@ -1,5 +1,7 @@
 //! Logging in with a password, and logging out.
 
+use http::StatusCode;
+
 use super::{
     admission::{self, Admission},
     gate::{self, Session, check_rules},
@@ -19,7 +21,8 @@ use crate::{
     },
     config::server::Access,
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::Origin,
         event::Event,
         record::{Denial, EMAIL, Record, USERNAME},
@@ -82,7 +85,7 @@ async fn prove(
     throttle.check(service).await?;
     let outcome = builtin.prove(name, password).await;
     match &outcome {
-        Err(error) if error.code == wrong_credentials().code => throttle.count_failure(service).await?,
+        Err(error) if error.code == Code::InvalidCredentials => throttle.count_failure(service).await?,
         _ => throttle.check(service).await?,
     }
     outcome
@@ -105,10 +108,10 @@ async fn at_builtin(
         return Err(Denial::Blocked.into());
     }
     if standing.account.has_second_factor {
-        let missing = || Error::unauthenticated("otp_required", "Send a code of the second factor as otp");
+        let missing = || Error::new(Code::OtpRequired, "Send a code of the second factor as otp");
         let spent = second_factor::spend(service, user.id(), request.code.as_ref().ok_or_else(missing)?, Vec::new());
         spent.await.map_err(|error| match error.code {
-            second_factor::WRONG_CODE => Error::unauthenticated(error.code, error.message),
+            Code::InvalidOtp => error.with_status(StatusCode::UNAUTHORIZED),
             _ => error,
         })?;
     }
@@ -179,7 +182,7 @@ pub(in crate::service) async fn is_password_of(
         }
     };
     match outcome {
-        Err(error) if error.code == wrong_credentials().code => Ok(false),
+        Err(error) if error.code == Code::InvalidCredentials => Ok(false),
         // The name may have passed to another user just now, or be that of an account in another connection.
         outcome => outcome.map(|account| account.as_deref() == user.account()),
     }
@@ -222,12 +225,12 @@ pub async fn logout(
     origin: &Origin,
 ) -> Result<()> {
     let session = match gate::recognise(service, credential, origin).await {
-        Err(error) if error.code == Error::invalid_token().code => {
+        Err(error) if error.code == Code::InvalidToken => {
             return super::visitors::logout(service, credential, origin).await;
         }
         recognised => recognised?,
     };
-    let event = Event::new("user.logged_out", session.record.id(), &session.as_caller(service, origin).origin);
+    let event = Event::new(Action::UserLoggedOut, session.record.id(), &session.as_caller(service, origin).origin);
     let mut statements = service.recording(&event);
     if session.restricted.is_some() {
         statements.push(restricted::remove(credential.secret()));

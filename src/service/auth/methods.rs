@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::visitors;
 use crate::{
     config::accounts::web_url,
-    model::{Error, Result, caller::Origin},
+    model::{Code, Error, Result, caller::Origin},
     service::{Service, account::policy::MAX_PASSWORD_BYTES},
 };
 
@@ -87,5 +87,5 @@ fn allowed(service: &Service, field: &str, target: &str) -> Result<Url> {
     let message =
         format!("must be under Muster's own URL or one in MUSTER_REDIRECT_ALLOW, in {MAX_TARGET_BYTES} bytes");
     let fits = resolved.filter(|url| url.as_str().len() <= MAX_TARGET_BYTES && is_listed(url));
-    fits.ok_or_else(|| Error::field("redirect_not_allowed", field, message))
+    fits.ok_or_else(|| Error::field(Code::RedirectNotAllowed, field, message))
 }

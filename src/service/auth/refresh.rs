@@ -13,7 +13,7 @@ use crate::{
             refreshes,
         },
     },
-    model::{Error, Result, caller::Origin, secret::Secret, time::Time},
+    model::{Code, Error, Result, caller::Origin, secret::Secret, time::Time},
     service::Service,
 };
 
@@ -37,7 +37,9 @@ pub async fn refresh(
         }
     };
     exchange.await.map_err(|error: Error| match error.code {
-        "account_blocked" | "account_expired" | "account_not_yet_valid" | "email_not_verified" => dead_refresh_token(),
+        Code::AccountBlocked | Code::AccountExpired | Code::AccountNotYetValid | Code::EmailNotVerified => {
+            dead_refresh_token()
+        }
         _ => error.during("refreshing token"),
     })
 }

@@ -6,7 +6,7 @@ use crate::{
         identity::{Credential, Tokens, builtin::devices::SessionView},
         tables::{accounts, addresses},
     },
-    model::{Error, Result, caller::Caller, event::Event, id::UserId, query::Selection},
+    model::{Code, Error, Result, action::Action, caller::Caller, event::Event, id::UserId, query::Selection},
     service::{
         Service,
         account::{password::no_account, pending},
@@ -36,8 +36,8 @@ pub async fn list(
 pub async fn end(service: &Service, caller: &Caller, id: &UserId, session: &str) -> Result<()> {
     let (builtin, user) = (service.require_builtin()?, manageable(service, caller, id).await?);
     let ending = builtin.ending_one(user.account().unwrap_or_default(), session);
-    let statements = service.with_event(vec![ending], &Event::new("user.session_ended", id, &caller.origin));
-    let missing = |_| Error::not_found("session_not_found", "The user has no such session");
+    let statements = service.with_event(vec![ending], &Event::new(Action::UserSessionEnded, id, &caller.origin));
+    let missing = |_| Error::new(Code::SessionNotFound, "The user has no such session");
     service.db.write(statements).await.map_err(|error| error.explain(missing))
 }
 
@@ -46,7 +46,10 @@ pub async fn end_all(service: &Service, caller: &Caller, id: &UserId, except: Op
     let (except, user) = (id_of(service, except).await?, manageable(service, caller, id).await?);
     let ending = service.require_builtin()?.ending_all(user.account().unwrap_or_default(), except.as_deref());
     let statements = vec![ending, accounts::end_tokens(id, service.now()), addresses::remove_pending(id)];
-    Ok(service.db.write(service.with_event(statements, &Event::new("user.sessions_ended", id, &caller.origin))).await?)
+    Ok(service
+        .db
+        .write(service.with_event(statements, &Event::new(Action::UserSessionsEnded, id, &caller.origin)))
+        .await?)
 }
 
 /// Only as a user who could have a full session, since other services accept the token.
@@ -57,6 +60,6 @@ pub async fn impersonate(service: &Service, caller: &Caller, id: &UserId) -> Res
     if !pending::of(service, &user, &standing.account).is_empty() {
         return Err(refuse_tasks(&standing.account));
     }
-    let event = service.recording(&Event::new("user.impersonated", id, &caller.origin));
+    let event = service.recording(&Event::new(Action::UserImpersonated, id, &caller.origin));
     builtin.impersonate(user.account().ok_or_else(no_account)?, caller.origin.actor(), event).await
 }

@@ -4,7 +4,7 @@ use std::{net::IpAddr, time::Duration};
 
 use crate::{
     backend::{db::WriteError, tables::throttles::Throttle},
-    model::{Error, Result, caller::Origin, record::login_key},
+    model::{Code, Error, Result, caller::Origin, record::login_key},
     service::Service,
 };
 
@@ -16,7 +16,7 @@ const FAILURES_PER_ACCOUNT: i64 = 100;
 pub struct LoginThrottle([Throttle; 2]);
 
 fn too_many(wait: Duration) -> Error {
-    Error::throttled("too_many_attempts", "Too many failed logins; try again later", wait)
+    Error::throttled(Code::TooManyAttempts, "Too many failed logins; try again later", wait)
 }
 
 /// One party commonly has a whole IPv6 /64.

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     backend::identity::Credential,
-    model::{Error, Result, caller::Origin, json::Object, record::Record},
+    model::{Code, Result, caller::Origin, json::Object, record::Record},
     service::Service,
 };
 
@@ -17,7 +17,7 @@ const PERMISSIONS: &str = "permissions";
 /// For a user, a guest or a share's visitor.
 pub async fn describe(service: &Service, credential: &Credential, origin: &Origin) -> Result<Object> {
     match gate::admit(service, credential, origin).await {
-        Err(error) if error.code == Error::invalid_token().code => visitors::userinfo(service, credential).await,
+        Err(error) if error.code == Code::InvalidToken => visitors::userinfo(service, credential).await,
         admitted => userinfo(service, admitted?).await,
     }
 }

@@ -16,7 +16,8 @@ use crate::{
     },
     config::HOUR,
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::{Caller, Origin},
         event::Event,
         id,
@@ -64,7 +65,7 @@ pub(super) fn may_be_guest(service: &Service, origin: &Origin) -> bool {
 
 async fn count_visit(service: &Service, origin: &Origin) -> Result<()> {
     let throttle = Throttle::new(&format!("visits from {}", network(origin)), VISITS_PER_HOUR, HOUR);
-    service.count(&[throttle], "too_many_attempts", "Too many guest and share logins; try again later").await
+    service.count(&[throttle], Code::TooManyAttempts, "Too many guest and share logins; try again later").await
 }
 
 async fn issue(service: &Service, share: Option<Share>, origin: &Origin) -> Result<Tokens> {
@@ -75,13 +76,13 @@ async fn issue(service: &Service, share: Option<Share>, origin: &Origin) -> Resu
         Some(Share { id, terms, .. }) => (
             Kind::Share,
             format!("share|{id}"),
-            Event::new("share.opened", id, origin),
+            Event::new(Action::ShareOpened, id, origin),
             terms.roles,
             Some(terms.resource),
         ),
         None => {
             let roles = service.settings.accounts.guest_roles.clone();
-            (Kind::Guest, format!("guest|{jti}"), Event::new("guest.logged_in", &jti, origin), roles, None)
+            (Kind::Guest, format!("guest|{jti}"), Event::new(Action::GuestLoggedIn, &jti, origin), roles, None)
         }
     };
     let (iss, iat, exp) = (builtin.issuer.clone(), now.seconds(), end.seconds());
@@ -93,7 +94,7 @@ async fn issue(service: &Service, share: Option<Share>, origin: &Origin) -> Resu
 pub async fn admit_guest(service: &Service, origin: &Origin) -> Result<Tokens> {
     service.require_builtin()?;
     if !may_be_guest(service, origin) {
-        return Err(Error::forbidden("guests_not_allowed", "Guests are not admitted from this network"));
+        return Err(Error::new(Code::GuestsNotAllowed, "Guests are not admitted from this network"));
     }
     count_visit(service, origin).await?;
     issue(service, None, origin).await
@@ -101,18 +102,18 @@ pub async fn admit_guest(service: &Service, origin: &Origin) -> Result<Tokens> {
 
 fn check_open(share: &Share, now: Time) -> Result<()> {
     if share.revoked_at.is_some() {
-        Err(Error::forbidden("share_revoked", "This share has been revoked"))
+        Err(Error::new(Code::ShareRevoked, "This share has been revoked"))
     } else if share.terms.valid_from.is_some_and(|start| now < start) {
-        Err(Error::forbidden("share_too_early", "This share is not valid yet"))
+        Err(Error::new(Code::ShareTooEarly, "This share is not valid yet"))
     } else if share.terms.valid_until.is_some_and(|end| end <= now) {
-        Err(Error::forbidden("share_too_late", "This share is no longer valid"))
+        Err(Error::new(Code::ShareTooLate, "This share is no longer valid"))
     } else {
         Ok(())
     }
 }
 
 fn unknown_share() -> Error {
-    Error::unauthenticated("share_invalid", "This share link is not valid, or is for another address")
+    Error::new(Code::ShareInvalid, "This share link is not valid, or is for another address")
 }
 
 /// The share behind a link, if it is open now.
@@ -149,7 +150,7 @@ fn check_terms(terms: &ShareTerms, now: Time) -> Result<()> {
     } else {
         return Ok(());
     };
-    Err(Error::field("invalid_body", field, message))
+    Err(Error::field(Code::InvalidBody, field, message))
 }
 
 /// Gives the share with its token and its link, which are shown this once.
@@ -164,7 +165,7 @@ pub async fn create_share(
     let share = Share { id: id::mint(service.now()), terms, created_at: service.now(), revoked_at: None };
     let token = Secret::random("");
     let link = links::url(service, service.settings.accounts.links.share_url.as_ref(), "/shares/open", &token)?;
-    let event = Event::new("share.created", &share.id, &caller.origin);
+    let event = Event::new(Action::ShareCreated, &share.id, &caller.origin);
     service.db.write(service.with_event(vec![shares::insert(&share, &token)?], &event)).await?;
     Ok((share, token, link))
 }
@@ -176,9 +177,9 @@ pub async fn list_shares(service: &Service, limit: u32, skip: u32) -> Result<Vec
 
 pub async fn revoke_share(service: &Service, caller: &Caller, id: &str) -> Result<()> {
     service.require_builtin()?;
-    let event = Event::new("share.revoked", id, &caller.origin);
+    let event = Event::new(Action::ShareRevoked, id, &caller.origin);
     let revoked = service.db.write(service.with_event(vec![shares::revoke(id, service.now())], &event)).await;
-    revoked.map_err(|error| error.explain(|_| Error::not_found("share_not_found", "No such share")))
+    revoked.map_err(|error| error.explain(|_| Error::new(Code::ShareNotFound, "No such share")))
 }
 
 async fn recognise(service: &Service, credential: &Credential) -> Result<Claims> {
@@ -217,6 +218,6 @@ pub(super) async fn userinfo(service: &Service, credential: &Credential) -> Resu
 pub(super) async fn logout(service: &Service, credential: &Credential, origin: &Origin) -> Result<()> {
     let Claims { jti, exp, sub, .. } = recognise(service, credential).await?;
     let mark = accounts::mark_token(&jti, TokenMark::LoggedOut, Time::from_seconds(exp));
-    let event = Event::new("visitor.logged_out", sub.rsplit('|').next().unwrap_or_default(), origin);
+    let event = Event::new(Action::VisitorLoggedOut, sub.rsplit('|').next().unwrap_or_default(), origin);
     Ok(service.db.write(service.with_event(vec![mark], &event)).await?)
 }

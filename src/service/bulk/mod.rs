@@ -18,7 +18,7 @@ use super::{
 use crate::{
     backend::queue::Payload,
     config::DAY,
-    model::{Error, Result},
+    model::{Code, Error, Result},
 };
 
 const MAX_TRANSFERS: usize = 8;
@@ -50,7 +50,11 @@ impl Default for Transfers {
 impl Transfers {
     pub fn begin(&self) -> Result<OwnedSemaphorePermit> {
         let busy = |_| {
-            Error::throttled("busy", format!("{MAX_TRANSFERS} imports and exports are running"), Duration::from_secs(5))
+            Error::throttled(
+                Code::Busy,
+                format!("{MAX_TRANSFERS} imports and exports are running"),
+                Duration::from_secs(5),
+            )
         };
         self.0.clone().try_acquire_owned().map_err(busy)
     }

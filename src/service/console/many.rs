@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::{
     backend::jobs::JobKind,
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Caller,
         id::UserId,
         patch::Patch,
@@ -47,7 +47,7 @@ pub enum Done {
 /// The users that an import job added, in selections that any store takes.
 pub async fn added_by(service: &Service, job: &str) -> Result<Vec<Selection>> {
     let Some(Results::Import { report, .. }) = view::get(service, job, Some(JobKind::Import)).await?.results else {
-        return Err(Error::conflict("job_pending", "The import has not ended yet"));
+        return Err(Error::new(Code::JobPending, "The import has not ended yet"));
     };
     let selection = |ids| Selection::everyone().and(json!({ ID: { "$in": ids } }));
     Ok(report.inserted.chunks(ListQuery::MAX_LIMIT as usize).map(selection).collect())
@@ -73,10 +73,7 @@ pub async fn apply(service: &Service, caller: &Caller, action: Action, chosen: V
         Action::Mail => {
             let accounts: Vec<String> = users.into_iter().filter_map(|(_, account)| account).collect();
             if accounts.is_empty() {
-                return Err(Error::invalid(
-                    "no_account",
-                    "None of these users has an account yet; activate them first",
-                ));
+                return Err(Error::new(Code::NoAccount, "None of these users has an account yet; activate them first"));
             }
             return password::start(service, caller, accounts).await.map(started);
         }
@@ -103,5 +100,5 @@ async fn find(
             users.push((user.id().clone(), user.account().map(str::to_owned)));
         }
     }
-    if users.is_empty() { Err(Error::not_found("user_not_found", "No user matches any more")) } else { Ok(users) }
+    if users.is_empty() { Err(Error::new(Code::UserNotFound, "No user matches any more")) } else { Ok(users) }
 }

@@ -10,6 +10,7 @@ use crate::{
     config::DAY,
     model::{
         Result,
+        action::Action,
         caller::Caller,
         group::Group,
         path::Path,
@@ -64,7 +65,7 @@ pub async fn expiring(service: &Service, caller: &Caller, limit: u32) -> Result<
 }
 
 /// How often the audit trail has an action on each of the last 30 days in UTC, ending with today.
-pub async fn daily(service: &Service, action: &str) -> Result<Vec<Day>> {
+pub async fn daily(service: &Service, action: Action) -> Result<Vec<Day>> {
     let day = DAY.as_millis() as i64;
     let first = Time((service.now().0 / day + 1 - i64::from(DAYS)) * day);
     let counts = audit::daily(&service.db, action, first).await?;

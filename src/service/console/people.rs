@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use crate::{
     config::DAY,
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Caller,
         group::MAX_LOGIN_CHARS,
         id::UserId,
@@ -79,7 +79,7 @@ impl Search {
         selection.filters.extend(self.status.map(|status| status.filter(service.now())));
         let text = self.q.trim();
         if text.chars().count() > MAX_LOGIN_CHARS {
-            return Err(Error::field("invalid_query", "q", format!("may have {MAX_LOGIN_CHARS} characters")));
+            return Err(Error::field(Code::InvalidQuery, "q", format!("may have {MAX_LOGIN_CHARS} characters")));
         }
         if text.is_empty() {
             return Ok(selection);

@@ -13,7 +13,7 @@ use crate::{
         sheet::{ColumnSummary, Format, Layout, RejectsWriter, Summary},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Caller,
         group::Group,
         query::{ListQuery, Selection},
@@ -150,7 +150,7 @@ pub async fn rejected_rows(
     let mut reasons: Option<HashMap<u64, String>> = None;
     if let Some(job) = job {
         let Some(Results::Import { report, .. }) = view::get(service, job, Some(JobKind::Import)).await?.results else {
-            return Err(Error::conflict("job_pending", "The import has not ended yet"));
+            return Err(Error::new(Code::JobPending, "The import has not ended yet"));
         };
         reasons = Some(report.invalid.into_iter().map(|invalid| (invalid.row, invalid.error)).collect());
     }

@@ -114,7 +114,7 @@ impl Settlement<'_> {
                 };
                 match service.identity.update_profile(account, update, origin).await {
                     // Somebody else has the old address by now, say. Trying again cannot help.
-                    Err(error) if error.is_refusal() => {
+                    Err(error) if !error.retryable => {
                         tracing::error!(user = %record.id(), %error, "an account cannot be made to match its record");
                         Ok(())
                     }

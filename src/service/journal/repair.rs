@@ -1,11 +1,9 @@
 //! Makes some of a user's projections match the record, on request.
 
+use super::{Goal, Part, Write};
 use crate::{
-    model::{Result, caller::Origin, event::Event, id::UserId, record::Record},
-    service::{
-        Service,
-        journal::{Goal, Part, Write},
-    },
+    model::{Result, action::Action, caller::Origin, event::Event, id::UserId, record::Record},
+    service::Service,
 };
 
 /// `still_needed` is asked under the lease, since the record may have changed since the drift was seen.
@@ -22,7 +20,7 @@ pub async fn repair(
         let Some(record) = service.store.read(id, origin).await?.filter(still_needed) else { return Ok(()) };
         write.intent().remember(&record);
         write.intent().committed = true;
-        write.announce(Goal::Update, parts.iter().copied(), Event::new("user.repaired", id, origin)).await?;
+        write.announce(Goal::Update, parts.iter().copied(), Event::new(Action::UserRepaired, id, origin)).await?;
         write.converge(record).await.map(drop)
     };
     let outcome = steps.await;

@@ -16,7 +16,7 @@ use crate::{
         tables::accounts,
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Origin,
         event::Event,
         id::{self, UserId},
@@ -35,7 +35,7 @@ pub(super) fn account_key(account: &str) -> String {
 }
 
 fn change_pending(cause: &Error, what: &str) -> Error {
-    Error { code: "change_pending", ..Error::internal(format!("{cause}. {what}")) }
+    Error::new(Code::ChangePending, format!("{cause}. {what}"))
 }
 
 pub struct Write<'a> {
@@ -98,7 +98,7 @@ impl<'a> Write<'a> {
                 && intent.holds_the_record()
             {
                 let message = format!("{cause}. An earlier change of this user has to be completed first");
-                return Ok(Err(Error { code: "earlier_change_pending", ..Error::internal(message) }));
+                return Ok(Err(Error::new(Code::EarlierChangePending, message)));
             }
         }
         Ok(Ok(()))

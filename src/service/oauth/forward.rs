@@ -2,7 +2,7 @@
 
 use crate::{
     backend::identity::Credential,
-    model::{Error, Result, caller::Origin},
+    model::{Code, Error, Result, caller::Origin},
     service::{
         Service,
         auth::{
@@ -22,7 +22,7 @@ pub async fn verify(
     let session = gate::admit(service, credential, origin).await?;
     let granted = userinfo::permissions(service, &session.record).await?;
     match required.iter().find(|permission| !granted.contains(permission)) {
-        Some(missing) => Err(Error::forbidden("permission_missing", format!("This needs the permission {missing}"))),
+        Some(missing) => Err(Error::new(Code::PermissionMissing, format!("This needs the permission {missing}"))),
         None => Ok((session, granted)),
     }
 }

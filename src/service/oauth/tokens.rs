@@ -7,7 +7,7 @@ use crate::{
         db::{Sql, WriteError},
         identity::{Credential, builtin::revocation::RefreshToken},
     },
-    model::{Error, Result, caller::Origin, event::Event, json::Object, secret::Secret},
+    model::{Code, Error, Result, action::Action, caller::Origin, event::Event, json::Object, secret::Secret},
     service::{
         Service,
         auth::{
@@ -28,7 +28,8 @@ fn unless_refused<T>(outcome: Result<T>) -> Result<Option<T>> {
 
 async fn logging_out(service: &Service, account: &str, origin: &Origin) -> Result<Vec<Sql>> {
     let Some(user) = service.store.by_account(account, origin).await? else { return Ok(Vec::new()) };
-    Ok(service.recording(&Event { actor: user.id().to_string(), ..Event::new("user.logged_out", user.id(), origin) }))
+    Ok(service
+        .recording(&Event { actor: user.id().to_string(), ..Event::new(Action::UserLoggedOut, user.id(), origin) }))
 }
 
 /// Ends the session that either kind of token belongs to. Holding a token is the right to revoke it, even
@@ -36,7 +37,7 @@ async fn logging_out(service: &Service, account: &str, origin: &Origin) -> Resul
 pub async fn revoke(service: &Service, token: &Secret, origin: &Origin) -> Result<()> {
     let (builtin, credential) = (service.require_builtin()?, Credential::Bearer(token.clone()));
     if api_keys::is_key(&credential) {
-        return Err(Error::invalid("unsupported_token_type", "An API key is revoked with DELETE /api-keys/:id"));
+        return Err(Error::new(Code::UnsupportedTokenType, "An API key is revoked with DELETE /api-keys/:id"));
     }
     let statements = if let Some(refresh) = builtin.inspect_refresh_token(token).await? {
         [vec![refresh.revoking()], logging_out(service, &refresh.account, origin).await?].concat()

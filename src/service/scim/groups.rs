@@ -11,7 +11,8 @@ use super::{base, members};
 use crate::{
     backend::{leases::Lease, tables::scim_notes},
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::{Caller, OperatorRole},
         event::Event,
         group::Role,
@@ -33,7 +34,7 @@ use crate::{
 const NAMES_KEY: &str = "role names";
 
 fn not_found() -> Error {
-    Error::not_found("role_not_found", "No such Group")
+    Error::new(Code::RoleNotFound, "No such Group")
 }
 
 /// Without their members.
@@ -84,10 +85,7 @@ async fn permissions_if_changeable(service: &Service, caller: &Caller, id: &str)
     let role = directory::roles(service).await?.into_iter().find(|role| role.role_id == id);
     let permissions = role.map(|role| role.permissions).unwrap_or_default();
     if !permissions.is_empty() && caller.role != OperatorRole::Root {
-        return Err(Error::forbidden(
-            "role_protected",
-            "Only a root can rename or delete a role that grants permissions",
-        ));
+        return Err(Error::new(Code::RoleProtected, "Only a root can rename or delete a role that grants permissions"));
     }
     Ok(permissions)
 }
@@ -97,7 +95,7 @@ async fn rename(service: &Service, caller: &Caller, lease: &Lease, group: &Group
     lease.take(NAMES_KEY).await?;
     let name = group.display_name.to_lowercase();
     if all(service).await?.iter().any(|other| other.id != group.id && other.display_name.to_lowercase() == name) {
-        return Err(Error::conflict("duplicate_role", "Another Group already has this displayName"));
+        return Err(Error::new(Code::DuplicateRole, "Another Group already has this displayName"));
     }
     let permissions = permissions_if_changeable(service, caller, &group.id).await?;
     let role = Role { role_id: group.id.clone(), name: group.display_name.clone(), permissions };
@@ -114,7 +112,7 @@ async fn save(service: &Service, caller: &Caller, before: &Group, edit: &Edit) -
     }
     if after.external_id != before.external_id {
         let change = vec![scim_notes::set_external_id(&after.id, after.external_id.as_deref())];
-        let event = Event::new("role.saved", &after.id, &caller.origin).changing(vec!["externalId".into()]);
+        let event = Event::new(Action::RoleSaved, &after.id, &caller.origin).changing(vec!["externalId".into()]);
         service.db.write(service.with_event(change, &event)).await?;
     }
     changes.carry_out(service, caller).await?;

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::Service;
 use crate::model::{
-    Error, Result,
+    Code, Error, Result,
     caller::Caller,
     query::Selection,
     record::GROUP,
@@ -31,7 +31,7 @@ async fn mapping(service: &Service) -> Result<Mapping> {
     let rules = service.catalog.rules(&service.settings.integrations.scim_group).await;
     let mapping = rules.and_then(|rules| rules.schema.clone()).map(|schema| Mapping::new(&schema.fields));
     mapping.map_err(|error| match error.is_refusal() {
-        true => Error::conflict("not_configured", format!("MUSTER_SCIM_GROUP cannot be used: {error}")),
+        true => Error::new(Code::NotConfigured, format!("MUSTER_SCIM_GROUP cannot be used: {error}")),
         false => error,
     })
 }
@@ -66,7 +66,7 @@ pub async fn schemas(service: &Service) -> Result<Vec<Value>> {
 
 /// Users, then Groups. A type that lacks an attribute of the filter or of the order has no match.
 pub async fn search_all(service: &Service, caller: &Caller, search: &Search) -> Result<Page> {
-    let does_not_apply = |error: &Error| matches!(error.code, "invalid_filter" | "invalid_value");
+    let does_not_apply = |error: &Error| matches!(error.code, Code::InvalidFilter | Code::InvalidValue);
     let users = users::search(service, caller, search).await;
     let (total, shown) = users.as_ref().map_or((0, 0), |users| (users.total, users.resources.len() as u32));
     let skip = u64::from(search.skip).saturating_sub(total) as u32;

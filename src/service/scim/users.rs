@@ -6,7 +6,7 @@ use super::{base, mapping, scope, scope_with};
 use crate::{
     backend::tables::{accounts, scim_notes},
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Caller,
         id::UserId,
         json::Object,
@@ -37,7 +37,7 @@ use crate::{
 const MAX_RULED_OUT: u32 = 10_000;
 
 pub fn not_found() -> Error {
-    Error::not_found("user_not_found", "No such User")
+    Error::new(Code::UserNotFound, "No such User")
 }
 
 async fn record(service: &Service, caller: &Caller, id: &UserId) -> Result<Record> {
@@ -48,7 +48,7 @@ async fn record(service: &Service, caller: &Caller, id: &UserId) -> Result<Recor
 /// A write that is tied to a version does not find the user once that has moved on.
 fn missing_or_changed(error: Error, if_match: Option<&str>) -> Error {
     match if_match {
-        _ if error.code != not_found().code => error,
+        _ if error.code != Code::UserNotFound => error,
         Some(_) => changed(),
         None => not_found(),
     }

@@ -14,7 +14,7 @@ use crate::{
         tables::{self, audit},
     },
     config::DAY,
-    model::{Error, Result, caller::Caller, event::Event, time::Time},
+    model::{Code, Error, Result, action::Action, caller::Caller, event::Event, time::Time},
 };
 
 const LONGEST_BACKOFF: Duration = Duration::from_secs(300);
@@ -54,7 +54,7 @@ async fn perform(service: &Arc<Service>, lane: &Lane, task: &Task) -> Result<()>
 }
 
 async fn note_failure(service: &Service, lane: &Lane, task: &Task, error: &Error) -> Result<()> {
-    let gives_up = !lane.persistent && (error.is_refusal() || task.attempts >= MAX_ATTEMPTS);
+    let gives_up = !lane.persistent && (!error.retryable || task.attempts >= MAX_ATTEMPTS);
     tracing::warn!(task = task.id, kind = task.kind, %error, gives_up, "a task failed");
     let retry_at = (!gives_up).then(|| service.now() + queue::backoff(task.attempts, LONGEST_BACKOFF));
     Ok(service.db.write(vec![task.failed(&error.message, retry_at)]).await?)
@@ -76,9 +76,9 @@ pub async fn troubled(service: &Service, limit: u32, skip: u32) -> Result<Vec<Ta
 }
 
 pub async fn retry(service: &Service, caller: &Caller, id: &str) -> Result<()> {
-    let statements =
-        service.with_event(vec![queue::revive(id, service.now())], &Event::new("task.retried", id, &caller.origin));
-    let missing = |_| Error::not_found("task_not_found", "No task with this id has failed");
+    let statements = service
+        .with_event(vec![queue::revive(id, service.now())], &Event::new(Action::TaskRetried, id, &caller.origin));
+    let missing = |_| Error::new(Code::TaskNotFound, "No task with this id has failed");
     service.db.write(statements).await.map_err(|error| error.explain(missing))?;
     service.wake_workers();
     Ok(())

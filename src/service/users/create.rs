@@ -12,7 +12,8 @@ use crate::{
     },
     config::accounts::Notice,
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::Caller,
         event::Event,
         group::GroupRules,
@@ -48,7 +49,7 @@ impl AccountOptions {
         let mut text = |field: &str| match body.shift_remove(field) {
             None | Some(Value::Null) => Ok(None),
             Some(Value::String(text)) => Ok(Some(text).filter(|text| !text.is_empty())),
-            Some(_) => Err(Error::field("invalid_user", field, "must be a string")),
+            Some(_) => Err(Error::field(Code::InvalidUser, field, "must be a string")),
         };
         let password = text("password")?.filter(|_| !service.settings.users.ignore_supplied_passwords).map(Secret::new);
         Ok(Self { password, connection: text("connection")?, send_reset_mail })
@@ -70,7 +71,7 @@ pub fn group_of(fields: &Object) -> Result<&str> {
     fields
         .get(GROUP)
         .and_then(Value::as_str)
-        .ok_or_else(|| Error::field("invalid_user", GROUP, "is required, as a string"))
+        .ok_or_else(|| Error::field(Code::InvalidUser, GROUP, "is required, as a string"))
 }
 
 /// Turns a caller's fields into a record that meets its group's rules and the domain rules.
@@ -86,10 +87,10 @@ pub fn draft(
     let is_ours = |name: &str| (record::is_system(name) && name != STATE) || name == TIMER || name == ACCOUNT;
     if let Some(name) = fields.keys().find(|name| is_ours(name) || record::NEVER_STORED.contains(&name.as_str())) {
         let hint = if name == ACCOUNT { "; for an existing account use POST /users/with-id" } else { "" };
-        return Err(Error::field("field_not_editable", name, format!("cannot be given{hint}")));
+        return Err(Error::field(Code::FieldNotEditable, name, format!("cannot be given{hint}")));
     }
     if fields.get(STATE).is_some_and(|state| state.as_str().and_then(State::parse).is_none()) {
-        return Err(Error::field("invalid_user", STATE, "must be PUBLIC, DRAFT, TRASH or DELETED"));
+        return Err(Error::field(Code::InvalidUser, STATE, "must be PUBLIC, DRAFT, TRASH or DELETED"));
     }
     rules.fields.normalise(&mut fields);
     let record = Record::new(id, fields, actor, now).with(ACCOUNT, account.map(Into::into));
@@ -100,7 +101,7 @@ pub fn draft(
 
 pub fn creation_event(record: &Record, caller: &Caller) -> Event {
     let fields = record.fields().keys().filter(|name| !record::is_system(name));
-    Event::new("user.created", record.id(), &caller.origin).changing(fields.cloned().collect())
+    Event::new(Action::UserCreated, record.id(), &caller.origin).changing(fields.cloned().collect())
 }
 
 /// What a record that has an account needs besides.
@@ -159,7 +160,7 @@ fn plan_account(write: &mut Write<'_>, caller: &Caller, fields: &mut Object, rul
     let Some(initial) = InitialAccount::take(fields, rules)? else { return Ok(false) };
     let invited = initial.invite;
     if invited && fields.get(EMAIL).and_then(Value::as_str).is_none_or(|email| parse_address(email).is_err()) {
-        return Err(Error::field("invalid_user", EMAIL, "must be an address that an invitation can be sent to"));
+        return Err(Error::field(Code::InvalidUser, EMAIL, "must be an address that an invitation can be sent to"));
     }
     let statements = initial.statements(write.service, caller, write.user())?;
     write.on_success.extend(statements);
@@ -221,7 +222,7 @@ pub async fn adopt(service: &Service, caller: &Caller, mut fields: Object) -> Re
     let steps = async {
         let account = fields.shift_remove(ACCOUNT).and_then(|account| account.as_str().map(str::to_owned));
         let account = account.filter(|account| !account.is_empty());
-        let account = account.ok_or_else(|| Error::field("invalid_user", ACCOUNT, "is required, as a string"))?;
+        let account = account.ok_or_else(|| Error::field(Code::InvalidUser, ACCOUNT, "is required, as a string"))?;
         fields.shift_remove("connection");
         let rules = service.catalog.rules(group_of(&fields)?).await?;
         if plan_account(&mut write, caller, &mut fields, &rules)? {
@@ -239,7 +240,7 @@ pub async fn adopt(service: &Service, caller: &Caller, mut fields: Object) -> Re
         let blocks = record.denial(service.now()).is_some();
         let was_open = match service.identity.find(&account, origin).await? {
             Lookup::Missing => {
-                return Err(Error::field("unknown_account", ACCOUNT, "names no account at the identity provider"));
+                return Err(Error::field(Code::UnknownAccount, ACCOUNT, "names no account at the identity provider"));
             }
             Lookup::Found(found) => !found.blocked,
             Lookup::Unknown if blocks => {
@@ -275,7 +276,7 @@ pub async fn register(service: &Service, caller: &Caller, id: &UserId, options: 
         let marker = id::mint(service.now());
         write.intent().made = Some(Made { marker: marker.clone(), profile: record.profile() });
         let parts = [Part::Record, Part::Account].into_iter().chain(binding(service, &record));
-        let event = Event::new("user.registered", id, &caller.origin).changing(vec![ACCOUNT.into()]);
+        let event = Event::new(Action::UserRegistered, id, &caller.origin).changing(vec![ACCOUNT.into()]);
         write.announce(Goal::Register, parts, event).await?;
         open_account(&mut write, caller, record, &marker, options).await.map(drop)
     };
@@ -285,11 +286,11 @@ pub async fn register(service: &Service, caller: &Caller, id: &UserId, options: 
 
 pub fn check_registrable(record: &Record, rules: &GroupRules) -> Result<()> {
     if record.account().is_some() {
-        return Err(Error::conflict("already_registered", "The user already has an account at the identity provider"));
+        return Err(Error::new(Code::AlreadyRegistered, "The user already has an account at the identity provider"));
     }
     if rules.group.auth_user_creation_disabled {
         let message = format!("Users of the group {} get no account: it has authUserCreationDisabled", record.group());
-        return Err(Error::invalid("auth_user_creation_disabled", message));
+        return Err(Error::new(Code::AuthUserCreationDisabled, message));
     }
     Ok(())
 }

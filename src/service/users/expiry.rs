@@ -4,6 +4,7 @@ use super::{retrying_when_stale, update::carry_out};
 use crate::{
     model::{
         Result,
+        action::Action,
         caller::Origin,
         id::UserId,
         record::{BLOCKED, Change, Record},
@@ -28,7 +29,7 @@ pub async fn check(service: &Service, id: &UserId) -> Result<Option<Time>> {
             let Some(record) = service.store.read(id, origin).await?.filter(is_due) else { return Ok(None) };
             write.intent().remember(&record);
             let change = Change::none(&record).with(BLOCKED, Some(true.into()));
-            carry_out(&mut write, origin, &record, change, Some("user.expired")).await.map(|_| None)
+            carry_out(&mut write, origin, &record, change, Some(Action::UserExpired)).await.map(|_| None)
         };
         let outcome = steps.await;
         write.close(outcome).await

@@ -10,7 +10,9 @@ use super::{
 };
 use crate::{
     backend::tables::accounts,
-    model::{Error, Result, caller::Caller, id::UserId, patch::Patch, path::Path, query::Selection, state::State},
+    model::{
+        Code, Error, Result, caller::Caller, id::UserId, patch::Patch, path::Path, query::Selection, state::State,
+    },
     service::Service,
 };
 
@@ -63,14 +65,14 @@ impl Tally {
 
 fn check_entries<'a>(selections: impl ExactSizeIterator<Item = &'a Selection>) -> Result<()> {
     match selections.len() {
-        0 => return Err(Error::invalid("invalid_body", "The body must have at least one entry")),
+        0 => return Err(Error::new(Code::InvalidBody, "The body must have at least one entry")),
         count if count > MAX_USERS as usize => {
             return Err(Error::too_large(format!("A request may have {MAX_USERS} entries")));
         }
         _ => {}
     }
     match selections.into_iter().any(Selection::is_unfiltered) {
-        true => Err(Error::invalid("filter_required", "A write to many users needs a filter")),
+        true => Err(Error::new(Code::FilterRequired, "A write to many users needs a filter")),
         false => Ok(()),
     }
 }

@@ -3,7 +3,7 @@
 use crate::{
     backend::{leases::Lease, tables::accounts},
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::{OperatorRole, Origin},
         id::UserId,
     },
@@ -35,5 +35,5 @@ pub(in crate::service) async fn keep_a_root(service: &Service, lease: &Lease, le
             return Ok(());
         }
     }
-    Err(Error::conflict("last_root", "The last root cannot be removed, blocked, suspended, expired or demoted"))
+    Err(Error::new(Code::LastRoot, "The last root cannot be removed, blocked, suspended, expired or demoted"))
 }

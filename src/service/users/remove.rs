@@ -3,7 +3,7 @@
 use super::{changeable, has_own_account, operators};
 use crate::{
     backend::tables::accounts::{self, Dormancy},
-    model::{Error, Result, caller::Caller, event::Event, id::UserId, query::Selection, state::State},
+    model::{Code, Result, action::Action, caller::Caller, event::Event, id::UserId, query::Selection, state::State},
     service::{
         Service,
         journal::{Goal, Part, Write},
@@ -17,7 +17,7 @@ pub async fn delete(service: &Service, caller: &Caller, id: &UserId, selection: 
 /// Removes a sign-up, unless it has been confirmed or is gone already.
 pub(in crate::service) async fn delete_unconfirmed(service: &Service, id: &UserId) -> Result<()> {
     match delete_if(service, &Caller::system(), id, &Selection::everyone(), true).await {
-        Err(error) if error.code == Error::user_not_found().code => Ok(()),
+        Err(error) if error.code == Code::UserNotFound => Ok(()),
         outcome => outcome,
     }
 }
@@ -42,7 +42,7 @@ async fn delete_if(
         if has_own_account(service, &record, &[State::Public, State::Draft, State::Trash], &caller.origin).await? {
             parts.extend([Part::Account].into_iter().chain(service.rond.as_ref().map(|_| Part::Roles)));
         }
-        write.announce(Goal::Delete, parts, Event::new("user.deleted", id, &caller.origin)).await?;
+        write.announce(Goal::Delete, parts, Event::new(Action::UserDeleted, id, &caller.origin)).await?;
         write.settle().await
     };
     let outcome = steps.await;

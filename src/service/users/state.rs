@@ -6,7 +6,8 @@ use super::{
 };
 use crate::{
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::{Caller, Origin},
         event::Event,
         id::UserId,
@@ -48,7 +49,7 @@ pub async fn move_to(
             let from = record.state();
             if route != Route::Any && from != target && !from.leads_to(target) {
                 let message = format!("transition from {from} to {target} not allowed.");
-                return Err(Error::invalid("invalid_transition", message));
+                return Err(Error::new(Code::InvalidTransition, message));
             }
             // Moving to PUBLIC clears `blocked`, unless the user has expired.
             let stays =
@@ -87,10 +88,10 @@ pub async fn soft_delete(service: &Service, caller: &Caller, id: &UserId) -> Res
 
 fn event(record: &Record, target: State, origin: &Origin) -> Event {
     let action = match target {
-        State::Public => "user.published",
-        State::Draft => "user.drafted",
-        State::Trash => "user.trashed",
-        State::Deleted => "user.soft_deleted",
+        State::Public => Action::UserPublished,
+        State::Draft => Action::UserDrafted,
+        State::Trash => Action::UserTrashed,
+        State::Deleted => Action::UserSoftDeleted,
     };
     Event::new(action, record.id(), origin).changing(vec![STATE.into()])
 }

@@ -7,6 +7,7 @@ use crate::{
     backend::{db::Sql, identity::ProfileUpdate, tables::addresses},
     model::{
         Result,
+        action::Action,
         caller::{Caller, Origin},
         event::Event,
         fields::Fields,
@@ -125,9 +126,9 @@ pub fn reach(service: &Service, before: &Record, change: &Change) -> Vec<Part> {
 
 pub fn update_event(before: &Record, change: &Change, origin: &Origin) -> Event {
     let action = match (before.is_blocked(), change.after.is_blocked()) {
-        (false, true) => "user.blocked",
-        (true, false) => "user.unblocked",
-        _ => "user.updated",
+        (false, true) => Action::UserBlocked,
+        (true, false) => Action::UserUnblocked,
+        _ => Action::UserUpdated,
     };
     Event::new(action, before.id(), origin).changing(change.changed_fields(before))
 }
@@ -138,7 +139,7 @@ pub(super) async fn carry_out(
     origin: &Origin,
     before: &Record,
     change: Change,
-    action: Option<&str>,
+    action: Option<Action>,
 ) -> Result<Record> {
     let (service, after) = (write.service, &change.after);
     let blocks = change.writes(BLOCKED) && after.is_blocked();
@@ -147,7 +148,7 @@ pub(super) async fn carry_out(
         operators::keep_a_root(service, &write.lease, before.id()).await?;
     }
     let mut event = update_event(before, &change, origin);
-    event.action = action.map_or(event.action, str::to_owned);
+    event.action = action.unwrap_or(event.action);
     write.intent().proof = Some(Proof::of(after, &change.paths));
     let parts = reach(service, before, &change).into_iter().chain([Part::Record]);
     write.announce(if blocks { Goal::Block } else { Goal::Update }, parts, event).await?;

@@ -16,7 +16,7 @@ use crate::{
         queue::{self, Payload, Task},
         webhooks::{deliveries, endpoints},
     },
-    model::{Result, caller::Origin, event::Event, time::Time},
+    model::{Result, action::Action, caller::Origin, event::Event, time::Time},
     service::{
         Service,
         tasks::{After, Lane},
@@ -114,7 +114,7 @@ async fn drain(service: &Arc<Service>, task: &Task) -> Result<After> {
         ));
     }
     if outcomes.iter().any(|outcome| outcome.status == Some(StatusCode::GONE)) {
-        let event = Event::new("webhook.disabled", &endpoint.id, &Origin::system());
+        let event = Event::new(Action::WebhookDisabled, &endpoint.id, &Origin::system());
         statements.extend(service.with_event(vec![endpoints::disable(&endpoint.id)], &event));
     }
     statements.push(match outcomes.iter().any(|outcome| outcome.error.is_none()) {

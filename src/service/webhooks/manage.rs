@@ -10,7 +10,7 @@ use crate::{
         endpoints::{self, Endpoint, EndpointChange, EventType},
         sender::new_secret,
     },
-    model::{Error, Result, caller::Caller, event::Event, id},
+    model::{Code, Error, Result, action::Action, caller::Caller, event::Event, id},
     service::{Service, directory::check_name},
 };
 
@@ -28,18 +28,18 @@ pub struct NewEndpoint {
 }
 
 fn not_found() -> Error {
-    Error::not_found("webhook_not_found", "No such webhook")
+    Error::new(Code::WebhookNotFound, "No such webhook")
 }
 
 fn delivery_not_found() -> Error {
-    Error::not_found("delivery_not_found", "This webhook has no such delivery")
+    Error::new(Code::DeliveryNotFound, "This webhook has no such delivery")
 }
 
 fn checked_events(mut events: Vec<EventType>) -> Result<Vec<EventType>> {
     events.sort_unstable();
     events.dedup();
     match events.is_empty() {
-        true => Err(Error::field("invalid_body", "events", "must name at least one event")),
+        true => Err(Error::field(Code::InvalidBody, "events", "must name at least one event")),
         false => Ok(events),
     }
 }
@@ -69,8 +69,8 @@ pub async fn create(service: &Service, caller: &Caller, new: NewEndpoint) -> Res
         secret: new_secret(),
     };
     let change = vec![endpoints::insert(&endpoint, MAX_ENDPOINTS), watching(service.now())?];
-    let statements = service.with_event(change, &Event::new("webhook.created", &endpoint.id, &caller.origin));
-    let full = |_| Error::conflict("limit_reached", format!("There can be {MAX_ENDPOINTS} webhooks; delete one first"));
+    let statements = service.with_event(change, &Event::new(Action::WebhookCreated, &endpoint.id, &caller.origin));
+    let full = |_| Error::new(Code::LimitReached, format!("There can be {MAX_ENDPOINTS} webhooks; delete one first"));
     service.db.write(statements).await.map_err(|error| error.explain(full))?;
     Ok(endpoint)
 }
@@ -81,7 +81,7 @@ pub async fn update(service: &Service, caller: &Caller, id: &str, mut change: En
     if let Some(url) = &mut change.url {
         *url = service.webhook_sender.check(url).await?;
     }
-    let event = Event::new("webhook.updated", id, &caller.origin);
+    let event = Event::new(Action::WebhookUpdated, id, &caller.origin);
     let statements = service.with_event(vec![endpoints::update(id, change)], &event);
     service.db.write(statements).await.map_err(|error| error.explain(|_| not_found()))?;
     get(service, id).await
@@ -89,7 +89,7 @@ pub async fn update(service: &Service, caller: &Caller, id: &str, mut change: En
 
 pub async fn delete(service: &Service, caller: &Caller, id: &str) -> Result<()> {
     let statements =
-        service.with_event(vec![endpoints::remove(id)], &Event::new("webhook.deleted", id, &caller.origin));
+        service.with_event(vec![endpoints::remove(id)], &Event::new(Action::WebhookDeleted, id, &caller.origin));
     service.db.write(statements).await.map_err(|error| error.explain(|_| not_found()))
 }
 
@@ -111,9 +111,9 @@ pub async fn delivery(service: &Service, endpoint: &str, id: &str) -> Result<Del
 /// Sends a delivery again, whatever became of it, with all its attempts anew.
 pub async fn replay(service: &Service, caller: &Caller, endpoint: &str, id: &str) -> Result<()> {
     if !get(service, endpoint).await?.enabled {
-        return Err(Error::conflict("webhook_disabled", "The webhook is disabled; enable it first"));
+        return Err(Error::new(Code::WebhookDisabled, "The webhook is disabled; enable it first"));
     }
     let change = vec![deliveries::replay(endpoint, id, service.now())];
-    let statements = service.with_event(change, &Event::new("webhook.replayed", id, &caller.origin));
+    let statements = service.with_event(change, &Event::new(Action::WebhookReplayed, id, &caller.origin));
     service.db.write(statements).await.map_err(|error| error.explain(|_| delivery_not_found()))
 }

@@ -15,7 +15,7 @@ use crate::{
         webhooks::{deliveries, endpoints::EventType},
     },
     config::DAY,
-    model::{Result, event::Event},
+    model::{Result, action::Action, event::Event},
 };
 
 const KEEP_DELIVERIES: Duration = DAY.saturating_mul(30);
@@ -25,18 +25,20 @@ pub(super) async fn tidy(service: &Service) -> Result<()> {
 }
 
 /// The audit trail's actions are finer than what an endpoint subscribes to.
-fn event_type(action: &str) -> Option<EventType> {
+fn event_type(action: Action) -> Option<EventType> {
     Some(match action {
-        "user.created" => EventType::UserCreated,
-        "user.updated" | "user.registered" | "user.published" | "user.drafted" | "user.trashed" => {
-            EventType::UserUpdated
-        }
-        "user.blocked" => EventType::UserBlocked,
-        "user.unblocked" => EventType::UserUnblocked,
-        "user.expired" => EventType::UserExpired,
-        "user.deleted" | "user.soft_deleted" => EventType::UserDeleted,
-        "user.logged_in" => EventType::UserLoggedIn,
-        "job.finished" => EventType::JobFinished,
+        Action::UserCreated => EventType::UserCreated,
+        Action::UserUpdated
+        | Action::UserRegistered
+        | Action::UserPublished
+        | Action::UserDrafted
+        | Action::UserTrashed => EventType::UserUpdated,
+        Action::UserBlocked => EventType::UserBlocked,
+        Action::UserUnblocked => EventType::UserUnblocked,
+        Action::UserExpired => EventType::UserExpired,
+        Action::UserDeleted | Action::UserSoftDeleted => EventType::UserDeleted,
+        Action::UserLoggedIn => EventType::UserLoggedIn,
+        Action::JobFinished => EventType::JobFinished,
         _ => return None,
     })
 }
@@ -44,7 +46,7 @@ fn event_type(action: &str) -> Option<EventType> {
 /// The statement that queues an event for the endpoints that want it. Like the audit trail, a payload
 /// holds no field's value, so nothing personal outlives a deleted user.
 pub(super) fn announcing(service: &Service, event: &Event) -> Option<Sql> {
-    let (kind, now) = (event_type(&event.action)?, service.now());
+    let (kind, now) = (event_type(event.action)?, service.now());
     let data =
         json!({ "id": event.subject, "action": event.action, "fields": event.fields, "requestId": event.request_id });
     Some(deliveries::enqueue(kind, &json!({ "type": kind, "timestamp": now, "data": data }), now))

@@ -34,7 +34,7 @@ async fn an_account_is_found_by_its_marker_alone(setup: Setup) {
 
     let other_marker = "fedcba9876543210fedcba98";
     let refusal = create(&app, other_marker, &email.to_lowercase()).await.unwrap_err();
-    assert_eq!((refusal.code, refusal.uncertain), ("duplicate_user", false));
+    assert_eq!((refusal.code.as_str(), refusal.uncertain), ("duplicate_user", false));
     assert!(!provider.made_with(other_marker, &profile(email), origin).await.unwrap().contains(&id));
 }
 

@@ -153,6 +153,10 @@ async fn calls_past_the_client_side_limit_never_reach_the_provider() {
         2,
     ))
     .await;
-    assert!(first_two.iter().any(|outcome| outcome.as_ref().is_err_and(|error| error.code == "provider_rate_limit")));
+    assert!(
+        first_two
+            .iter()
+            .any(|outcome| outcome.as_ref().is_err_and(|error| error.code.as_str() == "provider_rate_limit"))
+    );
     assert!(app.wire.count(Matcher::any().path("/api/v2/*")) <= 2);
 }

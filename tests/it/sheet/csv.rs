@@ -66,7 +66,7 @@ fn a_header_must_name_one_field_once() {
     let mut catalog = catalog();
     catalog.fallback.insert("addressCity".into(), Kind::Text.into());
     let open = |file| open_with(file, &options(json!({})), &catalog);
-    assert_eq!(open("Address City\nPisa\n").err().unwrap().code, "ambiguous_header");
+    assert_eq!(open("Address City\nPisa\n").err().unwrap().code.as_str(), "ambiguous_header");
     assert_eq!(Import::of(open("ADDRESSCITY\nPisa\n").unwrap()).outcomes(), json!([{"addressCity": "Pisa"}]));
 }
 
@@ -128,7 +128,7 @@ fn options_that_make_no_sense_are_named() {
     ];
     for (name, value) in cases {
         let error = refusal_with("email\n", json!({ name: value }));
-        assert!(error.code == "invalid_option" && error.message.starts_with(name), "{error}");
+        assert!(error.code.as_str() == "invalid_option" && error.message.starts_with(name), "{error}");
         assert_eq!(options(json!({ name: value })).validate(), Err(error));
     }
 }

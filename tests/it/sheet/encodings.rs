@@ -48,7 +48,7 @@ fn other_code_pages_are_refused_until_named() {
 fn a_bad_byte_in_utf8_is_found_before_any_row() {
     assert_file_refused(b"name\nZo\xc3\xab\nAda\nForl\xec\n", "ambiguous_encoding", "line 4");
     assert_file_refused(b"\xef\xbb\xbfname\r\nAda\r\nForl\xec\r\n", "invalid_encoding", "line 3");
-    assert_eq!(refusal_with(b"name\nForl\xec\n", json!({"encoding": "utf8"})).code, "invalid_encoding");
+    assert_eq!(refusal_with(b"name\nForl\xec\n", json!({"encoding": "utf8"})).code.as_str(), "invalid_encoding");
 }
 
 #[test]

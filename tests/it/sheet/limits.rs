@@ -11,7 +11,7 @@ use super::{Import, catalog, open_with, read, refusal_with};
 #[track_caller]
 fn assert_too_large(file: String, code: &str) {
     let error = refusal_with(file, json!({}));
-    assert_eq!((error.code, error.too_large), (code, true), "{error}");
+    assert_eq!((error.code.as_str(), error.is_too_large()), (code, true), "{error}");
 }
 
 #[test]
@@ -19,7 +19,7 @@ fn an_oversized_file_is_refused_unread() {
     let file = tempfile::tempfile().unwrap();
     file.set_len(MAX_FILE_BYTES + 1).unwrap();
     let error = Reader::open(file, &ReadOptions::default(), &catalog()).err().unwrap();
-    assert_eq!((error.code, error.too_large, error.is_io()), ("file_too_large", true, false));
+    assert_eq!((error.code.as_str(), error.is_too_large(), error.is_io()), ("file_too_large", true, false));
 }
 
 #[test]

@@ -123,6 +123,6 @@ fn refusal_with(bytes: impl AsRef<[u8]>, named: Value) -> FileError {
 #[track_caller]
 fn assert_file_refused(bytes: impl AsRef<[u8]>, code: &str, words: &str) {
     let error = refusal_with(bytes, serde_json::json!({}));
-    assert_eq!(error.code, code, "{error}");
+    assert_eq!(error.code.as_str(), code, "{error}");
     assert!(error.message.contains(words), "{:?} should say {words:?}", error.message);
 }

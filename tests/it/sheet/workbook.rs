@@ -132,7 +132,7 @@ fn only_one_sheet_may_hold_users() {
     let both = with_sheets(&[rome, pisa]);
     assert_file_refused(&both, "several_sheets", "\"Rome\", \"Pisa\"");
     assert_eq!(read_with(&both, json!({"sheet": "pisa"})).outcomes(), json!([{"email": "b@x.it", "name": "B"}]));
-    assert_eq!(refusal_with(&both, json!({"sheet": "Bari"})).code, "unknown_sheet");
+    assert_eq!(refusal_with(&both, json!({"sheet": "Bari"})).code.as_str(), "unknown_sheet");
 }
 
 #[test]

@@ -54,14 +54,17 @@ fn a_column_whose_type_differs_by_group_can_be_written_as_any() {
 fn what_does_not_fit_on_a_sheet_is_refused() {
     let mut writer = Writer::new(Format::Xlsx, columns(), None, Vec::new()).unwrap();
     let error = writer.write(json!({"name": "x".repeat(MAX_SHEET_CELL_CHARS + 1)}).as_object().unwrap()).unwrap_err();
-    assert!(error.too_large && error.message.starts_with("name in row 2"), "{error}");
+    assert!(error.is_too_large() && error.message.starts_with("name in row 2"), "{error}");
     let too_wide = vec![("name".to_owned(), Kind::Text); MAX_SHEET_COLUMNS + 1];
-    assert_eq!(Writer::new(Format::Xlsx, too_wide, None, Vec::new()).err().unwrap().code, "too_many_columns");
+    assert_eq!(Writer::new(Format::Xlsx, too_wide, None, Vec::new()).err().unwrap().code.as_str(), "too_many_columns");
 }
 
 #[test]
 fn a_delimiter_that_the_reader_would_not_find_is_refused() {
-    assert_eq!(Writer::new(Format::Csv, columns(), Some("::"), Vec::new()).err().unwrap().code, "invalid_option");
+    assert_eq!(
+        Writer::new(Format::Csv, columns(), Some("::"), Vec::new()).err().unwrap().code.as_str(),
+        "invalid_option"
+    );
 }
 
 #[test]

@@ -65,11 +65,14 @@ async fn refuses_duplicates(setup: Setup) {
     for state in ["PUBLIC", "DRAFT"] {
         let again = record(&app, json!({ "email": "ada@example.com", "__STATE__": state }));
         let error = store.insert(&again, origin).await.unwrap_err();
-        assert_eq!((error.code, error.message.as_str()), ("duplicate_user", "Another user already has this email"));
+        assert_eq!(
+            (error.code.as_str(), error.message.as_str()),
+            ("duplicate_user", "Another user already has this email")
+        );
     }
     let other = store.insert(&record(&app, json!({})), origin).await.unwrap();
     let change = Change::none(&other).with("email", Some("ada@example.com".into()));
-    assert_eq!(store.update(&other, &change, origin).await.unwrap_err().code, "duplicate_user");
+    assert_eq!(store.update(&other, &change, origin).await.unwrap_err().code.as_str(), "duplicate_user");
     assert_eq!(app.count().await, 2);
 }
 

@@ -14,11 +14,11 @@ use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 use tokio::sync::Semaphore;
 
 use self::{connection::explain, writer::Writer};
-use super::{Durability, QUERY_TIME_LIMIT, Row, Sql, WriteError, Written, dialect::Dialect, migrate, too_slow};
+use super::{Durability, QUERY_TIME_LIMIT, Row, Sql, WriteError, Written, dialect::Dialect, migrate};
 use crate::{
     backend::files,
     config::StorageSettings,
-    model::{Error, Result},
+    model::{Code, Error, Result},
 };
 
 const FILE_NAME: &str = "muster.db";
@@ -65,7 +65,7 @@ impl Sqlite {
     pub async fn read(&self, sql: Sql) -> Result<Vec<Row>> {
         let started = Instant::now();
         match self.readers.with(|reader| connection::read_until(reader, &sql, started + QUICK_QUERY, 200)) {
-            Err(error) if error.code == too_slow().code => {}
+            Err(error) if error.code == Code::QueryTooSlow => {}
             quick => return quick,
         }
         let turn = self.scans.clone().acquire_owned().await.map_err(Error::internal)?;

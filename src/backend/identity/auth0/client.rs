@@ -17,7 +17,7 @@ use crate::{
         upstream::{Answer, Call, Network, Upstream},
     },
     config::provider::Auth0ClientSettings,
-    model::{Error, Result, caller::Origin, json::Object, record::Profile, secret::Secret, time::Time},
+    model::{Code, Error, Result, caller::Origin, json::Object, record::Profile, secret::Secret, time::Time},
 };
 
 pub struct Auth0Client {
@@ -105,7 +105,9 @@ impl Auth0Client {
 
     fn refusal(&self, answer: &Answer, usual: Error) -> Error {
         match answer.status.as_u16() {
-            429 => Error::throttled("too_many_attempts", "The identity provider asks to wait", Duration::from_secs(60)),
+            429 => {
+                Error::throttled(Code::TooManyAttempts, "The identity provider asks to wait", Duration::from_secs(60))
+            }
             400 | 401 | 403 => self.conventions.refusal(usual, answer.status),
             _ => answer.failure(),
         }
@@ -212,8 +214,7 @@ impl IdentityProvider for Auth0Client {
     }
 
     async fn refresh(&self, refresh: &Refresh<'_>, origin: &Origin) -> Result<Tokens> {
-        let missing =
-            || Error::unauthenticated("missing_token", "auth0-client needs the old access token as a bearer token");
+        let missing = || Error::new(Code::MissingToken, "auth0-client needs the old access token as a bearer token");
         let credential = Credential::Bearer(refresh.previous.ok_or_else(missing)?.0.clone());
         let call = self.call_as(Method::POST, "/refreshtoken", &credential, origin);
         let answer = call.json(&json!({ "refresh_token": refresh.token.expose() })).send().await?;

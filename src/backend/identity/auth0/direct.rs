@@ -20,7 +20,7 @@ use crate::{
         upstream::{Answer, Network, Upstream},
     },
     config::provider::Auth0Settings,
-    model::{Error, Result, caller::Origin, json::Object, record::Denial, secret::Secret, time::Clock},
+    model::{Code, Error, Result, caller::Origin, json::Object, record::Denial, secret::Secret, time::Clock},
 };
 
 const USERS: &str = "/api/v2/users";
@@ -82,16 +82,15 @@ impl Auth0 {
     /// One status covers several cases and one case has several statuses, so the body decides.
     fn refusal(&self, answer: &Answer, usual: Error) -> Error {
         let description = answer.said(&["error_description"]).to_lowercase();
-        let wait = |message| Error::throttled("too_many_attempts", message, Duration::from_secs(60));
-        let must_reset =
-            || Error::forbidden("password_change_required", "The identity provider requires a new password");
+        let wait = |message| Error::throttled(Code::TooManyAttempts, message, Duration::from_secs(60));
+        let must_reset = || Error::new(Code::PasswordChangeRequired, "The identity provider requires a new password");
         let refusal = match answer.said(&["error"]).as_str() {
             "too_many_attempts" => return wait("The identity provider has locked this account after failed logins"),
             _ if answer.status == 429 => return wait("The identity provider's rate limit is reached"),
             "invalid_grant" | "unauthorized" if description.contains("user is blocked") => Denial::Blocked.into(),
             "invalid_grant" if description.contains("password change required") => must_reset(),
             "password_leaked" => must_reset(),
-            "mfa_required" => Error::forbidden("mfa_required", "The identity provider requires a second factor"),
+            "mfa_required" => Error::new(Code::MfaRequired, "The identity provider requires a second factor"),
             "invalid_grant" => usual,
             // Anything else, such as a wrong client secret, is not the user's fault.
             _ => return answer.failure(),

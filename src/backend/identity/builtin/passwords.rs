@@ -14,7 +14,7 @@ use tokio::sync::oneshot;
 use crate::{
     backend::identity::weak_password,
     model::{
-        Error, Result,
+        Code, Error, Result,
         secret::{Secret, random_bytes},
     },
 };
@@ -85,7 +85,7 @@ impl Passwords {
         let (reply, result) = oneshot::channel();
         let queued = self.0.try_send(Box::new(move |memory| drop(reply.send(hash(memory)))));
         queued.map_err(|_| {
-            Error::throttled("busy", "Too many passwords are waiting to be checked", Duration::from_secs(1))
+            Error::throttled(Code::Busy, "Too many passwords are waiting to be checked", Duration::from_secs(1))
         })?;
         result.await.map_err(Error::internal)?
     }

@@ -18,7 +18,7 @@ use super::{
 use crate::{
     backend::upstream::{Network, Upstream},
     config::provider::OidcClient,
-    model::{Error, Result, caller::Origin, record::Profile, secret::Secret, time::Clock},
+    model::{Code, Error, Result, caller::Origin, record::Profile, secret::Secret, time::Clock},
 };
 
 const PAGE_SIZE: usize = 100;
@@ -69,16 +69,13 @@ impl Keycloak {
             (200..300, _) => return self.endpoint.tokens(&answer),
             (429, _) => {
                 return Err(Error::throttled(
-                    "too_many_attempts",
+                    Code::TooManyAttempts,
                     "The identity provider asks to wait",
                     Duration::from_secs(60),
                 ));
             }
             (_, "invalid_grant") if answer.said(&["error_description"]).contains("not fully set up") => {
-                Error::forbidden(
-                    "account_not_set_up",
-                    "The account has a required action pending at the identity provider",
-                )
+                Error::new(Code::AccountNotSetUp, "The account has a required action pending at the identity provider")
             }
             (_, "invalid_grant") => usual,
             _ => return Err(answer.failure()),
@@ -127,7 +124,7 @@ impl IdentityProvider for Keycloak {
         if !answer.status.is_success() {
             // Some versions keep the user when only the password is refused.
             let error = explain(&answer);
-            return Err(if error.code == "weak_password" { error.uncertain() } else { error });
+            return Err(if error.code == Code::WeakPassword { error.uncertain() } else { error });
         }
         let id = answer.header("location").and_then(|location| location.rsplit('/').next());
         id.map(|id| percent_encoding::percent_decode_str(id).decode_utf8_lossy().into())
@@ -199,9 +196,7 @@ impl IdentityProvider for Keycloak {
     async fn send_reset_mail(&self, id: &str, _: &str, _: Option<&str>, _: &Origin) -> Result<ResetMail> {
         match self.put("/:id/execute-actions-email", id, json!(["UPDATE_PASSWORD"])).await? {
             Presence::Present => Ok(ResetMail::Sent),
-            Presence::Missing => {
-                Err(Error::not_found("account_not_found", "The identity provider has no such account"))
-            }
+            Presence::Missing => Err(Error::new(Code::AccountNotFound, "The identity provider has no such account")),
         }
     }
 

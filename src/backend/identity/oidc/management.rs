@@ -7,7 +7,7 @@ use tokio::{sync::Mutex, time::sleep};
 use super::TokenEndpoint;
 use crate::{
     backend::upstream::{Answer, Call, Upstream},
-    model::{Error, Result, secret::Secret, time::Time},
+    model::{Code, Error, Result, secret::Secret, time::Time},
 };
 
 const RETRIES_AFTER_429: u32 = 3;
@@ -77,7 +77,7 @@ impl Management {
         loop {
             let turn = self.pace.lock().reserve();
             let limited =
-                |wait| Error::throttled("provider_rate_limit", "The identity provider's rate limit is reached", wait);
+                |wait| Error::throttled(Code::ProviderRateLimit, "The identity provider's rate limit is reached", wait);
             if let Some(wait) = Some(turn.map_err(limited)?).filter(|wait| !wait.is_zero()) {
                 sleep(wait).await;
             }

@@ -3,13 +3,17 @@
 //! The `csv` crate will not do for reading: it hides blank rows, which count in row numbers, takes a quote that is
 //! never closed for one long cell, and has no delimiters or escapes of several characters.
 
-use super::text::TextStream;
-use super::{Context, TableRows};
-use crate::backend::sheet::error::FileError;
-use crate::backend::sheet::header::HeaderSearch;
-use crate::backend::sheet::limits::MAX_ROW_BYTES;
-use crate::backend::sheet::options::{self, COMMON_DELIMITERS, Escape};
-use crate::backend::sheet::row::Cells;
+use super::{Context, TableRows, text::TextStream};
+use crate::{
+    backend::sheet::{
+        error::FileError,
+        header::HeaderSearch,
+        limits::MAX_ROW_BYTES,
+        options::{self, COMMON_DELIMITERS, Escape},
+        row::Cells,
+    },
+    model::Code,
+};
 
 pub(super) struct CsvRows {
     text: TextStream,
@@ -99,7 +103,7 @@ fn unclosed_quote(row: u64) -> FileError {
         "a quote opens a cell in row {row} and none closes it, so the rows after it cannot be told apart; close it, \
          double the quotes inside a cell, or set escape"
     );
-    FileError::new("unclosed_quote", message)
+    FileError::new(Code::UnclosedQuote, message)
 }
 
 enum Split {

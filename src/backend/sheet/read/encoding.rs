@@ -1,12 +1,14 @@
 //! Which encoding a text file has.
 
-use std::fs::File;
-use std::io::{Read, Seek};
+use std::{
+    fs::File,
+    io::{Read, Seek},
+};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::sniff;
-use crate::backend::sheet::error::FileError;
+use crate::{backend::sheet::error::FileError, model::Code};
 
 const CHUNK_BYTES: u64 = 64 * 1024;
 
@@ -114,7 +116,7 @@ impl Scan {
                  set encoding (such as windows-1250, windows-1251, macintosh or gbk)"
             ),
         };
-        Err(FileError::new("ambiguous_encoding", message))
+        Err(FileError::new(Code::AmbiguousEncoding, message))
     }
 }
 

@@ -1,18 +1,21 @@
 //! Cuts JSON into items before parsing them, so that memory stays flat and a bad item costs only itself.
 
-use std::collections::HashSet;
-use std::fmt;
-use std::marker::PhantomData;
+use std::{collections::HashSet, fmt, marker::PhantomData};
 
 use serde::de::{Deserialize, Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::Value;
 
 use super::text::TextStream;
-use crate::backend::sheet::UNREAD_KEY;
-use crate::backend::sheet::error::{FileError, RowError};
-use crate::backend::sheet::layout::Format;
-use crate::backend::sheet::limits::{MAX_JSON_DEPTH, MAX_ROW_BYTES};
-use crate::backend::sheet::row::{Content, RawRow};
+use crate::{
+    backend::sheet::{
+        UNREAD_KEY,
+        error::{FileError, RowError},
+        layout::Format,
+        limits::{MAX_JSON_DEPTH, MAX_ROW_BYTES},
+        row::{Content, RawRow},
+    },
+    model::Code,
+};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Framing {
@@ -50,7 +53,7 @@ pub(super) fn refuse_preamble(head: &str) -> Result<(), FileError> {
         |line: &str| line.is_empty() || ["//", "/*", "#", "```"].iter().any(|mark| line.starts_with(mark));
     match head.split(['\r', '\n']).map(str::trim).find(|line| !is_preamble(line)) {
         Some(line) if framing(line).is_some() => {
-            Err(FileError::new("invalid_json", "a comment or a code fence stands before the JSON; remove it"))
+            Err(FileError::new(Code::InvalidJson, "a comment or a code fence stands before the JSON; remove it"))
         }
         _ => Ok(()),
     }
@@ -105,7 +108,7 @@ impl JsonItems {
             }
             if self.framing == Framing::Array && self.position != Position::Inside && !pending.is_empty() {
                 if self.position == Position::AfterArray || !pending.starts_with('[') {
-                    return Err(FileError::new("invalid_json", "text follows the end of the JSON array"));
+                    return Err(FileError::new(Code::InvalidJson, "text follows the end of the JSON array"));
                 }
                 self.text.consume(1);
                 self.position = Position::Inside;
@@ -152,7 +155,7 @@ impl JsonItems {
         };
         // Only for its check of the nesting: a line that is broken in another way is a bad row.
         match end_of_item(&text[..length], Framing::Objects, number) {
-            Err(error) if error.too_large => Err(error),
+            Err(error) if error.is_too_large() => Err(error),
             _ => Ok(Some((length, ending))),
         }
     }
@@ -175,7 +178,7 @@ fn end_of_item(text: &str, framing: Framing, number: u64) -> Result<Option<(usiz
             b']' | b'}' => depth -= 1,
             b'[' | b'{' if depth == MAX_JSON_DEPTH => {
                 let message = format!("item {number} is nested more than {MAX_JSON_DEPTH} levels deep");
-                return Err(FileError::over_limit("nested_too_deep", message));
+                return Err(FileError::new(Code::NestedTooDeep, message));
             }
             b'[' | b'{' => depth += 1,
             _ => {}
@@ -186,7 +189,7 @@ fn end_of_item(text: &str, framing: Framing, number: u64) -> Result<Option<(usiz
 
 fn broken(number: u64) -> FileError {
     let message = format!("the JSON is cut short or its brackets and quotes do not pair up, at item {number}");
-    FileError::new("invalid_json", message)
+    FileError::new(Code::InvalidJson, message)
 }
 
 fn checked_entries(source: &str) -> Result<Vec<(String, Value)>, RowError> {

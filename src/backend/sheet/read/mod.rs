@@ -11,22 +11,27 @@ mod survey;
 mod text;
 mod workbook;
 
-use std::fs::File;
-use std::io::{Read, Seek};
-use std::sync::Arc;
+use std::{
+    fs::File,
+    io::{Read, Seek},
+    sync::Arc,
+};
 
-pub(super) use json::entries_of;
-
-use super::catalog::Catalog;
-use super::error::FileError;
-use super::header::FieldNames;
-use super::layout::{Format, Layout, Summary};
-use super::limits::MAX_FILE_BYTES;
-use super::options::{ReadOptions, Settings};
-use super::row::{Cells, Content, RawRow};
 use csv::CsvRows;
 use json::JsonItems;
 use text::TextStream;
+
+use super::{
+    catalog::Catalog,
+    error::FileError,
+    header::FieldNames,
+    layout::{Format, Layout, Summary},
+    limits::MAX_FILE_BYTES,
+    options::{ReadOptions, Settings},
+    row::{Cells, Content, RawRow},
+};
+use crate::model::Code;
+pub(super) use json::entries_of;
 
 /// How much of a file is looked at to tell what it is.
 const HEAD_BYTES: u64 = 64 * 1024;
@@ -72,7 +77,7 @@ impl Reader {
         let context = Context { settings: options.settings()?, catalog, names: FieldNames::new(catalog) };
         if file.metadata()?.len() > MAX_FILE_BYTES {
             let message = format!("the file is larger than {} MiB; split it", MAX_FILE_BYTES >> 20);
-            return Err(FileError::over_limit("file_too_large", message));
+            return Err(FileError::new(Code::FileTooLarge, message));
         }
         let mut head = Vec::new();
         file.rewind()?;

@@ -1,14 +1,21 @@
 //! Checks a workbook's zip package before it is opened, since the library unpacks whatever it is given.
 
-use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::{
+    fs::File,
+    io::{self, BufReader, Read},
+};
 
 use quick_xml::events::Event;
 use zip::ZipArchive;
 
 use super::sniff::unsupported;
-use crate::backend::sheet::error::FileError;
-use crate::backend::sheet::limits::{MAX_ROW_BYTES, MAX_SHARED_BYTES, MAX_UNPACKED_BYTES};
+use crate::{
+    backend::sheet::{
+        error::FileError,
+        limits::{MAX_ROW_BYTES, MAX_SHARED_BYTES, MAX_UNPACKED_BYTES},
+    },
+    model::Code,
+};
 
 const MAX_PARTS: usize = 10_000;
 const MAX_XML_DEPTH: usize = 64;
@@ -90,7 +97,7 @@ fn inspect_xml(part: impl Read, traits: &mut Traits) -> Result<(), FileError> {
         let event = xml.read_event_into(&mut buffer);
         if xml.get_ref().limit() == 0 {
             let message = format!("the workbook has a cell of more than {} MiB", MAX_ROW_BYTES >> 20);
-            return Err(FileError::over_limit("cell_too_large", message));
+            return Err(FileError::new(Code::CellTooLarge, message));
         }
         // Whether the XML is sound is for the library to say, and only of the parts that it needs.
         let Ok(event) = event else { return Ok(()) };
@@ -131,10 +138,10 @@ pub(super) fn unpacks_too_far() -> FileError {
 }
 
 fn too_large(what: String) -> FileError {
-    FileError::over_limit("workbook_too_large", format!("the workbook {what}; save the sheet as CSV"))
+    FileError::new(Code::WorkbookTooLarge, format!("the workbook {what}; save the sheet as CSV"))
 }
 
 pub(super) fn damaged(cause: impl std::fmt::Display) -> FileError {
     let cause: String = cause.to_string().chars().take(200).collect();
-    FileError::new("invalid_workbook", format!("the workbook is damaged ({cause}); save it again, or as CSV"))
+    FileError::new(Code::InvalidWorkbook, format!("the workbook is damaged ({cause}); save it again, or as CSV"))
 }

@@ -2,7 +2,7 @@
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
-use crate::backend::sheet::error::FileError;
+use crate::{backend::sheet::error::FileError, model::Code};
 
 const SIGNATURES: [(&[u8], &str); 10] = [
     (b"\xd0\xcf\x11\xe0", "an old Excel workbook (.xls), or one protected by a password"),
@@ -45,5 +45,5 @@ pub(super) fn refuse_markup(head: &str) -> Result<(), FileError> {
 }
 
 pub(super) fn unsupported(what: &str) -> FileError {
-    FileError::new("unsupported_format", format!("the file is {what}; save it as CSV, .xlsx, JSON or NDJSON"))
+    FileError::new(Code::UnsupportedFormat, format!("the file is {what}; save it as CSV, .xlsx, JSON or NDJSON"))
 }

@@ -4,15 +4,22 @@ use std::collections::BTreeSet;
 
 use serde::de::IgnoredAny;
 
-use super::json::{JsonItems, entries_of};
-use super::{Context, TableRows};
-use crate::backend::sheet::error::{FileError, quoted};
-use crate::backend::sheet::header::{Header, HeaderSearch};
-use crate::backend::sheet::layout::{Column, ColumnSummary, Layout, Summary, Target};
-use crate::backend::sheet::limits::{MAX_COLUMNS, MAX_ROWS};
-use crate::backend::sheet::row::{Cells, column_name};
-use crate::backend::sheet::value::ColumnEvidence;
-use crate::backend::sheet::{REASON_COLUMN, UNREAD_KEY};
+use super::{
+    Context, TableRows,
+    json::{JsonItems, entries_of},
+};
+use crate::{
+    backend::sheet::{
+        REASON_COLUMN, UNREAD_KEY,
+        error::{FileError, quoted},
+        header::{Header, HeaderSearch},
+        layout::{Column, ColumnSummary, Layout, Summary, Target},
+        limits::{MAX_COLUMNS, MAX_ROWS},
+        row::{Cells, column_name},
+        value::ColumnEvidence,
+    },
+    model::Code,
+};
 
 /// Longer names of ignored columns are cut short in the summary.
 const REPORTED_NAME_CHARS: usize = 100;
@@ -54,7 +61,7 @@ pub(super) fn json(items: &mut JsonItems, summary: Summary, context: &Context<'_
             }
             if key.len() > MAX_KEY_BYTES {
                 let message = format!("item {number} has a key of more than {MAX_KEY_BYTES} bytes");
-                return Err(FileError::over_limit("cell_too_large", message));
+                return Err(FileError::new(Code::CellTooLarge, message));
             }
             let column = column(&key, context)?;
             report(&mut layout.summary, &column);
@@ -68,7 +75,7 @@ pub(super) fn json(items: &mut JsonItems, summary: Summary, context: &Context<'_
              or one user per line, with nothing around them",
             quoted(key)
         );
-        return Err(FileError::new("no_header", message));
+        return Err(FileError::new(Code::NoHeader, message));
     }
     items.restart()?;
     Ok(layout)
@@ -99,7 +106,7 @@ fn columns(header: &Header, context: &Context<'_>) -> Result<Vec<Column>, FileEr
             let (first, second) = (column_name(twin), column_name(index));
             let message =
                 format!("{first} and {second} are duplicates: both give {path}; remove or rename one of them");
-            return Err(FileError::new("duplicate_column", message));
+            return Err(FileError::new(Code::DuplicateColumn, message));
         }
         columns.push(column);
     }

@@ -1,12 +1,14 @@
 //! A file as decoded text, a window at a time.
 
-use std::fs::File;
-use std::io::{Read, Seek};
+use std::{
+    fs::File,
+    io::{Read, Seek},
+};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding};
 
 use super::encoding::LineCounter;
-use crate::backend::sheet::error::FileError;
+use crate::{backend::sheet::error::FileError, model::Code};
 
 const CHUNK_BYTES: usize = 128 * 1024;
 
@@ -78,7 +80,7 @@ impl TextStream {
                     let (line, name) = (self.lines.line(), self.encoding.name());
                     let message =
                         format!("line {line} is not valid {name}; correct that line, or check the encoding option");
-                    return Err(FileError::new("invalid_encoding", message));
+                    return Err(FileError::new(Code::InvalidEncoding, message));
                 }
             }
         }

@@ -2,22 +2,31 @@
 //!
 //! Both passes then read the copy, and the workbook's shared strings are freed before the import starts.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::fs::File;
-use std::io::{BufReader, Seek};
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::{
+    collections::{BTreeMap, BTreeSet, HashMap},
+    fs::File,
+    io::{BufReader, Seek},
+    panic::{AssertUnwindSafe, catch_unwind},
+};
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::Context;
-use super::package::{self, Traits, damaged};
-use super::sheet_cell::{self, SheetCell};
-use super::spool::{SpoolWriter, SpooledRows};
-use crate::backend::sheet::error::{FileError, quoted};
-use crate::backend::sheet::header::{HeaderSearch, empty_file};
-use crate::backend::sheet::layout::{Format, Summary};
-use crate::backend::sheet::limits::{HEADER_SEARCH_ROWS, MAX_COLUMNS, MAX_ROW_BYTES, MAX_ROWS};
-use crate::backend::sheet::row::{Cells, Origin};
+use super::{
+    Context,
+    package::{self, Traits, damaged},
+    sheet_cell::{self, SheetCell},
+    spool::{SpoolWriter, SpooledRows},
+};
+use crate::{
+    backend::sheet::{
+        error::{FileError, quoted},
+        header::{HeaderSearch, empty_file},
+        layout::{Format, Summary},
+        limits::{HEADER_SEARCH_ROWS, MAX_COLUMNS, MAX_ROW_BYTES, MAX_ROWS},
+        row::{Cells, Origin},
+    },
+    model::Code,
+};
 
 type Workbook = Xlsx<BufReader<File>>;
 /// Row and column, from zero.
@@ -58,7 +67,7 @@ fn choose_sheet(workbook: &mut Workbook, context: &Context<'_>) -> Result<String
         let found = sheets.iter().find(|sheet| sheet.name.trim().to_lowercase() == wanted.trim().to_lowercase());
         return found.map(|sheet| sheet.name.clone()).ok_or_else(|| {
             let names = listed(sheets.iter().map(|sheet| &sheet.name));
-            FileError::new("unknown_sheet", format!("the workbook has no sheet {}; it has {names}", quoted(wanted)))
+            FileError::new(Code::UnknownSheet, format!("the workbook has no sheet {}; it has {names}", quoted(wanted)))
         });
     }
     let mut by_promise = BTreeMap::<Promise, Vec<String>>::new();
@@ -68,7 +77,7 @@ fn choose_sheet(workbook: &mut Workbook, context: &Context<'_>) -> Result<String
     let (promise, mut best) = by_promise.pop_last().ok_or_else(empty_file)?;
     if best.len() > 1 && promise >= Promise::OneField {
         let message = format!("several sheets hold users ({}); set sheet to the one to import", listed(best.iter()));
-        return Err(FileError::new("several_sheets", message));
+        return Err(FileError::new(Code::SeveralSheets, message));
     }
     Ok(best.swap_remove(0))
 }

@@ -1,9 +1,14 @@
 //! Settles a column's date order and decimal mark from those of its cells that have only one reading.
 
 use super::{Conventions, DateOrder, DecimalMark, Readings, date, list, number};
-use crate::backend::sheet::catalog::Kind;
-use crate::backend::sheet::error::{FileError, quoted};
-use crate::backend::sheet::row::{Cell, Origin};
+use crate::{
+    backend::sheet::{
+        catalog::Kind,
+        error::{FileError, quoted},
+        row::{Cell, Origin},
+    },
+    model::Code,
+};
 
 #[derive(Default)]
 pub struct ColumnEvidence {
@@ -40,11 +45,11 @@ impl ColumnEvidence {
         let order = self
             .dates
             .verdict(["the day first", "the month first"])
-            .map_err(|doubt| refusal("ambiguous_date", doubt, "set dateFormat to DD/MM/YYYY or MM/DD/YYYY"))?;
+            .map_err(|doubt| refusal(Code::AmbiguousDate, doubt, "set dateFormat to DD/MM/YYYY or MM/DD/YYYY"))?;
         let mark = self
             .numbers
             .verdict(["a decimal point", "a decimal comma"])
-            .map_err(|doubt| refusal("ambiguous_number", doubt, "set decimalSeparator to a point or a comma"))?;
+            .map_err(|doubt| refusal(Code::AmbiguousNumber, doubt, "set decimalSeparator to a point or a comma"))?;
         Ok((
             order.map(|side| [DateOrder::DayFirst, DateOrder::MonthFirst][side]),
             mark.map(|side| [DecimalMark::Point, DecimalMark::Comma][side]),

@@ -6,10 +6,15 @@ use rust_xlsxwriter::{Format, Workbook, XlsxError};
 use serde_json::Value;
 
 use super::{cell, unbuffered};
-use crate::backend::sheet::catalog::Kind;
-use crate::backend::sheet::error::FileError;
-use crate::backend::sheet::guard;
-use crate::backend::sheet::limits::{MAX_SHEET_CELL_CHARS, MAX_SHEET_COLUMNS, MAX_SHEET_ROWS};
+use crate::{
+    backend::sheet::{
+        catalog::Kind,
+        error::FileError,
+        guard,
+        limits::{MAX_SHEET_CELL_CHARS, MAX_SHEET_COLUMNS, MAX_SHEET_ROWS},
+    },
+    model::Code,
+};
 
 /// A spreadsheet keeps 15 digits, so larger numbers are written as text.
 const FIRST_INEXACT_NUMBER: f64 = 1e15;
@@ -27,7 +32,7 @@ pub(super) struct SheetWriter {
 impl SheetWriter {
     pub fn new<'a>(headers: impl ExactSizeIterator<Item = &'a str>) -> Result<Self, FileError> {
         if headers.len() > MAX_SHEET_COLUMNS {
-            return Err(does_not_fit("too_many_columns", format!("a sheet holds {MAX_SHEET_COLUMNS} columns")));
+            return Err(does_not_fit(Code::TooManyColumns, format!("a sheet holds {MAX_SHEET_COLUMNS} columns")));
         }
         let mut workbook = Workbook::new();
         let sheet = workbook.add_worksheet_with_constant_memory()?;
@@ -46,7 +51,10 @@ impl SheetWriter {
         cells: impl Iterator<Item = (&'a str, &'a Kind, &'a Value)>,
     ) -> Result<(), FileError> {
         if self.rows == MAX_SHEET_ROWS {
-            return Err(does_not_fit("too_many_rows", format!("a sheet holds {MAX_SHEET_ROWS} rows below its header")));
+            return Err(does_not_fit(
+                Code::TooManyRows,
+                format!("a sheet holds {MAX_SHEET_ROWS} rows below its header"),
+            ));
         }
         self.rows += 1;
         let row = self.rows;
@@ -65,7 +73,7 @@ impl SheetWriter {
                             "{path} in row {} is longer than the {MAX_SHEET_CELL_CHARS} characters that a cell holds",
                             row + 1
                         );
-                        return Err(does_not_fit("cell_too_large", limit));
+                        return Err(does_not_fit(Code::CellTooLarge, limit));
                     }
                     let format = if guard::starts_like_formula(&text) { &self.quoted_text } else { &self.text };
                     sheet.write_string_with_format(row, column, text, format)?
@@ -86,8 +94,8 @@ impl SheetWriter {
     }
 }
 
-fn does_not_fit(code: &'static str, limit: String) -> FileError {
-    FileError::over_limit(code, format!("{limit}; export as CSV or NDJSON instead"))
+fn does_not_fit(code: Code, limit: String) -> FileError {
+    FileError::new(code, format!("{limit}; export as CSV or NDJSON instead"))
 }
 
 impl From<XlsxError> for FileError {

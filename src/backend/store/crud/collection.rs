@@ -14,7 +14,7 @@ use crate::{
         upstream::{Answer, Call, Upstream},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Origin,
         query::{ListQuery, Parameters, Selection, Shape},
     },
@@ -113,8 +113,8 @@ pub fn explain(answer: &Answer) -> Error {
         return Error::taken(field.unwrap_or("unique value"));
     }
     match answer.status.as_u16() {
-        400 => Error::invalid("refused_by_store", message),
-        500 if BAD_INPUT.iter().any(|start| message.starts_with(start)) => Error::invalid("refused_by_store", message),
+        400 => Error::new(Code::RefusedByStore, message),
+        500 if BAD_INPUT.iter().any(|start| message.starts_with(start)) => Error::new(Code::RefusedByStore, message),
         431 => Error::too_large("The query is longer than the CRUD Service takes, which is about 16 KiB"),
         _ => answer.failure(),
     }

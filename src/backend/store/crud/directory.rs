@@ -13,7 +13,7 @@ use crate::{
     },
     config::backends::CrudSettings,
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Origin,
         group::{Group, Role},
         json::Object,
@@ -40,7 +40,7 @@ impl CrudDirectory {
     }
 
     fn role_collection(&self) -> Result<&Collection> {
-        self.roles.as_ref().ok_or_else(|| Error::conflict("not_configured", "Roles need ROLES_CRUD_ENDPOINT to be set"))
+        self.roles.as_ref().ok_or_else(|| Error::new(Code::NotConfigured, "Roles need ROLES_CRUD_ENDPOINT to be set"))
     }
 }
 

@@ -11,7 +11,7 @@ use crate::{
         store::DocumentStream,
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         fields::{Fields, Kind},
         filter::Filter,
         json::Object,
@@ -40,7 +40,7 @@ pub struct Select {
 impl Select {
     pub async fn new(db: &Db, query: &ListQuery, fields: &Fields) -> Result<Self> {
         if let Some(key) = query.sort.iter().find(|key| !fields.knows(key.path.root())) {
-            return Err(Error::field("invalid_query", "_s", format!("{} is not a field", key.path)));
+            return Err(Error::field(Code::InvalidQuery, "_s", format!("{} is not a field", key.path)));
         }
         let readable = query.selection.acl.read_columns.as_deref().map(Projection::listed);
         let mut projections = [query.shape.projection()].into_iter().chain(readable).collect::<Result<Vec<_>>>()?;

@@ -22,7 +22,7 @@ use crate::{
         tables::{accounts, throttles::Throttle},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Origin,
         secret::{Secret, digest},
         time::Time,
@@ -56,7 +56,7 @@ pub struct Flow<'a> {
 fn client<'a>(service: &'a Service, name: &str) -> Result<&'a SsoClient> {
     service.require_builtin()?;
     let found = service.sso.iter().find(|client| client.settings.name == name);
-    found.ok_or_else(|| Error::not_found("sso_provider_not_found", "No single sign-on provider has this name"))
+    found.ok_or_else(|| Error::new(Code::SsoProviderNotFound, "No single sign-on provider has this name"))
 }
 
 fn attempt(service: &Service, name: &str, ticket: &Secret) -> Result<Attempt> {
@@ -80,7 +80,7 @@ pub async fn start(service: &Service, name: &str, redirects: Redirects, wishes: 
 }
 
 fn stray() -> Error {
-    Error::invalid("sso_state_invalid", "This sign-in was not started in this browser, is too old, or is over")
+    Error::new(Code::SsoStateInvalid, "This sign-in was not started in this browser, is too old, or is over")
 }
 
 pub fn resume<'a>(service: &'a Service, name: &str, ticket: Option<&Secret>, state: &str) -> Result<Flow<'a>> {

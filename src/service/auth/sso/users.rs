@@ -12,7 +12,8 @@ use crate::{
     },
     config::sso::{Rule, SsoProvider},
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::{Caller, Origin},
         event::Event,
         id::UserId,
@@ -76,7 +77,7 @@ pub(super) async fn resolve(
 }
 
 fn link_refused(why: &str) -> Error {
-    Error::forbidden("sso_link_refused", format!("A user with this address exists, and {why}"))
+    Error::new(Code::SsoLinkRefused, format!("A user with this address exists, and {why}"))
 }
 
 impl SignIn<'_> {
@@ -110,7 +111,7 @@ impl SignIn<'_> {
         let service = self.service;
         let is_verified =
             self.claims.get("email_verified").map_or(self.provider.trust_email, |said| said == true || said == "true");
-        let unverified = || Error::forbidden("sso_email_unverified", "The provider gives no verified email address");
+        let unverified = || Error::new(Code::SsoEmailUnverified, "The provider gives no verified email address");
         let email = addresses::parse(service, EMAIL, self.text(EMAIL).filter(|_| is_verified).ok_or_else(unverified)?)?;
         let Some(user) = lookup::holder(service, &email, &self.caller.origin).await? else {
             return self.create(email).await;
@@ -135,7 +136,7 @@ impl SignIn<'_> {
         if standing.account.dormancy == Some(Dormancy::Invitation) {
             statements.push(accounts::set(user.id(), Field::MustChangePassword(false)));
         }
-        let event = Event::new("user.sso_linked", user.id(), &self.caller.origin);
+        let event = Event::new(Action::UserSsoLinked, user.id(), &self.caller.origin);
         let linked = service.db.write(service.with_event(statements, &event)).await;
         linked.map_err(|error| error.explain(|_| link_refused("is somebody else at this provider")))?;
         self.bring_up_to_date(user).await
@@ -143,7 +144,7 @@ impl SignIn<'_> {
 
     async fn create(&self, email: String) -> Result<Record> {
         let service = self.service;
-        let no_group = || Error::forbidden("sso_no_group", "No rule gives this user a group");
+        let no_group = || Error::new(Code::SsoNoGroup, "No rule gives this user a group");
         let group = self.group().or(self.provider.default_group.as_ref()).ok_or_else(no_group)?;
         let rules = service.catalog.rules(group).await?;
         let mut fields = Object::from_iter([(GROUP.into(), group.as_str().into()), (EMAIL.into(), email.into())]);

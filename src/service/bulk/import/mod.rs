@@ -18,7 +18,7 @@ use crate::{
         store::catalog::Groups,
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::Caller,
         fields::Fields,
         id::UserId,
@@ -54,7 +54,7 @@ impl RowResult {
             Ok(Written::Updated(id)) => Outcome::Updated(id.to_string()),
             Err(error) => Outcome::Failed {
                 item: self.row.number.to_string(),
-                code: error.code.into(),
+                code: error.code.to_string(),
                 message: error.message.clone(),
             },
         }
@@ -124,13 +124,13 @@ impl Checked {
         let has = |field: &str| layout.has_field(field) || layout.summary().total_rows == 0;
         match options.match_on.as_deref() {
             Some(field) if ![EMAIL, USERNAME].contains(&field) => {
-                Err(Error::field("invalid_query", "matchOn", "must be email or username"))
+                Err(Error::field(Code::InvalidQuery, "matchOn", "must be email or username"))
             }
             Some(field) if !has(field) => {
-                Err(Error::field("invalid_query", "matchOn", format!("needs a column for {field}")))
+                Err(Error::field(Code::InvalidQuery, "matchOn", format!("needs a column for {field}")))
             }
-            None if !has_default_group && !has(GROUP) && !has(ID) => Err(Error::invalid(
-                "missing_group",
+            None if !has_default_group && !has(GROUP) && !has(ID) => Err(Error::new(
+                Code::MissingGroup,
                 "The file has no userGroup column: add one, or give the option userGroup",
             )),
             _ => Ok(Self { reader, groups }),

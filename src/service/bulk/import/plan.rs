@@ -15,7 +15,7 @@ use crate::{
         tables::{accounts, addresses},
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
         caller::{Caller, OperatorRole},
         id::UserId,
         json::{self, Object},
@@ -111,7 +111,9 @@ impl<'a> Planner<'a> {
     /// The existing user that a row is about.
     fn target(&self, row: &RawRow, owners: &HashMap<String, UserId>) -> Result<Option<UserId>> {
         if let Some(id) = self.layout.text(row, ID) {
-            return UserId::parse(id).map(Some).ok_or_else(|| Error::field("invalid_user", ID, "is not a user's id"));
+            return UserId::parse(id)
+                .map(Some)
+                .ok_or_else(|| Error::field(Code::InvalidUser, ID, "is not a user's id"));
         }
         let Some(field) = self.options.match_on.as_deref() else { return Ok(None) };
         let Some(key) = self.layout.text(row, field).map(login_key) else { return Ok(None) };
@@ -126,7 +128,7 @@ impl<'a> Planner<'a> {
     /// The stamps are left out, so that an export can be imported as it is.
     fn document(&self, row: &RawRow, group: Option<&str>) -> Result<Object> {
         let document =
-            self.layout.document(row, group).map_err(|error| Error::invalid("invalid_cell", error.to_string()))?;
+            self.layout.document(row, group).map_err(|error| Error::new(Code::InvalidCell, error.to_string()))?;
         let mut document = Value::Object(document);
         json::admit(&mut document, "The row")?;
         let Value::Object(mut document) = document else { return Ok(Object::new()) };
@@ -186,7 +188,7 @@ impl<'a> Planner<'a> {
         let id_key = format!("\0{id}");
         self.check_unclaimed(ID, &id_key)?;
         let before =
-            known.records.get(&id).ok_or_else(|| Error::not_found("user_not_found", "_id: there is no such user"))?;
+            known.records.get(&id).ok_or_else(|| Error::new(Code::UserNotFound, "_id: there is no such user"))?;
         let (patch, state) = self.differences(row, before)?;
         if patch.is_some() || state.is_some() {
             self.caller.check_may_change(&id, known.operators.get(&id).copied())?;
@@ -229,7 +231,9 @@ impl<'a> Planner<'a> {
         fields.shift_remove(ID);
         let state = match fields.shift_remove(STATE).map(|state| state.as_str().and_then(State::parse)) {
             None => None,
-            Some(None) => return Err(Error::field("invalid_user", STATE, "must be PUBLIC, DRAFT, TRASH or DELETED")),
+            Some(None) => {
+                return Err(Error::field(Code::InvalidUser, STATE, "must be PUBLIC, DRAFT, TRASH or DELETED"));
+            }
             Some(Some(state)) if state == before.state() => None,
             Some(Some(state)) => Some(before.state().check_move(state).map(|()| state)?),
         };

@@ -78,7 +78,7 @@ pub(super) async fn run(run: &mut Run<'_>) -> Result<()> {
     let mut import = Import::start(service, &caller, file, &options.import, options.seed, run.job.done);
     let mut patient = run.task.attempts < TRIES_FOR_A_ROW;
     while let Some(rows) = if run.has_work() { import.next_batch().await? } else { None } {
-        let passing = rows.iter().filter_map(|row| row.result.as_ref().err()).find(|error| !error.is_refusal());
+        let passing = rows.iter().filter_map(|row| row.result.as_ref().err()).find(|error| error.retryable);
         if let Some(error) = passing.filter(|_| patient) {
             return Err(error.clone());
         }

@@ -20,7 +20,8 @@ use crate::{
     },
     config::DAY,
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::{Caller, Origin},
         event::Event,
     },
@@ -92,18 +93,18 @@ impl Run<'_> {
 }
 
 fn failed(item: &str, error: &Error) -> Outcome {
-    Outcome::Failed { item: item.to_owned(), code: error.code.into(), message: error.message.clone() }
+    Outcome::Failed { item: item.to_owned(), code: error.code.to_string(), message: error.message.clone() }
 }
 
 async fn find(service: &Service, id: &str) -> Result<Job> {
-    jobs::get(&service.db, id).await?.ok_or_else(|| Error::not_found("job_not_found", "No such job"))
+    jobs::get(&service.db, id).await?.ok_or_else(|| Error::new(Code::JobNotFound, "No such job"))
 }
 
 /// The id for a new job, under which its chunks are stored before it is submitted.
 async fn reserve(service: &Service) -> Result<String> {
     if !jobs::list(&service.db, Some(JobStatus::Pending), 1, MAX_PENDING - 1).await?.is_empty() {
         let message = format!("{MAX_PENDING} jobs are pending; wait for one, or cancel it");
-        return Err(Error::throttled("too_many_jobs", message, Duration::from_secs(60)));
+        return Err(Error::throttled(Code::TooManyJobs, message, Duration::from_secs(60)));
     }
     Ok(uuid::Uuid::new_v4().to_string())
 }
@@ -119,7 +120,7 @@ async fn submit(
     let (input, now) = (serde_json::to_string(&Input { caller: caller.clone(), options })?, service.now());
     let job = Job { id, kind, status: JobStatus::Pending, input, done: 0, total, error: None, created_at: now };
     let statements = vec![jobs::insert(&job), queue::add(&JobTask { job: job.id.clone() }, now)?];
-    service.db.write(service.with_event(statements, &Event::new("job.started", &job.id, &caller.origin))).await?;
+    service.db.write(service.with_event(statements, &Event::new(Action::JobStarted, &job.id, &caller.origin))).await?;
     service.wake_workers();
     Ok(JobView::brief(job))
 }
@@ -133,7 +134,7 @@ async fn submit_list(
     options: impl Serialize,
 ) -> Result<JobView> {
     match items.len() {
-        0 => return Err(Error::invalid("invalid_body", "The list must have at least one user")),
+        0 => return Err(Error::new(Code::InvalidBody, "The list must have at least one user")),
         count if count > MAX_ITEMS => return Err(Error::too_large(format!("A job may have {MAX_ITEMS} users"))),
         _ => {}
     }
@@ -154,8 +155,9 @@ async fn submit_list(
 pub async fn cancel(service: &Service, caller: &Caller, id: &str) -> Result<JobView> {
     find(service, id).await?;
     let ending = vec![jobs::end(id, JobStatus::Cancelled, None, service.now() + KEEP_ENDED)];
-    let ended = service.db.write(service.with_event(ending, &Event::new("job.cancelled", id, &caller.origin))).await;
-    ended.map_err(|error| error.explain(|_| Error::conflict("job_ended", "The job has already ended")))?;
+    let ended =
+        service.db.write(service.with_event(ending, &Event::new(Action::JobCancelled, id, &caller.origin))).await;
+    ended.map_err(|error| error.explain(|_| Error::new(Code::JobEnded, "The job has already ended")))?;
     Ok(JobView::brief(find(service, id).await?))
 }
 
@@ -170,12 +172,12 @@ pub(super) async fn run(service: &Arc<Service>, task: &Task) -> Result<After> {
     let error = match pause {
         Ok(Some(pause)) => return Ok(After::Again(service.now() + pause)),
         Ok(None) => None,
-        Err(error) if task.attempts < MAX_ATTEMPTS && (error.is_stale() || !error.is_refusal()) => return Err(error),
+        Err(error) if task.attempts < MAX_ATTEMPTS && error.retryable => return Err(error),
         Err(error) => Some(error.message),
     };
     let (id, status) = (&run.job.id, if error.is_some() { JobStatus::Failed } else { JobStatus::Completed });
     let clearing = vec![task.progressed(), jobs::remove_chunks(id), jobs::set_checkpoint(id, None), task.done()];
-    let clearing = service.with_event(clearing, &Event::new("job.finished", id, &Origin::system()));
+    let clearing = service.with_event(clearing, &Event::new(Action::JobFinished, id, &Origin::system()));
     let ending = jobs::end(id, status, error.as_deref(), service.now() + KEEP_ENDED);
     match service.db.write([vec![ending], clearing.clone()].concat()).await {
         // It was cancelled.

@@ -16,7 +16,8 @@ use crate::{
         tables::accounts,
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::{Acl, Caller},
         event::Event,
         json::Object,
@@ -68,7 +69,7 @@ async fn take_turn(run: &mut Run<'_>, caller: &Caller) -> Result<()> {
             // Saved after each mail, so that a kill repeats one at most.
             match send(service, caller, users.get(account.as_str()).copied()).await {
                 Ok(event) => run.advance(&[Outcome::Updated(account.clone())], service.recording(&event)).await?,
-                Err(error) if patient && !error.is_refusal() => return Err(error),
+                Err(error) if patient && error.retryable => return Err(error),
                 Err(error) => run.advance(&[failed(account, &error)], Vec::new()).await?,
             }
             patient = true;
@@ -78,21 +79,19 @@ async fn take_turn(run: &mut Run<'_>, caller: &Caller) -> Result<()> {
 }
 
 async fn send(service: &Service, caller: &Caller, user: Option<&Record>) -> Result<Event> {
-    let user = user.ok_or_else(|| Error::not_found("user_not_found", "No user has this authUserId"))?;
+    let user = user.ok_or_else(|| Error::new(Code::UserNotFound, "No user has this authUserId"))?;
     caller.check_may_change(user.id(), accounts::role(&service.db, user.id()).await?)?;
     parse_address(user.text(EMAIL).unwrap_or_default())?;
     let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: caller.origin.clone() };
     let sent = mail.run(service).await;
     match (&service.builtin, sent) {
         // Muster's own mail server is down: the queue keeps the mail until it is back.
-        (Some(_), Err(error)) if !error.is_refusal() => {
-            service.db.write(vec![queue::add(&mail, service.now())?]).await?
-        }
+        (Some(_), Err(error)) if error.retryable => service.db.write(vec![queue::add(&mail, service.now())?]).await?,
         (Some(_), sent) => sent?,
         (None, sent) => {
             tokio::time::sleep(service.settings.bulk.password_mail_interval).await;
             sent?;
         }
     }
-    Ok(Event::new("user.password_reset_requested", user.id(), &caller.origin))
+    Ok(Event::new(Action::UserPasswordResetRequested, user.id(), &caller.origin))
 }

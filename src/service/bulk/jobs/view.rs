@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::{Input, find, import::Options};
 use crate::{
     backend::jobs::{self, Job, JobKind, JobStatus, Outcome},
-    model::{Error, Result, time::Time},
+    model::{Code, Error, Result, time::Time},
     service::{Service, bulk::import::Report},
 };
 
@@ -71,7 +71,7 @@ pub async fn list(service: &Service, status: Option<JobStatus>, limit: u32, skip
 pub async fn get(service: &Service, id: &str, kind: Option<JobKind>) -> Result<JobView> {
     let job = find(service, id).await?;
     if kind.is_some_and(|kind| kind != job.kind) {
-        return Err(Error::not_found("job_not_found", "No such job of this kind"));
+        return Err(Error::new(Code::JobNotFound, "No such job of this kind"));
     }
     let results = match job.status {
         JobStatus::Pending => None,

@@ -53,8 +53,8 @@ fn a_damaged_filter_is_read_or_refused_as_such() {
     let check = |((text, _), at, lost, damage): ((String, Expr), prop::sample::Index, usize, &str)| {
         let at = at.index(text.chars().count());
         let text: String = text.chars().take(at).chain(damage.chars()).chain(text.chars().skip(at + lost)).collect();
-        prop_assert!(parser::filter(&text).err().is_none_or(|error| error.code == "invalid_filter"));
-        prop_assert!(parser::target(&text).err().is_none_or(|error| error.code == "invalid_path"));
+        prop_assert!(parser::filter(&text).err().is_none_or(|error| error.code.as_str() == "invalid_filter"));
+        prop_assert!(parser::target(&text).err().is_none_or(|error| error.code.as_str() == "invalid_path"));
         Ok(())
     };
     runner().run(&(filters(), any::<prop::sample::Index>(), 0..4_usize, damage), check).unwrap();

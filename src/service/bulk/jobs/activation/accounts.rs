@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     backend::identity::{
-        Presence, account_exists,
+        Presence,
         auth0::import::{Progress, Start},
     },
-    model::{Error, Result, caller::Origin},
+    model::{Code, Error, Result, caller::Origin},
     service::{Service, bulk::jobs::sweep::Wanted},
 };
 
@@ -105,8 +105,8 @@ impl Making {
             _ => identity.create(&wanted.account(), origin).await,
         };
         match made {
-            Err(error) if !error.is_refusal() => Err(error),
-            Err(error) if error.code == account_exists().code && !self.is_certain() => {
+            Err(error) if error.retryable => Err(error),
+            Err(error) if error.code == Code::DuplicateUser && !self.is_certain() => {
                 for id in identity.made_with(&wanted.marker, &wanted.profile, origin).await? {
                     // The one call by which every provider tells whether an account exists.
                     if identity.set_blocked(&id, wanted.blocked, origin).await? == Presence::Present {

@@ -21,7 +21,8 @@ use crate::{
         tables::accounts::operators,
     },
     model::{
-        Error, Result,
+        Code, Error, Result,
+        action::Action,
         caller::{Acl, Caller},
         event::Event,
         id::{self, UserId},
@@ -112,7 +113,7 @@ async fn choose(run: &Run<'_>, caller: &Caller, upsert: bool) -> Result<Batch> {
         let record =
             UserId::parse(&item).and_then(|id| records.remove(&id)).filter(|record| record.state() != State::Deleted);
         let decision = async {
-            let record = record.ok_or_else(|| Error::not_found("user_not_found", "No such user"))?;
+            let record = record.ok_or_else(|| Error::new(Code::UserNotFound, "No such user"))?;
             caller.check_may_change(record.id(), roles.get(record.id()).copied())?;
             if record.account().is_some() && upsert {
                 return refresh_account(service, &record).await.map(|()| Some(Outcome::Updated(item.clone())));
@@ -129,7 +130,7 @@ async fn choose(run: &Run<'_>, caller: &Caller, upsert: bool) -> Result<Batch> {
             Ok(None)
         };
         let outcome = match decision.await {
-            Err(error) if !error.is_refusal() => return Err(error),
+            Err(error) if error.retryable => return Err(error),
             decided => decided.unwrap_or_else(|error| Some(failed(&item, &error))),
         };
         items.push((item, outcome));
@@ -187,7 +188,7 @@ async fn link(
                 (Ok(()), false)
             }
             (Ok(_), _) => {
-                (Err(Error::conflict("user_changed", "The user was blocked, removed or registered meanwhile")), true)
+                (Err(Error::new(Code::UserChanged, "The user was blocked, removed or registered meanwhile")), true)
             }
         };
         linked.insert(wanted.user.clone(), outcome);
@@ -207,7 +208,7 @@ fn linking(service: &Service, caller: &Caller, wanted: &Wanted, record: Record, 
     ];
     let change = Change::none(&record).with(ACCOUNT, Some(account.into()));
     Line {
-        event: Event::new("user.registered", record.id(), &caller.origin).changing(vec![ACCOUNT.into()]),
+        event: Event::new(Action::UserRegistered, record.id(), &caller.origin).changing(vec![ACCOUNT.into()]),
         parts: parts.into_iter().filter(|(_, needed)| *needed).map(|(part, _)| part).collect(),
         item: Item::Update(record, change),
     }
