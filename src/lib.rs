@@ -16,7 +16,7 @@ pub mod internals {
     pub use crate::{
         app::assemble,
         backend::{
-            db::{Db, Sql, Tripwire},
+            db::{Cell, Db, FaultInjector, Row, Sql, Statement},
             identity::{Credential, Grant, Login, Lookup, NewAccount, Next, Presence, ProfileUpdate, Refresh},
             sheet, webhooks,
         },

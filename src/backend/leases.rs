@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 use tokio::time::{Instant, sleep};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::db::{Db, Sql, sql};
+use super::db::{Db, Statement, sql, statement};
 use crate::model::{Code, Error, Result, id, secret::random_below, time::Clock};
 
 /// How long a dead process keeps others waiting.
@@ -43,8 +43,7 @@ impl Lease {
              SET holder = ?1, expires_at = ?2 WHERE leases.expires_at <= ?3 OR leases.holder = ?1 RETURNING key",
             rows.join(",")
         );
-        let outcome = self.db.write_returning(take.with_text(text)).await;
-        let taken = outcome.map(|rows| rows.iter().map(|row| row.text(0).to_owned()).collect::<Vec<_>>());
+        let taken = self.db.write_returning(take.with_text(text)).await;
         // If the answer was lost they may be held all the same, and should be released.
         self.keys.lock().extend_from_slice(taken.as_ref().unwrap_or(&keys));
         taken
@@ -70,13 +69,14 @@ impl Lease {
     }
 
     /// Fails the write that it is part of, if `key` has passed to someone else.
-    pub fn fence(&self, key: &str) -> Sql {
-        sql!("UPDATE leases SET holder = ?2 WHERE key = ?1 AND holder = ?2", key, &self.holder).guard()
+    pub fn fence(&self, key: &str) -> Statement {
+        statement!("UPDATE leases SET holder = ?2 WHERE key = ?1 AND holder = ?2", key, &self.holder)
+            .guard(Error::stale)
     }
 
     /// Releases every key along with the write that it is part of. Call `forget` once that has committed.
-    pub fn releasing(&self) -> Sql {
-        sql!("DELETE FROM leases WHERE key IN (LIST(?1)) AND holder = ?2", self.keys.lock().clone(), &self.holder)
+    pub fn releasing(&self) -> Statement {
+        statement!("DELETE FROM leases WHERE key IN (LIST(?1)) AND holder = ?2", self.keys.lock().clone(), &self.holder)
     }
 
     pub fn forget(&self) {
@@ -106,8 +106,12 @@ async fn renew(db: Db, clock: Arc<dyn Clock>, holder: String, keys: Arc<Mutex<Ve
     loop {
         sleep(RENEW_EVERY).await;
         let (keys, until) = (keys.lock().clone(), clock.now() + LEASE_TIME);
-        let renewal =
-            sql!("UPDATE leases SET expires_at = ?1 WHERE key IN (LIST(?2)) AND holder = ?3", until, keys, &holder);
+        let renewal = statement!(
+            "UPDATE leases SET expires_at = ?1 WHERE key IN (LIST(?2)) AND holder = ?3",
+            until,
+            keys,
+            &holder
+        );
         if let Err(error) = db.write_deferred(vec![renewal]).await {
             tracing::warn!(error = %Error::from(error), "a lease was not renewed");
         }

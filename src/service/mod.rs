@@ -21,13 +21,16 @@ use tokio::sync::watch;
 use self::templates::Templates;
 use crate::{
     backend::{
-        db::{Db, Sql, WriteError},
+        db::{Db, Statement, WriteError},
         identity::{IdentityProvider, auth0::import::AccountImporter, builtin::Builtin, sso::SsoClient},
         leases::Lease,
         mail::Mailer,
         rond::Rond,
         store::{UserStore, catalog::Catalog},
-        tables::{audit, throttles::Throttle},
+        tables::{
+            audit,
+            throttles::{self, Throttle},
+        },
         timer::TimerService,
         upstream::Network,
         webhooks::Sender,
@@ -78,13 +81,13 @@ impl Service {
     }
 
     /// The statements that record an event, to commit with the change that it tells of.
-    fn recording(&self, event: &Event) -> Vec<Sql> {
+    fn recording(&self, event: &Event) -> Vec<Statement> {
         let announced = [audit::append(event, self.now())].into_iter().chain(webhooks::announcing(self, event));
         announced.chain(account::letters::following(self, event)).collect()
     }
 
     /// A change followed by the record of its event.
-    fn with_event(&self, mut change: Vec<Sql>, event: &Event) -> Vec<Sql> {
+    fn with_event(&self, mut change: Vec<Statement>, event: &Event) -> Vec<Statement> {
         change.extend(self.recording(event));
         change
     }
@@ -92,8 +95,8 @@ impl Service {
     /// Counts one against each limit, or none if any is reached.
     async fn count(&self, throttles: &[Throttle], code: Code, message: &str) -> Result<()> {
         match self.db.write_deferred(throttles.iter().map(|throttle| throttle.hit(self.now())).collect()).await {
-            Err(WriteError::Rejected(position)) => {
-                let wait = throttles[position].wait(&self.db, self.now()).await?;
+            Err(WriteError::Rejected(_)) => {
+                let wait = throttles::wait(throttles, &self.db, self.now()).await?;
                 Err(Error::throttled(code, message, wait.unwrap_or_default()))
             }
             counted => Ok(counted.map(drop)?),

@@ -7,15 +7,21 @@ pub mod dialect;
 mod migrate;
 mod postgres;
 mod postgres_regex;
+mod row;
 mod sql;
 mod sqlite;
+mod statement;
 pub mod trigrams;
 
 use std::{path::Path, sync::Arc, time::Duration};
 
-pub(crate) use self::sql::sql;
-pub use self::sql::{Row, Sql};
 use self::{dialect::Dialect, postgres::Postgres, sqlite::Sqlite};
+pub use self::{
+    row::{Cell, FromCell, FromRow, Json, Row},
+    sql::Sql,
+    statement::{Statement, WriteError},
+};
+pub(crate) use self::{sql::sql, statement::statement};
 use crate::{
     config::StorageSettings,
     model::{Code, Error, Result, time::Time},
@@ -26,7 +32,7 @@ const QUERY_TIME_LIMIT: Duration = Duration::from_secs(15);
 #[derive(Clone)]
 pub struct Db {
     engine: Arc<Engine>,
-    pub tripwire: Arc<std::sync::OnceLock<Arc<dyn Tripwire>>>,
+    pub fault_injector: Arc<std::sync::OnceLock<Arc<dyn FaultInjector>>>,
 }
 
 enum Engine {
@@ -36,8 +42,8 @@ enum Engine {
 
 /// Lets a test fail or hang a write, before or after it commits.
 #[async_trait::async_trait]
-pub trait Tripwire: Send + Sync {
-    async fn trip(&self, committed: bool) -> Result<()>;
+pub trait FaultInjector: Send + Sync {
+    async fn at_commit(&self, committed: bool) -> Result<()>;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,31 +59,6 @@ enum Durability {
 struct Written {
     changed: u64,
     rows: Vec<Row>,
-}
-
-#[derive(Clone, Debug)]
-pub enum WriteError {
-    /// The statement at this position met a unique or foreign key, or was a guard and changed nothing.
-    Rejected(usize),
-    Failed(Error),
-}
-
-impl From<WriteError> for Error {
-    fn from(error: WriteError) -> Self {
-        match error {
-            WriteError::Rejected(_) => Error::stale(),
-            WriteError::Failed(error) => error,
-        }
-    }
-}
-
-impl WriteError {
-    pub fn explain(self, rejected: impl FnOnce(usize) -> Error) -> Error {
-        match self {
-            Self::Rejected(position) => rejected(position),
-            Self::Failed(error) => error,
-        }
-    }
 }
 
 fn failure(cause: impl std::fmt::Display) -> Error {
@@ -98,7 +79,7 @@ impl Db {
         };
         Ok(Self {
             engine: Arc::new(engine.map_err(|error| Error::internal(format!("{setting} cannot be used: {error}")))?),
-            tripwire: Arc::default(),
+            fault_injector: Arc::default(),
         })
     }
 
@@ -110,7 +91,16 @@ impl Db {
     }
 
     /// One row by an index. SQLite answers on the calling thread, which costs less than leaving it.
-    pub async fn get(&self, sql: Sql) -> Result<Option<Row>> {
+    pub async fn get<T: FromRow>(&self, sql: Sql) -> Result<Option<T>> {
+        self.first_row(sql).await?.map(Row::decode).transpose()
+    }
+
+    /// Whether a query by an index finds a row.
+    pub async fn exists(&self, sql: Sql) -> Result<bool> {
+        Ok(self.first_row(sql).await?.is_some())
+    }
+
+    async fn first_row(&self, sql: Sql) -> Result<Option<Row>> {
         let rows = match &*self.engine {
             Engine::Sqlite(sqlite) => sqlite.read_here(&sql)?,
             Engine::Postgres(postgres) => postgres.read(&sql).await?,
@@ -119,40 +109,45 @@ impl Db {
     }
 
     /// A read that may take a while.
-    pub async fn query(&self, sql: Sql) -> Result<Vec<Row>> {
+    pub async fn query<T: FromRow>(&self, sql: Sql) -> Result<Vec<T>> {
+        self.rows(sql).await?.into_iter().map(Row::decode).collect()
+    }
+
+    async fn rows(&self, sql: Sql) -> Result<Vec<Row>> {
         match &*self.engine {
             Engine::Sqlite(sqlite) => sqlite.read(sql).await,
             Engine::Postgres(postgres) => postgres.read(&sql).await,
         }
     }
 
-    pub async fn write(&self, statements: Vec<Sql>) -> Result<(), WriteError> {
+    /// Commits the statements together, or none of them. They are on disk when this returns.
+    pub async fn write(&self, statements: Vec<Statement>) -> Result<(), WriteError> {
         self.commit(statements, Durability::Flushed).await.map(drop)
     }
 
     /// For what a power cut may lose, such as a lease. Gives the number of rows that the last statement changed.
-    pub async fn write_deferred(&self, statements: Vec<Sql>) -> Result<u64, WriteError> {
+    pub async fn write_deferred(&self, statements: Vec<Statement>) -> Result<u64, WriteError> {
         Ok(self.commit(statements, Durability::Deferred).await?.changed)
     }
 
     /// A deferred write with a `RETURNING` clause.
-    pub async fn write_returning(&self, sql: Sql) -> Result<Vec<Row>> {
-        Ok(self.commit(vec![sql], Durability::Deferred).await?.rows)
+    pub async fn write_returning<T: FromRow>(&self, sql: Sql) -> Result<Vec<T>> {
+        self.commit(vec![sql.into()], Durability::Deferred).await?.rows.into_iter().map(Row::decode).collect()
     }
 
-    async fn commit(&self, statements: Vec<Sql>, durability: Durability) -> Result<Written, WriteError> {
-        self.trip(false).await?;
+    async fn commit(&self, statements: Vec<Statement>, durability: Durability) -> Result<Written, WriteError> {
+        self.at_commit(false).await?;
         let written = match &*self.engine {
             Engine::Sqlite(sqlite) => sqlite.write(statements, durability).await,
             Engine::Postgres(postgres) => postgres.write(&statements, durability).await,
         };
-        self.trip(true).await?;
+        self.at_commit(true).await?;
         written
     }
 
-    async fn trip(&self, committed: bool) -> Result<(), WriteError> {
-        match self.tripwire.get() {
-            Some(tripwire) => tripwire.trip(committed).await.map_err(WriteError::Failed),
+    async fn at_commit(&self, committed: bool) -> Result<(), WriteError> {
+        match self.fault_injector.get() {
+            Some(fault_injector) => fault_injector.at_commit(committed).await.map_err(WriteError::Failed),
             None => Ok(()),
         }
     }
@@ -162,12 +157,12 @@ impl Db {
         let text = format!(
             "DELETE FROM {table} WHERE {column} < ?1 AND {key} IN (SELECT {key} FROM {table} WHERE {column} < ?1 LIMIT 1000)"
         );
-        while self.write_deferred(vec![sql!(text.clone(), limit)]).await? > 0 {}
+        while self.write_deferred(vec![statement!(text.clone(), limit)]).await? > 0 {}
         Ok(())
     }
 
     pub async fn ping(&self) -> Result<()> {
-        self.get(sql!("SELECT version FROM schema_version")).await.map(drop)
+        self.exists(sql!("SELECT version FROM schema_version")).await.map(drop)
     }
 }
 

@@ -6,18 +6,15 @@ use deadpool_postgres::{Client, Manager, Pool, Runtime};
 use futures_util::{TryStreamExt, future::join_all};
 use rustls_platform_verifier::BuilderVerifierExt;
 use tokio_postgres::{
-    Config, NoTls, Statement,
+    Config, NoTls, Statement as Prepared,
     config::SslMode,
     error::SqlState,
     types::{ToSql, Type},
 };
 
 use super::{
-    Durability, QUERY_TIME_LIMIT, Row, Sql, WriteError, Written,
-    dialect::Dialect,
-    failure, migrate,
-    sql::{Cell, Param},
-    too_slow,
+    Cell, Durability, QUERY_TIME_LIMIT, Row, Sql, Statement, WriteError, Written, dialect::Dialect, failure, migrate,
+    sql::Param, too_slow,
 };
 use crate::model::{Code, Error, Result, secret::Secret};
 
@@ -76,7 +73,7 @@ impl Postgres {
         }
     }
 
-    pub async fn write(&self, statements: &[Sql], durability: Durability) -> Result<Written, WriteError> {
+    pub async fn write(&self, statements: &[Statement], durability: Durability) -> Result<Written, WriteError> {
         let mut client = self.client().await.map_err(WriteError::Failed)?;
         let mut deadlocks = 0;
         loop {
@@ -103,14 +100,14 @@ fn tls() -> Result<tokio_postgres_rustls::MakeRustlsConnect> {
     Ok(tokio_postgres_rustls::MakeRustlsConnect::new(builder.map_err(failure)?.with_no_client_auth()))
 }
 
-/// Sends all the statements before waiting for any. The inner error is the position of a rejected one.
+/// Sends all the statements before waiting for any. The inner error is that of a rejected one.
 async fn transact(
     client: &mut Client,
-    statements: &[Sql],
+    statements: &[Statement],
     durability: Durability,
-) -> Result<Result<Written, usize>, tokio_postgres::Error> {
+) -> Result<Result<Written, Error>, tokio_postgres::Error> {
     let mut prepared = HashMap::new();
-    for sql in statements {
+    for Statement { sql, .. } in statements {
         if !prepared.contains_key(&*sql.text) {
             prepared.insert(&*sql.text, prepare(client, sql).await?);
         }
@@ -119,15 +116,17 @@ async fn transact(
     if durability == Durability::Deferred {
         transaction.batch_execute("SET LOCAL synchronous_commit = off").await?;
     }
-    let runs: Vec<_> =
-        statements.iter().map(|sql| run(transaction.client(), sql, prepared[&*sql.text].as_ref())).collect();
+    let runs: Vec<_> = statements
+        .iter()
+        .map(|Statement { sql, .. }| run(transaction.client(), sql, prepared[&*sql.text].as_ref()))
+        .collect();
     let mut last = Written::default();
-    for (position, (sql, done)) in statements.iter().zip(join_all(runs).await).enumerate() {
+    for (statement, done) in statements.iter().zip(join_all(runs).await) {
         let keys = [Some(&SqlState::UNIQUE_VIOLATION), Some(&SqlState::FOREIGN_KEY_VIOLATION)];
         last = match done {
-            Ok(written) if written.changed > 0 || !sql.is_guard => written,
+            Ok(written) if written.changed > 0 || !statement.is_guard => written,
             Err(error) if !keys.contains(&error.code()) => return Err(error),
-            _ => return transaction.rollback().await.map(|()| Err(position)),
+            _ => return transaction.rollback().await.map(|()| Err((statement.rejection)())),
         };
     }
     transaction.commit().await?;
@@ -135,7 +134,7 @@ async fn transact(
 }
 
 /// Text made for one request is not prepared, since the cache of statements has no bound.
-async fn prepare(client: &Client, sql: &Sql) -> Result<Option<Statement>, tokio_postgres::Error> {
+async fn prepare(client: &Client, sql: &Sql) -> Result<Option<Prepared>, tokio_postgres::Error> {
     let Cow::Borrowed(text) = sql.text else { return Ok(None) };
     let types: Vec<Type> = sql.params.iter().map(|param| bind(param).1).collect();
     client.prepare_typed_cached(&translate(text), &types).await.map(Some)
@@ -144,7 +143,7 @@ async fn prepare(client: &Client, sql: &Sql) -> Result<Option<Statement>, tokio_
 async fn run(
     client: &tokio_postgres::Client,
     sql: &Sql,
-    prepared: Option<&Statement>,
+    prepared: Option<&Prepared>,
 ) -> Result<Written, tokio_postgres::Error> {
     let params: Vec<_> = sql.params.iter().map(bind).collect();
     let found = match prepared {

@@ -1,4 +1,4 @@
-//! Statements, their parameters and their rows, the same for both databases.
+//! SQL text with its parameters, the same for both databases.
 //!
 //! Parameters are written `?1`, `?2`. `x IN (LIST(?1))` tests against a list bound as one parameter.
 
@@ -46,23 +46,17 @@ pub struct Sql {
     /// Borrowed text is fixed, and worth keeping prepared.
     pub text: Cow<'static, str>,
     pub params: Vec<Param>,
-    /// Changing no row fails the whole write.
-    pub is_guard: bool,
 }
 
-/// A statement and its parameters.
+/// SQL text and its parameters.
 macro_rules! sql {
     ($text:expr $(, $param:expr)* $(,)?) => {
-        $crate::backend::db::Sql { text: $text.into(), params: vec![$($param.into()),*], is_guard: false }
+        $crate::backend::db::Sql { text: $text.into(), params: vec![$($param.into()),*] }
     };
 }
 pub(crate) use sql;
 
 impl Sql {
-    pub fn guard(self) -> Self {
-        Self { is_guard: true, ..self }
-    }
-
     /// Adds a parameter to a statement that is being put together, and gives its placeholder.
     pub fn bind(&mut self, param: impl Into<Param>) -> String {
         self.params.push(param.into());
@@ -71,45 +65,5 @@ impl Sql {
 
     pub fn with_text(self, text: String) -> Self {
         Self { text: text.into(), ..self }
-    }
-}
-
-#[derive(Debug)]
-pub enum Cell {
-    Null,
-    Int(i64),
-    Text(String),
-}
-
-#[derive(Debug)]
-pub struct Row(pub Vec<Cell>);
-
-impl Row {
-    pub fn maybe_text(&self, column: usize) -> Option<&str> {
-        if let Some(Cell::Text(text)) = self.0.get(column) { Some(text) } else { None }
-    }
-
-    pub fn text(&self, column: usize) -> &str {
-        self.maybe_text(column).unwrap_or_default()
-    }
-
-    pub fn maybe_int(&self, column: usize) -> Option<i64> {
-        if let Some(Cell::Int(number)) = self.0.get(column) { Some(*number) } else { None }
-    }
-
-    pub fn int(&self, column: usize) -> i64 {
-        self.maybe_int(column).unwrap_or_default()
-    }
-
-    pub fn flag(&self, column: usize) -> bool {
-        self.int(column) != 0
-    }
-
-    pub fn maybe_time(&self, column: usize) -> Option<Time> {
-        self.maybe_int(column).map(Time)
-    }
-
-    pub fn time(&self, column: usize) -> Time {
-        Time(self.int(column))
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use regex_syntax::hir::{Class, Hir, HirKind};
 
-use super::{Db, Sql, dialect::Dialect, sql};
+use super::{Db, Statement, dialect::Dialect, sql, statement};
 use crate::model::{
     Result,
     filter::{Filter, Test},
@@ -31,19 +31,19 @@ macro_rules! over_users {
 }
 
 /// To run after the users are written.
-pub fn adding(dialect: Dialect, users: Vec<String>) -> Option<Sql> {
+pub fn adding(dialect: Dialect, users: Vec<String>) -> Option<Statement> {
     let text = over_users!("INSERT INTO user_trigrams (rowid, text) SELECT");
-    (dialect == Dialect::Sqlite && !users.is_empty()).then(|| sql!(text, users))
+    (dialect == Dialect::Sqlite && !users.is_empty()).then(|| statement!(text, users))
 }
 
 /// To run before the users are changed or removed, since the index must be told what it holds of them.
-pub fn removing(dialect: Dialect, users: Vec<String>) -> Vec<Sql> {
+pub fn removing(dialect: Dialect, users: Vec<String>) -> Vec<Statement> {
     if dialect != Dialect::Sqlite || users.is_empty() {
         return Vec::new();
     }
     vec![
-        sql!(over_users!("INSERT INTO user_trigrams (user_trigrams, rowid, text) SELECT 'delete',"), users),
-        sql!("INSERT INTO trigram_removals VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET writes = writes + 1"),
+        statement!(over_users!("INSERT INTO user_trigrams (user_trigrams, rowid, text) SELECT 'delete',"), users),
+        statement!("INSERT INTO trigram_removals VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET writes = writes + 1"),
     ]
 }
 
@@ -54,22 +54,25 @@ pub async fn purge(db: &Db) -> Result<()> {
         return Ok(());
     }
     let text = "SELECT writes, (SELECT COUNT(*) FROM user_trigrams_data) FROM trigram_removals";
-    let Some(state) = db.query(sql!(text)).await?.pop() else { return Ok(()) };
+    let Some((writes, index_pages)) = db.query::<(i64, i64)>(sql!(text)).await?.pop() else { return Ok(()) };
     // A negative number of pages begins a merge of everything, and a positive one goes on with it.
-    for step in 0..=state.int(1) / PAGES_PER_WRITE + 1 {
+    for step in 0..=index_pages / PAGES_PER_WRITE + 1 {
         let pages = if step == 0 { -PAGES_PER_WRITE } else { PAGES_PER_WRITE };
-        db.write_deferred(vec![sql!("INSERT INTO user_trigrams (user_trigrams, rank) VALUES ('merge', ?1)", pages)])
-            .await?;
+        db.write_deferred(vec![statement!(
+            "INSERT INTO user_trigrams (user_trigrams, rank) VALUES ('merge', ?1)",
+            pages
+        )])
+        .await?;
     }
-    Ok(db.write(vec![sql!("DELETE FROM trigram_removals WHERE writes = ?1", state.int(0))]).await?)
+    Ok(db.write(vec![statement!("DELETE FROM trigram_removals WHERE writes = ?1", writes)]).await?)
 }
 
 /// The `seq` of every user who may meet the filter, if the index can narrow them down to a few.
 pub async fn candidates(db: &Db, filter: &Filter) -> Result<Option<Vec<String>>> {
     let Some(query) = (db.dialect() == Dialect::Sqlite).then(|| query_for(filter)).flatten() else { return Ok(None) };
     let text = "SELECT rowid FROM user_trigrams WHERE user_trigrams MATCH ?1 LIMIT ?2";
-    let rows = db.query(sql!(text, query, MAX_CANDIDATES + 1)).await?;
-    Ok((rows.len() <= MAX_CANDIDATES as usize).then(|| rows.iter().map(|row| row.int(0).to_string()).collect()))
+    let rows: Vec<i64> = db.query(sql!(text, query, MAX_CANDIDATES + 1)).await?;
+    Ok((rows.len() <= MAX_CANDIDATES as usize).then(|| rows.iter().map(i64::to_string).collect()))
 }
 
 /// One spelling for all cases of a letter. Going through the capital also joins `ς` to `σ` and `ſ` to `s`.

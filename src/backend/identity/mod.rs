@@ -228,6 +228,10 @@ pub fn dead_refresh_token() -> Error {
     Error::new(Code::InvalidRefreshToken, "The refresh token is not valid, has expired or was revoked")
 }
 
+pub fn no_account() -> Error {
+    Error::new(Code::NotRegistered, "The user has no account at the identity provider")
+}
+
 pub fn account_exists() -> Error {
     Error::duplicate("The identity provider already has an account with this email or username")
 }

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::db::{Db, Row, Sql, sql};
-use crate::model::{Result, time::Time};
+use super::db::{Db, FromRow, Json, Row, Statement, sql, statement};
+use crate::model::{Code, Error, Result, time::Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -50,52 +50,46 @@ fn word(variant: impl Serialize) -> String {
     serde_json::json!(variant).as_str().unwrap_or_default().to_owned()
 }
 
-fn from_row(row: &Row) -> Result<Job> {
-    Ok(Job {
-        id: row.text(0).into(),
-        kind: serde_json::from_value(Value::from(row.text(1)))?,
-        status: serde_json::from_value(Value::from(row.text(2)))?,
-        input: row.text(3).into(),
-        done: row.int(4).unsigned_abs(),
-        total: row.int(5).unsigned_abs(),
-        error: row.maybe_text(6).map(Into::into),
-        created_at: row.time(7),
-    })
+impl FromRow for Job {
+    fn from_row(row: Row) -> Result<Self> {
+        let (id, kind, status, input, done, total, error, created_at) = row.decode()?;
+        let kind = serde_json::from_value(Value::String(kind))?;
+        let status = serde_json::from_value(Value::String(status))?;
+        Ok(Self { id, kind, status, input, done, total, error, created_at })
+    }
 }
 
-pub fn insert(job: &Job) -> Sql {
+pub fn insert(job: &Job) -> Statement {
     let text = "INSERT INTO jobs (id, kind, status, input, done, total, created_at) VALUES (?1, ?2, ?3, ?4, 0, ?5, ?6)";
-    sql!(text, &job.id, word(job.kind), word(job.status), &job.input, job.total as i64, job.created_at)
+    statement!(text, &job.id, word(job.kind), word(job.status), &job.input, job.total as i64, job.created_at)
 }
 
 pub async fn get(db: &Db, id: &str) -> Result<Option<Job>> {
-    let row =
-        db.get(sql!("SELECT id, kind, status, input, done, total, error, created_at FROM jobs WHERE id = ?1", id));
-    row.await?.as_ref().map(from_row).transpose()
+    db.get(sql!("SELECT id, kind, status, input, done, total, error, created_at FROM jobs WHERE id = ?1", id)).await
 }
 
 /// Newest first.
 pub async fn list(db: &Db, status: Option<JobStatus>, limit: u32, skip: u32) -> Result<Vec<Job>> {
     let text = "SELECT id, kind, status, input, done, total, error, created_at FROM jobs
                 WHERE status = COALESCE(?1, status) ORDER BY created_at DESC, id LIMIT ?2 OFFSET ?3";
-    db.query(sql!(text, status.map(word), limit, skip)).await?.iter().map(from_row).collect()
+    db.query(sql!(text, status.map(word), limit, skip)).await
 }
 
 pub async fn checkpoint(db: &Db, id: &str) -> Result<Option<String>> {
-    let row = db.get(sql!("SELECT checkpoint FROM jobs WHERE id = ?1", id)).await?;
-    Ok(row.and_then(|row| row.maybe_text(0).map(str::to_owned)))
+    Ok(db.get::<Option<String>>(sql!("SELECT checkpoint FROM jobs WHERE id = ?1", id)).await?.flatten())
 }
 
-pub fn set_checkpoint(id: &str, checkpoint: Option<String>) -> Sql {
-    sql!("UPDATE jobs SET checkpoint = ?2 WHERE id = ?1", id, checkpoint)
+pub fn set_checkpoint(id: &str, checkpoint: Option<String>) -> Statement {
+    statement!("UPDATE jobs SET checkpoint = ?2 WHERE id = ?1", id, checkpoint)
 }
 
 /// Appends the outcomes of the items from `job.done` on.
-pub fn advance(job: &Job, outcomes: &[Outcome]) -> Result<[Sql; 2]> {
+pub fn advance(job: &Job, outcomes: &[Outcome]) -> Result<[Statement; 2]> {
     let (from, to) = (job.done as i64, job.done as i64 + outcomes.len() as i64);
     Ok([
-        sql!("UPDATE jobs SET done = ?3, checkpoint = NULL WHERE id = ?1 AND done = ?2", &job.id, from, to).guard(),
-        sql!(
+        statement!("UPDATE jobs SET done = ?3, checkpoint = NULL WHERE id = ?1 AND done = ?2", &job.id, from, to)
+            .guard(Error::stale),
+        statement!(
             "INSERT INTO job_results (job_id, position, outcomes) VALUES (?1, ?2, ?3)",
             &job.id,
             from,
@@ -105,21 +99,20 @@ pub fn advance(job: &Job, outcomes: &[Outcome]) -> Result<[Sql; 2]> {
 }
 
 pub async fn outcomes(db: &Db, id: &str) -> Result<Vec<Outcome>> {
-    let mut all = Vec::new();
-    for row in db.query(sql!("SELECT outcomes FROM job_results WHERE job_id = ?1 ORDER BY position", id)).await? {
-        all.extend(serde_json::from_str::<Vec<Outcome>>(row.text(0))?);
-    }
-    Ok(all)
+    let batches: Vec<Json<Vec<Outcome>>> =
+        db.query(sql!("SELECT outcomes FROM job_results WHERE job_id = ?1 ORDER BY position", id)).await?;
+    Ok(batches.into_iter().flat_map(|Json(batch)| batch).collect())
 }
 
 /// A guard: only a pending job can end.
-pub fn end(id: &str, status: JobStatus, error: Option<&str>, kept_until: Time) -> Sql {
+pub fn end(id: &str, status: JobStatus, error: Option<&str>, kept_until: Time) -> Statement {
     let text = "UPDATE jobs SET status = ?2, error = ?3, expires_at = ?4 WHERE id = ?1 AND status = 'pending'";
-    sql!(text, id, word(status), error, kept_until).guard()
+    statement!(text, id, word(status), error, kept_until)
+        .guard(|| Error::new(Code::JobEnded, "The job has already ended"))
 }
 
-pub fn add_chunk(job: &str, position: u64, content: String, now: Time) -> Sql {
-    sql!(
+pub fn add_chunk(job: &str, position: u64, content: String, now: Time) -> Statement {
+    statement!(
         "INSERT INTO job_chunks (job_id, position, content, created_at) VALUES (?1, ?2, ?3, ?4)",
         job,
         position as i64,
@@ -129,19 +122,17 @@ pub fn add_chunk(job: &str, position: u64, content: String, now: Time) -> Sql {
 }
 
 pub async fn chunk(db: &Db, job: &str, position: u64) -> Result<Option<String>> {
-    let rows = db
-        .query(sql!("SELECT content FROM job_chunks WHERE job_id = ?1 AND position = ?2", job, position as i64))
-        .await?;
-    Ok(rows.first().map(|row| row.text(0).to_owned()))
+    let text = "SELECT content FROM job_chunks WHERE job_id = ?1 AND position = ?2";
+    Ok(db.query(sql!(text, job, position as i64)).await?.pop())
 }
 
-pub fn remove_chunks(job: &str) -> Sql {
-    sql!("DELETE FROM job_chunks WHERE job_id = ?1", job)
+pub fn remove_chunks(job: &str) -> Statement {
+    statement!("DELETE FROM job_chunks WHERE job_id = ?1", job)
 }
 
 /// Also removes the chunks of uploads that broke off before `abandoned_since`, and so never became a job.
 pub async fn purge(db: &Db, now: Time, abandoned_since: Time) -> Result<()> {
     db.purge("jobs", "id", "expires_at", now).await?;
     let text = "DELETE FROM job_chunks WHERE created_at < ?1 AND job_id NOT IN (SELECT id FROM jobs)";
-    Ok(db.write_deferred(vec![sql!(text, abandoned_since)]).await.map(drop)?)
+    Ok(db.write_deferred(vec![statement!(text, abandoned_since)]).await.map(drop)?)
 }

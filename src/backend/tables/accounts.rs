@@ -6,8 +6,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::{
-    backend::db::{Db, Sql, sql},
-    model::{Result, address::Uses, caller::OperatorRole, id::UserId, locale::Locale, time::Time},
+    backend::db::{Cell, Db, FromCell, FromRow, Json, Row, Statement, sql, statement},
+    model::{Error, Result, address::Uses, caller::OperatorRole, id::UserId, locale::Locale, time::Time},
 };
 
 /// All that a token check needs from Muster's own tables.
@@ -99,30 +99,75 @@ pub enum TokenMark {
 }
 
 pub async fn standing(db: &Db, user: &UserId, token_digest: Option<&str>) -> Result<Standing> {
-    let text = "SELECT a.operator_role, a.not_before, EXISTS (SELECT 1 FROM tasks WHERE subject = ?1 AND denies_access = 1),
-                m.digest, m.issued_after, a.login_valid_from, a.must_change_password, a.suspended, a.locale, a.last_login,
+    let text = "SELECT a.operator_role, NULLIF(a.not_before, 0),
+                EXISTS (SELECT 1 FROM tasks WHERE subject = ?1 AND denies_access = 1),
+                m.digest IS NOT NULL, m.issued_after, a.login_valid_from,
+                COALESCE(a.must_change_password, 0), COALESCE(a.suspended, 0), a.locale, a.last_login,
                 a.password_changed_at, a.dormancy, a.confirmed_messages, a.primary_uses,
                 EXISTS (SELECT 1 FROM second_factors WHERE user_id = ?1 AND last_step IS NOT NULL)
                 FROM (SELECT 1) AS one LEFT JOIN accounts AS a ON a.user_id = ?1 LEFT JOIN token_marks AS m ON m.digest = ?2";
-    let row = db.get(sql!(text, user, token_digest)).await?.ok_or_else(crate::model::Error::invalid_token)?;
-    Ok(Standing {
-        role: OperatorRole::parse(row.text(0)),
-        not_before: row.maybe_time(1).filter(|time| time.0 > 0),
-        losing_access: row.flag(2),
-        mark: row.maybe_text(3).map(|_| row.maybe_time(4).map_or(TokenMark::LoggedOut, TokenMark::IssuedAfter)),
-        account: AccountState {
-            login_valid_from: row.maybe_time(5),
-            must_change_password: row.flag(6),
-            suspended: row.flag(7),
-            locale: row.maybe_text(8).and_then(Locale::parse),
-            last_login: row.maybe_time(9),
-            password_changed_at: row.maybe_time(10),
-            dormancy: Dormancy::parse(row.text(11)),
-            confirmed_messages: row.maybe_text(12).map(serde_json::from_str).transpose()?.unwrap_or_default(),
-            primary_uses: row.maybe_int(13).map_or(Uses::ALL, Uses::from_bits),
-            has_second_factor: row.flag(14),
-        },
-    })
+    db.get(sql!(text, user, token_digest)).await?.ok_or_else(Error::invalid_token)
+}
+
+/// The columns of `accounts` are NULL for a user who has no row.
+impl FromRow for Standing {
+    fn from_row(row: Row) -> Result<Self> {
+        let (
+            role,
+            not_before,
+            losing_access,
+            is_marked,
+            issued_after,
+            login_valid_from,
+            must_change_password,
+            suspended,
+            locale,
+            last_login,
+            password_changed_at,
+            dormancy,
+            confirmed_messages,
+            primary_uses,
+            has_second_factor,
+        ) = row.decode()?;
+        let account = AccountState {
+            login_valid_from,
+            must_change_password,
+            suspended,
+            locale,
+            last_login,
+            password_changed_at,
+            dormancy,
+            confirmed_messages: Option::map_or(confirmed_messages, BTreeMap::new(), |Json(versions)| versions),
+            primary_uses: Option::unwrap_or(primary_uses, Uses::ALL),
+            has_second_factor,
+        };
+        let mark = bool::then(is_marked, || Option::map_or(issued_after, TokenMark::LoggedOut, TokenMark::IssuedAfter));
+        Ok(Self { role, not_before, losing_access, mark, account })
+    }
+}
+
+impl FromCell for Dormancy {
+    fn from_cell(cell: Cell) -> Option<Self> {
+        Self::parse(&String::from_cell(cell)?)
+    }
+}
+
+impl FromCell for OperatorRole {
+    fn from_cell(cell: Cell) -> Option<Self> {
+        Self::parse(&String::from_cell(cell)?)
+    }
+}
+
+impl FromCell for Locale {
+    fn from_cell(cell: Cell) -> Option<Self> {
+        Self::parse(&String::from_cell(cell)?)
+    }
+}
+
+impl FromCell for Uses {
+    fn from_cell(cell: Cell) -> Option<Self> {
+        i64::from_cell(cell).map(Self::from_bits)
+    }
 }
 
 pub async fn state(db: &Db, user: &UserId) -> Result<AccountState> {
@@ -130,14 +175,14 @@ pub async fn state(db: &Db, user: &UserId) -> Result<AccountState> {
 }
 
 /// The row that the user's other tables refer to.
-pub fn ensure(user: &UserId) -> Sql {
-    sql!("INSERT INTO accounts (user_id) VALUES (?1) ON CONFLICT (user_id) DO NOTHING", user)
+pub fn ensure(user: &UserId) -> Statement {
+    statement!("INSERT INTO accounts (user_id) VALUES (?1) ON CONFLICT (user_id) DO NOTHING", user)
 }
 
-pub fn set(user: &UserId, field: Field<'_>) -> Sql {
+pub fn set(user: &UserId, field: Field<'_>) -> Statement {
     macro_rules! upsert {
         ($column:literal, $value:expr) => {
-            sql!(
+            statement!(
                 concat!(
                     "INSERT INTO accounts (user_id, ",
                     $column,
@@ -165,56 +210,55 @@ pub fn set(user: &UserId, field: Field<'_>) -> Sql {
 }
 
 /// Does nothing if the sign-up has been confirmed meanwhile.
-pub fn void_signup_password(user: &UserId) -> Sql {
+pub fn void_signup_password(user: &UserId) -> Statement {
     let text = "UPDATE accounts SET must_change_password = 1 WHERE user_id = ?1 AND dormancy = ?2";
-    sql!(text, user, Dormancy::Signup.as_str())
+    statement!(text, user, Dormancy::Signup.as_str())
 }
 
 pub async fn only_root_is_from_settings(db: &Db) -> Result<bool> {
-    let roots = db.query(sql!("SELECT from_settings FROM accounts WHERE operator_role = 'root' LIMIT 2")).await?;
-    Ok(matches!(roots.as_slice(), [only] if only.flag(0)))
+    let roots: Vec<bool> =
+        db.query(sql!("SELECT from_settings FROM accounts WHERE operator_role = 'root' LIMIT 2")).await?;
+    Ok(roots == [true])
 }
 
 pub async fn role(db: &Db, user: &UserId) -> Result<Option<OperatorRole>> {
-    let row = db.get(sql!("SELECT operator_role FROM accounts WHERE user_id = ?1", user)).await?;
-    Ok(row.and_then(|row| OperatorRole::parse(row.text(0))))
+    db.get(sql!("SELECT operator_role FROM accounts WHERE user_id = ?1 AND operator_role IS NOT NULL", user)).await
 }
 
 pub async fn operators(db: &Db) -> Result<Vec<(UserId, OperatorRole)>> {
-    let rows = db.query(sql!("SELECT user_id, operator_role FROM accounts WHERE operator_role IS NOT NULL")).await?;
-    Ok(rows.iter().filter_map(|row| UserId::parse(row.text(0)).zip(OperatorRole::parse(row.text(1)))).collect())
+    db.query(sql!("SELECT user_id, operator_role FROM accounts WHERE operator_role IS NOT NULL")).await
 }
 
-pub fn set_role(user: &UserId, role: Option<OperatorRole>) -> Sql {
+pub fn set_role(user: &UserId, role: Option<OperatorRole>) -> Statement {
     let text = "INSERT INTO accounts (user_id, operator_role) VALUES (?1, ?2) ON CONFLICT (user_id) DO UPDATE SET operator_role = ?2";
-    sql!(text, user, role.map(OperatorRole::as_str))
+    statement!(text, user, role.map(OperatorRole::as_str))
 }
 
 /// The time always moves on, so that no `IssuedAfter` mark outlives the next block.
-pub fn end_tokens(user: &UserId, now: Time) -> Sql {
+pub fn end_tokens(user: &UserId, now: Time) -> Statement {
     let text = "INSERT INTO accounts (user_id, not_before) VALUES (?1, ?2) ON CONFLICT (user_id) DO UPDATE
                 SET not_before = CASE WHEN accounts.not_before < ?2 THEN ?2 ELSE accounts.not_before + 1 END";
-    sql!(text, user, now)
+    statement!(text, user, now)
 }
 
-pub fn mark_token(digest: &str, mark: TokenMark, until: Time) -> Sql {
+pub fn mark_token(digest: &str, mark: TokenMark, until: Time) -> Statement {
     let issued_after = if let TokenMark::IssuedAfter(time) = mark { Some(time) } else { None };
     let text = "INSERT INTO token_marks (digest, issued_after, expires_at) VALUES (?1, ?2, ?3)
                 ON CONFLICT (digest) DO UPDATE SET issued_after = ?2, expires_at = ?3";
-    sql!(text, digest, issued_after, until)
+    statement!(text, digest, issued_after, until)
 }
 
 /// Lets this one token outlive an `end_tokens` earlier in the same write.
-pub fn spare_token(digest: &str, user: &UserId, until: Time) -> Sql {
+pub fn spare_token(digest: &str, user: &UserId, until: Time) -> Statement {
     let text = "INSERT INTO token_marks (digest, issued_after, expires_at) SELECT ?1, not_before, ?3 FROM accounts WHERE user_id = ?2
                 ON CONFLICT (digest) DO UPDATE SET issued_after = excluded.issued_after, expires_at = ?3";
-    sql!(text, digest, user, until)
+    statement!(text, digest, user, until)
 }
 
 pub async fn is_logged_out(db: &Db, digest: &str) -> Result<bool> {
-    Ok(db.get(sql!("SELECT 1 FROM token_marks WHERE digest = ?1 AND issued_after IS NULL", digest)).await?.is_some())
+    db.exists(sql!("SELECT 1 FROM token_marks WHERE digest = ?1 AND issued_after IS NULL", digest)).await
 }
 
-pub fn remove(user: &UserId) -> Sql {
-    sql!("DELETE FROM accounts WHERE user_id = ?1", user)
+pub fn remove(user: &UserId) -> Statement {
+    statement!("DELETE FROM accounts WHERE user_id = ?1", user)
 }

@@ -2,8 +2,8 @@
 
 use super::accounts;
 use crate::{
-    backend::db::{Db, Sql, sql},
-    model::{Result, address::Uses, id::UserId, record::login_key, time::Time},
+    backend::db::{Db, FromRow, Row, Statement, sql, statement},
+    model::{Error, Result, address::Uses, id::UserId, record::login_key, time::Time},
 };
 
 #[derive(Clone)]
@@ -15,59 +15,64 @@ pub struct OtherAddress {
     pub pending_until: Option<Time>,
 }
 
+impl FromRow for OtherAddress {
+    fn from_row(row: Row) -> Result<Self> {
+        let (address, uses, becomes_primary, pending_until) = row.decode()?;
+        Ok(Self { address, uses, becomes_primary, pending_until })
+    }
+}
+
+pub fn taken() -> Error {
+    Error::duplicate("Another user already has this address")
+}
+
 pub async fn list(db: &Db, user: &UserId, now: Time) -> Result<Vec<OtherAddress>> {
     let text = "SELECT address, uses, becomes_primary, expires_at FROM addresses
                 WHERE user_id = ?1 AND (expires_at IS NULL OR expires_at > ?2) ORDER BY seq";
-    let rows = db.query(sql!(text, user, now)).await?;
-    let addresses = rows.iter().map(|row| OtherAddress {
-        address: row.text(0).into(),
-        uses: Uses::from_bits(row.int(1)),
-        becomes_primary: row.flag(2),
-        pending_until: row.maybe_time(3),
-    });
-    Ok(addresses.collect())
+    db.query(sql!(text, user, now)).await
 }
 
 /// The one user who has confirmed this address.
 pub async fn owner(db: &Db, address: &str) -> Result<Option<(UserId, Uses)>> {
     let text = "SELECT user_id, uses FROM addresses WHERE login = ?1 AND expires_at IS NULL";
-    let row = db.get(sql!(text, login_key(address))).await?;
-    Ok(row.and_then(|row| Some((UserId::parse(row.text(0))?, Uses::from_bits(row.int(1))))))
+    db.get(sql!(text, login_key(address))).await
 }
 
 /// Those of the login keys that some user has confirmed.
 pub async fn confirmed_among(db: &Db, keys: Vec<String>) -> Result<std::collections::HashSet<String>> {
-    let rows =
+    let rows: Vec<String> =
         db.query(sql!("SELECT login FROM addresses WHERE login IN (LIST(?1)) AND expires_at IS NULL", keys)).await?;
-    Ok(rows.iter().map(|row| row.text(0).to_owned()).collect())
+    Ok(rows.into_iter().collect())
 }
 
 /// The user who asked for this address last, and has yet to confirm it.
 pub async fn claimant(db: &Db, address: &str, now: Time) -> Result<Option<UserId>> {
     let text = "SELECT user_id FROM addresses WHERE login = ?1 AND expires_at > ?2 ORDER BY seq DESC LIMIT 1";
-    Ok(db.get(sql!(text, login_key(address), now)).await?.and_then(|row| UserId::parse(row.text(0))))
+    db.get(sql!(text, login_key(address), now)).await
 }
 
 /// Rejected if it is confirmed here and for another user too.
-pub fn save(user: &UserId, other: &OtherAddress) -> Vec<Sql> {
+pub fn save(user: &UserId, other: &OtherAddress) -> Vec<Statement> {
     let text = "INSERT INTO addresses (user_id, login, address, uses, becomes_primary, expires_at) VALUES (?1, ?2, ?3, ?4, ?5, ?6)
                 ON CONFLICT (user_id, login) DO UPDATE SET uses = ?4, becomes_primary = ?5, expires_at = ?6";
     let OtherAddress { address, uses, becomes_primary, pending_until } = other;
-    let only_one = becomes_primary.then(|| sql!("UPDATE addresses SET becomes_primary = 0 WHERE user_id = ?1", user));
-    let row = sql!(text, user, login_key(address), address, uses.bits(), *becomes_primary, *pending_until);
+    let only_one =
+        becomes_primary.then(|| statement!("UPDATE addresses SET becomes_primary = 0 WHERE user_id = ?1", user));
+    let row = statement!(text, user, login_key(address), address, uses.bits(), *becomes_primary, *pending_until)
+        .on_conflict(taken);
     [accounts::ensure(user)].into_iter().chain(only_one).chain([row]).collect()
 }
 
-pub fn keep_pending(user: &UserId, address: &str, until: Time) -> Sql {
+pub fn keep_pending(user: &UserId, address: &str, until: Time) -> Statement {
     let text = "UPDATE addresses SET expires_at = ?3 WHERE user_id = ?1 AND login = ?2 AND expires_at IS NOT NULL";
-    sql!(text, user, login_key(address), until)
+    statement!(text, user, login_key(address), until)
 }
 
-pub fn remove(user: &UserId, address: &str) -> Sql {
-    sql!("DELETE FROM addresses WHERE user_id = ?1 AND login = ?2", user, login_key(address))
+pub fn remove(user: &UserId, address: &str) -> Statement {
+    statement!("DELETE FROM addresses WHERE user_id = ?1 AND login = ?2", user, login_key(address))
 }
 
 /// Their links then lead nowhere.
-pub fn remove_pending(user: &UserId) -> Sql {
-    sql!("DELETE FROM addresses WHERE user_id = ?1 AND expires_at IS NOT NULL", user)
+pub fn remove_pending(user: &UserId) -> Statement {
+    statement!("DELETE FROM addresses WHERE user_id = ?1 AND expires_at IS NOT NULL", user)
 }

@@ -4,7 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::{
-    backend::db::{Db, Row, Sql, sql},
+    backend::db::{Db, FromRow, Json, Row, Statement, sql, statement},
     model::{Result, action::Action, event::Event, id::UserId, time::Time},
 };
 
@@ -37,16 +37,16 @@ pub struct AuditQuery {
     pub skip: u32,
 }
 
-pub fn append(event: &Event, now: Time) -> Sql {
+pub fn append(event: &Event, now: Time) -> Statement {
     let text =
         "INSERT INTO audit_events (at, action, actor, subject, fields, request_id) VALUES (?1, ?2, ?3, ?4, ?5, ?6)";
     let fields = serde_json::json!(event.fields).to_string();
-    sql!(text, now, event.action.as_str(), &event.actor, &event.subject, fields, event.request_id.clone())
+    statement!(text, now, event.action.as_str(), &event.actor, &event.subject, fields, event.request_id.clone())
 }
 
 /// A gateway names its callers by their id at the provider, which can be personal data.
-pub fn forget_actor(account: &str, user: &UserId) -> Sql {
-    sql!("UPDATE audit_events SET actor = ?2 WHERE actor = ?1", account, user)
+pub fn forget_actor(account: &str, user: &UserId) -> Statement {
+    statement!("UPDATE audit_events SET actor = ?2 WHERE actor = ?1", account, user)
 }
 
 /// Newest first.
@@ -64,25 +64,20 @@ pub async fn list(db: &Db, query: &AuditQuery) -> Result<Vec<AuditEntry>> {
         "SELECT seq, at, action, actor, subject, fields, request_id FROM audit_events WHERE {} ORDER BY seq DESC LIMIT ?1 OFFSET ?2",
         conditions.join(" AND ")
     );
-    db.query(sql.with_text(text)).await?.iter().map(entry).collect()
+    db.query(sql.with_text(text)).await
 }
 
 /// How often an action happened in each of the 24-hour spans that follow `from`, leaving out those with none.
 pub async fn daily(db: &Db, action: Action, from: Time) -> Result<Vec<(i64, i64)>> {
     let text = "SELECT (at - ?2) / 86400000, COUNT(*) FROM audit_events WHERE at >= ?2 AND action = ?1 GROUP BY 1";
-    Ok(db.query(sql!(text, action.as_str(), from)).await?.iter().map(|row| (row.int(0), row.int(1))).collect())
+    db.query(sql!(text, action.as_str(), from)).await
 }
 
-fn entry(row: &Row) -> Result<AuditEntry> {
-    Ok(AuditEntry {
-        id: row.int(0),
-        at: row.time(1),
-        action: row.text(2).into(),
-        actor: row.text(3).into(),
-        subject: row.text(4).into(),
-        fields: serde_json::from_str(row.text(5))?,
-        request_id: row.maybe_text(6).map(Into::into),
-    })
+impl FromRow for AuditEntry {
+    fn from_row(row: Row) -> Result<Self> {
+        let (id, at, action, actor, subject, Json(fields), request_id) = row.decode()?;
+        Ok(Self { id, at, action, actor, subject, fields, request_id })
+    }
 }
 
 pub async fn purge_before(db: &Db, limit: Time) -> Result<()> {

@@ -1,7 +1,7 @@
 //! One-time links, of which only a digest is kept.
 
 use crate::{
-    backend::db::{Db, Sql, sql},
+    backend::db::{Db, Statement, sql, statement},
     config::DAY,
     model::{Result, record::login_key, secret::Secret, time::Time},
 };
@@ -34,9 +34,9 @@ pub struct Link {
     pub used: bool,
 }
 
-pub fn insert(token: &Secret, link: &Link) -> Sql {
+pub fn insert(token: &Secret, link: &Link) -> Statement {
     let text = "INSERT INTO links (digest, purpose, user_id, address, valid_until, expires_at) VALUES (?1, ?2, ?3, ?4, ?5, ?6)";
-    sql!(
+    statement!(
         text,
         token.digest(),
         link.purpose.as_str(),
@@ -48,28 +48,24 @@ pub fn insert(token: &Secret, link: &Link) -> Sql {
 }
 
 pub async fn find(db: &Db, token: &Secret, purpose: Purpose) -> Result<Option<Link>> {
-    let text = "SELECT user_id, address, valid_until, used_at FROM links WHERE digest = ?1 AND purpose = ?2";
-    Ok(db.get(sql!(text, token.digest(), purpose.as_str())).await?.map(|row| Link {
-        purpose,
-        user: row.text(0).into(),
-        address: row.text(1).into(),
-        valid_until: row.time(2),
-        used: row.maybe_int(3).is_some(),
-    }))
+    let text =
+        "SELECT user_id, address, valid_until, used_at IS NOT NULL FROM links WHERE digest = ?1 AND purpose = ?2";
+    let row = db.get(sql!(text, token.digest(), purpose.as_str())).await?;
+    Ok(row.map(|(user, address, valid_until, used)| Link { purpose, user, address, valid_until, used }))
 }
 
 /// Spends all of a user's links of one purpose.
-pub fn spend_all(user: &str, purpose: Purpose, now: Time) -> Sql {
+pub fn spend_all(user: &str, purpose: Purpose, now: Time) -> Statement {
     let text = "UPDATE links SET used_at = ?3 WHERE user_id = ?1 AND purpose = ?2 AND used_at IS NULL";
-    sql!(text, user, purpose.as_str(), now)
+    statement!(text, user, purpose.as_str(), now)
 }
 
 /// Spends the links that would confirm one address of a user.
-pub fn spend_confirmations(user: &str, address: &str, now: Time) -> Sql {
+pub fn spend_confirmations(user: &str, address: &str, now: Time) -> Statement {
     let text = "UPDATE links SET used_at = ?4 WHERE user_id = ?1 AND purpose = ?2 AND address = ?3 AND used_at IS NULL";
-    sql!(text, user, Purpose::Confirm.as_str(), login_key(address), now)
+    statement!(text, user, Purpose::Confirm.as_str(), login_key(address), now)
 }
 
-pub fn remove_all(user: &str) -> Sql {
-    sql!("DELETE FROM links WHERE user_id = ?1", user)
+pub fn remove_all(user: &str) -> Statement {
+    statement!("DELETE FROM links WHERE user_id = ?1", user)
 }

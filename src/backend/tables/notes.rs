@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::accounts;
 use crate::{
-    backend::db::{Db, Sql, sql},
+    backend::db::{Db, Statement, sql, statement},
     model::{Result, id::UserId, time::Time},
 };
 
@@ -20,11 +20,10 @@ pub struct Note {
 /// Oldest first.
 pub async fn list(db: &Db, user: &UserId) -> Result<Vec<Note>> {
     let rows = db.query(sql!("SELECT at, author, note FROM account_notes WHERE user_id = ?1 ORDER BY seq", user));
-    let rows = rows.await?;
-    Ok(rows.iter().map(|row| Note { at: row.time(0), author: row.text(1).into(), text: row.text(2).into() }).collect())
+    Ok(rows.await?.into_iter().map(|(at, author, text)| Note { at, author, text }).collect())
 }
 
-pub fn add(user: &UserId, note: Note) -> [Sql; 2] {
+pub fn add(user: &UserId, note: Note) -> [Statement; 2] {
     let text = "INSERT INTO account_notes (user_id, at, author, note) VALUES (?1, ?2, ?3, ?4)";
-    [accounts::ensure(user), sql!(text, user, note.at, note.author, note.text)]
+    [accounts::ensure(user), statement!(text, user, note.at, note.author, note.text)]
 }

@@ -7,7 +7,7 @@ use aws_lc_rs::{
 };
 
 use crate::{
-    backend::db::{Db, Sql, sql},
+    backend::db::{Db, Statement, sql, statement},
     model::{
         Error, Result,
         secret::{Secret, random_bytes},
@@ -20,22 +20,23 @@ fn key_of(token: &Secret) -> Result<LessSafeKey> {
     UnboundKey::new(&AES_256_GCM, key.as_ref()).map(LessSafeKey::new).map_err(Error::internal)
 }
 
-pub fn keep(token: &Secret, mut answer: Vec<u8>, until: Time) -> Result<Sql> {
+pub fn keep(token: &Secret, mut answer: Vec<u8>, until: Time) -> Result<Statement> {
     let nonce = random_bytes::<NONCE_LEN>();
     let key = key_of(token)?;
     key.seal_in_place_append_tag(Nonce::assume_unique_for_key(nonce), Aad::empty(), &mut answer)
         .map_err(Error::internal)?;
     let text = "INSERT INTO recent_refreshes (digest, sealed, expires_at) VALUES (?1, ?2, ?3)
                 ON CONFLICT (digest) DO UPDATE SET sealed = ?2, expires_at = ?3";
-    Ok(sql!(text, token.digest(), hex::encode(nonce) + &hex::encode(answer), until))
+    Ok(statement!(text, token.digest(), hex::encode(nonce) + &hex::encode(answer), until))
 }
 
 pub async fn find(db: &Db, token: &Secret, now: Time) -> Result<Option<Vec<u8>>> {
-    let row =
-        db.get(sql!("SELECT sealed FROM recent_refreshes WHERE digest = ?1 AND expires_at > ?2", token.digest(), now));
-    let (row, key) = (row.await?, key_of(token)?);
-    Ok(row.and_then(|row| {
-        let mut sealed = hex::decode(row.text(0)).ok()?;
+    let stored: Option<String> = db
+        .get(sql!("SELECT sealed FROM recent_refreshes WHERE digest = ?1 AND expires_at > ?2", token.digest(), now))
+        .await?;
+    let key = key_of(token)?;
+    Ok(stored.and_then(|stored| {
+        let mut sealed = hex::decode(stored).ok()?;
         let (nonce, body) = sealed.split_at_mut_checked(NONCE_LEN)?;
         Some(key.open_in_place(Nonce::try_assume_unique_for_key(nonce).ok()?, Aad::empty(), body).ok()?.to_vec())
     }))

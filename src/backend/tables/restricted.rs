@@ -2,7 +2,7 @@
 
 use crate::{
     backend::{
-        db::{Db, Sql, sql},
+        db::{Db, Json, Statement, sql, statement},
         identity::Wishes,
     },
     model::{Result, id::UserId, secret::Secret, time::Time},
@@ -17,35 +17,41 @@ pub struct Restricted {
 }
 
 /// The user's account row must exist.
-pub fn insert(token: &Secret, session: &Restricted, until: Time) -> Result<Sql> {
+pub fn insert(token: &Secret, session: &Restricted, until: Time) -> Result<Statement> {
     let text = "INSERT INTO restricted_sessions (digest, user_id, not_before, needs_code, wishes, expires_at)
                 SELECT ?1, user_id, not_before, ?3, ?4, ?5 FROM accounts WHERE user_id = ?2";
-    Ok(sql!(text, token.digest(), &session.user, session.needs_code, serde_json::to_string(&session.wishes)?, until))
+    Ok(statement!(
+        text,
+        token.digest(),
+        &session.user,
+        session.needs_code,
+        serde_json::to_string(&session.wishes)?,
+        until
+    ))
 }
 
 pub async fn find(db: &Db, token: &Secret, now: Time) -> Result<Option<Restricted>> {
     let text = "SELECT r.user_id, r.needs_code, r.wishes FROM restricted_sessions AS r
                 JOIN accounts AS a ON a.user_id = r.user_id AND a.not_before = r.not_before
                 WHERE r.digest = ?1 AND r.expires_at > ?2";
-    let Some(row) = db.get(sql!(text, token.digest(), now)).await? else { return Ok(None) };
-    let wishes = serde_json::from_str(row.text(2))?;
-    Ok(UserId::parse(row.text(0)).map(|user| Restricted { user, needs_code: row.flag(1), wishes }))
+    let row = db.get(sql!(text, token.digest(), now)).await?;
+    Ok(row.map(|(user, needs_code, Json(wishes))| Restricted { user, needs_code, wishes }))
 }
 
-pub fn code_shown(token: &Secret) -> Sql {
-    sql!("UPDATE restricted_sessions SET needs_code = 0 WHERE digest = ?1", token.digest())
+pub fn code_shown(token: &Secret) -> Statement {
+    statement!("UPDATE restricted_sessions SET needs_code = 0 WHERE digest = ?1", token.digest())
 }
 
 /// Lets this one session outlive an `end_tokens` earlier in the same write.
-pub fn spare(token: &Secret, user: &UserId) -> Sql {
+pub fn spare(token: &Secret, user: &UserId) -> Statement {
     let text = "UPDATE restricted_sessions SET not_before = (SELECT not_before FROM accounts WHERE user_id = ?2) WHERE digest = ?1";
-    sql!(text, token.digest(), user)
+    statement!(text, token.digest(), user)
 }
 
-pub fn remove_others(token: &Secret, user: &UserId) -> Sql {
-    sql!("DELETE FROM restricted_sessions WHERE user_id = ?2 AND digest <> ?1", token.digest(), user)
+pub fn remove_others(token: &Secret, user: &UserId) -> Statement {
+    statement!("DELETE FROM restricted_sessions WHERE user_id = ?2 AND digest <> ?1", token.digest(), user)
 }
 
-pub fn remove(token: &Secret) -> Sql {
-    sql!("DELETE FROM restricted_sessions WHERE digest = ?1", token.digest())
+pub fn remove(token: &Secret) -> Statement {
+    statement!("DELETE FROM restricted_sessions WHERE digest = ?1", token.digest())
 }

@@ -2,39 +2,47 @@
 
 use super::accounts;
 use crate::{
-    backend::db::{Db, Sql, sql},
-    model::{Error, Result, id::UserId, secret::Secret},
+    backend::db::{Db, Statement, sql, statement},
+    model::{Code, Error, Result, id::UserId, secret::Secret},
 };
 
+pub fn already_enrolled() -> Error {
+    Error::new(Code::SecondFactorExists, "A second factor is already set up; remove it first")
+}
+
+fn wrong_code() -> Error {
+    Error::field(Code::InvalidOtp, "otp", "is wrong, or has been used")
+}
+
 pub async fn secret(db: &Db, user: &UserId) -> Result<Option<Vec<u8>>> {
-    let row = db.get(sql!("SELECT secret FROM second_factors WHERE user_id = ?1", user)).await?;
-    row.map(|row| hex::decode(row.text(0)).map_err(Error::internal)).transpose()
+    let secret: Option<String> = db.get(sql!("SELECT secret FROM second_factors WHERE user_id = ?1", user)).await?;
+    secret.map(|secret| hex::decode(secret).map_err(Error::internal)).transpose()
 }
 
 /// Replaces an enrolment that was never proved. Rejected if one was.
-pub fn begin(user: &UserId, secret: &[u8]) -> Vec<Sql> {
+pub fn begin(user: &UserId, secret: &[u8]) -> Vec<Statement> {
     let text = "INSERT INTO second_factors (user_id, secret) VALUES (?1, ?2)
                 ON CONFLICT (user_id) DO UPDATE SET secret = ?2 WHERE second_factors.last_step IS NULL";
-    vec![accounts::ensure(user), sql!(text, user, hex::encode(secret)).guard()]
+    vec![accounts::ensure(user), statement!(text, user, hex::encode(secret)).guard(already_enrolled)]
 }
 
 /// Rejected for a step that is not later than the last, so that a code works once.
-pub fn spend_step(user: &UserId, secret: &[u8], step: i64) -> Sql {
+pub fn spend_step(user: &UserId, secret: &[u8], step: i64) -> Statement {
     let text = "UPDATE second_factors SET last_step = ?3
                 WHERE user_id = ?1 AND secret = ?2 AND (last_step IS NULL OR last_step < ?3)";
-    sql!(text, user, hex::encode(secret), step).guard()
+    statement!(text, user, hex::encode(secret), step).guard(wrong_code)
 }
 
-pub fn spend_recovery_code(user: &UserId, code: &Secret) -> Sql {
-    sql!("DELETE FROM recovery_codes WHERE user_id = ?1 AND digest = ?2", user, code.digest()).guard()
+pub fn spend_recovery_code(user: &UserId, code: &Secret) -> Statement {
+    statement!("DELETE FROM recovery_codes WHERE user_id = ?1 AND digest = ?2", user, code.digest()).guard(wrong_code)
 }
 
-pub fn replace_recovery_codes(user: &UserId, codes: impl Iterator<Item = Secret>) -> Vec<Sql> {
+pub fn replace_recovery_codes(user: &UserId, codes: impl Iterator<Item = Secret>) -> Vec<Statement> {
     let insert =
-        |code: Secret| sql!("INSERT INTO recovery_codes (user_id, digest) VALUES (?1, ?2)", user, code.digest());
-    [sql!("DELETE FROM recovery_codes WHERE user_id = ?1", user)].into_iter().chain(codes.map(insert)).collect()
+        |code: Secret| statement!("INSERT INTO recovery_codes (user_id, digest) VALUES (?1, ?2)", user, code.digest());
+    [statement!("DELETE FROM recovery_codes WHERE user_id = ?1", user)].into_iter().chain(codes.map(insert)).collect()
 }
 
-pub fn remove(user: &UserId) -> Sql {
-    sql!("DELETE FROM second_factors WHERE user_id = ?1", user)
+pub fn remove(user: &UserId) -> Statement {
+    statement!("DELETE FROM second_factors WHERE user_id = ?1", user)
 }

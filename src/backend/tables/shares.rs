@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::{
-    backend::db::{Db, Row, Sql, sql},
+    backend::db::{Db, FromRow, Json, Row, Statement, sql, statement},
     config::DAY,
-    model::{Result, secret::Secret, time::Time},
+    model::{Code, Error, Result, secret::Secret, time::Time},
 };
 
 const KEPT_AFTER_END: Duration = DAY.saturating_mul(90);
@@ -42,34 +42,34 @@ pub struct Share {
     pub revoked_at: Option<Time>,
 }
 
-fn from_row(row: &Row) -> Result<Share> {
-    let terms = serde_json::from_str(row.text(1))?;
-    Ok(Share { id: row.text(0).into(), terms, created_at: row.time(2), revoked_at: row.maybe_time(3) })
+impl FromRow for Share {
+    fn from_row(row: Row) -> Result<Self> {
+        let (id, Json(terms), created_at, revoked_at) = row.decode()?;
+        Ok(Self { id, terms, created_at, revoked_at })
+    }
 }
 
 pub async fn find(db: &Db, token: &Secret) -> Result<Option<Share>> {
-    let row = db.get(sql!("SELECT id, terms, created_at, revoked_at FROM shares WHERE digest = ?1", token.digest()));
-    row.await?.as_ref().map(from_row).transpose()
+    db.get(sql!("SELECT id, terms, created_at, revoked_at FROM shares WHERE digest = ?1", token.digest())).await
 }
 
 pub async fn get(db: &Db, id: &str) -> Result<Option<Share>> {
-    let row = db.get(sql!("SELECT id, terms, created_at, revoked_at FROM shares WHERE id = ?1", id));
-    row.await?.as_ref().map(from_row).transpose()
+    db.get(sql!("SELECT id, terms, created_at, revoked_at FROM shares WHERE id = ?1", id)).await
 }
 
 /// Newest first.
 pub async fn list(db: &Db, limit: u32, skip: u32) -> Result<Vec<Share>> {
     let text = "SELECT id, terms, created_at, revoked_at FROM shares ORDER BY id DESC LIMIT ?1 OFFSET ?2";
-    db.query(sql!(text, limit, skip)).await?.iter().map(from_row).collect()
+    db.query(sql!(text, limit, skip)).await
 }
 
-pub fn insert(share: &Share, token: &Secret) -> Result<Sql> {
+pub fn insert(share: &Share, token: &Secret) -> Result<Statement> {
     let text = "INSERT INTO shares (id, digest, terms, created_at, expires_at) VALUES (?1, ?2, ?3, ?4, ?5)";
     let kept_until = share.terms.valid_until.map(|end| end + KEPT_AFTER_END);
-    Ok(sql!(text, &share.id, token.digest(), serde_json::to_string(&share.terms)?, share.created_at, kept_until))
+    Ok(statement!(text, &share.id, token.digest(), serde_json::to_string(&share.terms)?, share.created_at, kept_until))
 }
 
-pub fn revoke(id: &str, now: Time) -> Sql {
+pub fn revoke(id: &str, now: Time) -> Statement {
     let text = "UPDATE shares SET revoked_at = COALESCE(revoked_at, ?2), expires_at = ?3 WHERE id = ?1";
-    sql!(text, id, now, now + KEPT_AFTER_END).guard()
+    statement!(text, id, now, now + KEPT_AFTER_END).guard(|| Error::new(Code::ShareNotFound, "No such share"))
 }

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use crate::{
-    backend::db::{Db, Sql, sql},
-    model::{Result, secret::digest, time::Time},
+    backend::db::{Db, Statement, sql, statement},
+    model::{Code, Error, Result, secret::digest, time::Time},
 };
 
 pub struct Throttle {
@@ -24,24 +24,19 @@ impl Throttle {
         Self { subject: Some(digest(subject)), ..self }
     }
 
-    /// How long to wait, if the limit is reached.
-    pub async fn wait(&self, db: &Db, now: Time) -> Result<Option<Duration>> {
-        let text = "SELECT expires_at FROM throttles WHERE key = ?1 AND hits >= ?2 AND expires_at > ?3";
-        Ok(db.get(sql!(text, &self.key, self.limit, now)).await?.map(|row| row.time(0).since(now)))
-    }
-
     /// Counts one, as a guard that fails once the limit is reached.
-    pub fn hit(&self, now: Time) -> Sql {
+    pub fn hit(&self, now: Time) -> Statement {
         let text = "INSERT INTO throttles (key, hits, expires_at, max_hits, subject) VALUES (?1, 1, ?3, ?4, ?5)
                     ON CONFLICT (key) DO UPDATE
                     SET hits = CASE WHEN throttles.expires_at > ?2 THEN throttles.hits + 1 ELSE 1 END,
                         expires_at = CASE WHEN throttles.expires_at > ?2 THEN throttles.expires_at ELSE ?3 END
                     WHERE throttles.hits < ?4 OR throttles.expires_at <= ?2";
-        sql!(text, &self.key, now, now + self.window, self.limit, self.subject.clone()).guard()
+        statement!(text, &self.key, now, now + self.window, self.limit, self.subject.clone())
+            .guard(|| Error::new(Code::TooManyAttempts, "Too many attempts; try again later"))
     }
 
-    pub fn reset(&self) -> Sql {
-        sql!("DELETE FROM throttles WHERE key = ?1", &self.key)
+    pub fn reset(&self) -> Statement {
+        statement!("DELETE FROM throttles WHERE key = ?1", &self.key)
     }
 }
 
@@ -53,9 +48,20 @@ fn digests(subjects: &[String]) -> Vec<String> {
 pub async fn held_until(db: &Db, subjects: &[String], now: Time) -> Result<Option<Time>> {
     let text =
         "SELECT MAX(expires_at) FROM throttles WHERE subject IN (LIST(?1)) AND hits >= max_hits AND expires_at > ?2";
-    Ok(db.get(sql!(text, digests(subjects), now)).await?.and_then(|row| row.maybe_time(0)))
+    Ok(db.get::<Option<Time>>(sql!(text, digests(subjects), now)).await?.flatten())
 }
 
-pub fn lift(subjects: &[String]) -> Sql {
-    sql!("DELETE FROM throttles WHERE subject IN (LIST(?1))", digests(subjects))
+pub fn lift(subjects: &[String]) -> Statement {
+    statement!("DELETE FROM throttles WHERE subject IN (LIST(?1))", digests(subjects))
+}
+
+/// How long to wait for the first of these limits that is reached, if any is.
+pub async fn wait(throttles: &[Throttle], db: &Db, now: Time) -> Result<Option<Duration>> {
+    let text = "SELECT expires_at FROM throttles WHERE key = ?1 AND hits >= ?2 AND expires_at > ?3";
+    for throttle in throttles {
+        if let Some(until) = db.get::<Time>(sql!(text, &throttle.key, throttle.limit, now)).await? {
+            return Ok(Some(until.since(now)));
+        }
+    }
+    Ok(None)
 }

@@ -5,9 +5,11 @@ use serde_json::json;
 use utoipa::ToSchema;
 
 use crate::{
-    backend::db::{Db, Row, Sql, sql},
-    model::{Result, secret::Secret, time::Time},
+    backend::db::{Db, FromRow, Json, Row, Statement, sql, statement},
+    model::{Code, Error, Result, secret::Secret, time::Time},
 };
+
+pub const MAX_ENDPOINTS: u32 = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
 #[schema(as = WebhookEventType)]
@@ -76,24 +78,23 @@ macro_rules! select {
     };
 }
 
-fn from_row(row: &Row) -> Result<Endpoint> {
-    Ok(Endpoint {
-        id: row.text(0).into(),
-        url: row.text(1).into(),
-        description: row.text(2).into(),
-        events: serde_json::from_str(row.text(3))?,
-        enabled: row.flag(4),
-        created_at: row.time(5),
-        secret: Secret::new(row.text(6)),
-    })
+impl FromRow for Endpoint {
+    fn from_row(row: Row) -> Result<Self> {
+        let (id, url, description, Json(events), enabled, created_at, secret) = row.decode()?;
+        Ok(Self { id, url, description, events, enabled, created_at, secret })
+    }
+}
+
+pub fn not_found() -> Error {
+    Error::new(Code::WebhookNotFound, "No such webhook")
 }
 
 pub async fn list(db: &Db) -> Result<Vec<Endpoint>> {
-    db.query(sql!(select!("ORDER BY id"))).await?.iter().map(from_row).collect()
+    db.query(sql!(select!("ORDER BY id"))).await
 }
 
 pub async fn get(db: &Db, id: &str) -> Result<Option<Endpoint>> {
-    db.get(sql!(select!("WHERE id = ?1"), id)).await?.as_ref().map(from_row).transpose()
+    db.get(sql!(select!("WHERE id = ?1"), id)).await
 }
 
 /// Each endpoint's id, and whether it is enabled and has a delivery that is due.
@@ -101,29 +102,40 @@ pub async fn readiness(db: &Db, now: Time) -> Result<Vec<(String, bool)>> {
     let text = "SELECT e.id, e.enabled = 1
             AND EXISTS (SELECT 1 FROM webhook_deliveries WHERE endpoint_id = e.id AND due_at <= ?1)
         FROM webhook_endpoints AS e";
-    Ok(db.query(sql!(text, now)).await?.iter().map(|row| (row.text(0).to_owned(), row.flag(1))).collect())
+    db.query(sql!(text, now)).await
 }
 
-/// A guard that fails if there are `limit` endpoints already.
-pub fn insert(endpoint: &Endpoint, limit: u32) -> Sql {
+/// A guard that fails if there are `MAX_ENDPOINTS` already.
+pub fn insert(endpoint: &Endpoint) -> Statement {
     let text = "INSERT INTO webhook_endpoints (id, url, description, events, enabled, created_at, secret)
         SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7 WHERE (SELECT COUNT(*) FROM webhook_endpoints) < ?8";
     let Endpoint { id, url, description, events, enabled, created_at, secret } = endpoint;
-    sql!(text, id, url, description, json!(events).to_string(), *enabled, *created_at, secret.expose(), limit).guard()
+    statement!(
+        text,
+        id,
+        url,
+        description,
+        json!(events).to_string(),
+        *enabled,
+        *created_at,
+        secret.expose(),
+        MAX_ENDPOINTS
+    )
+    .guard(|| Error::new(Code::LimitReached, format!("There can be {MAX_ENDPOINTS} webhooks; delete one first")))
 }
 
-pub fn update(id: &str, change: EndpointChange) -> Sql {
+pub fn update(id: &str, change: EndpointChange) -> Statement {
     let text = "UPDATE webhook_endpoints SET url = COALESCE(?2, url), description = COALESCE(?3, description),
         events = COALESCE(?4, events), enabled = COALESCE(?5, enabled) WHERE id = ?1";
     let events = change.events.map(|events| json!(events).to_string());
-    sql!(text, id, change.url, change.description, events, change.enabled.map(i64::from)).guard()
+    statement!(text, id, change.url, change.description, events, change.enabled.map(i64::from)).guard(not_found)
 }
 
-pub fn disable(id: &str) -> Sql {
-    sql!("UPDATE webhook_endpoints SET enabled = 0 WHERE id = ?1", id)
+pub fn disable(id: &str) -> Statement {
+    statement!("UPDATE webhook_endpoints SET enabled = 0 WHERE id = ?1", id)
 }
 
 /// Its deliveries, of which there may be millions, are left to age out.
-pub fn remove(id: &str) -> Sql {
-    sql!("DELETE FROM webhook_endpoints WHERE id = ?1", id).guard()
+pub fn remove(id: &str) -> Statement {
+    statement!("DELETE FROM webhook_endpoints WHERE id = ?1", id).guard(not_found)
 }

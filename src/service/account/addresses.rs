@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         identity::Credential,
         leases::Lease,
         mail::parse_address,
@@ -136,10 +136,6 @@ pub(in crate::service) fn parse(service: &Service, field: &str, address: &str) -
 
 fn not_found() -> Error {
     Error::new(Code::AddressNotFound, "The user has no such address")
-}
-
-fn taken() -> Error {
-    Error::duplicate("Another user already has this address")
 }
 
 fn event(action: Action, caller: &Caller, user: &Record) -> Event {
@@ -283,7 +279,7 @@ async fn keep_a_login(service: &Service, user: &Record, leaving: &str) -> Result
     Ok(())
 }
 
-async fn asking_to_confirm(service: &Service, caller: &Caller, user: &Record, address: &str) -> Result<Sql> {
+async fn asking_to_confirm(service: &Service, caller: &Caller, user: &Record, address: &str) -> Result<Statement> {
     service.settings.server.public_url()?;
     count_request(service, "address", address, &caller.origin).await?;
     letters::posting(service, user.id(), Letter::Confirm { address: address.into() })
@@ -364,7 +360,7 @@ async fn save_confirmed(
 ) -> Result<()> {
     let (id, address) = (user.id(), other.address.clone());
     if lookup::holder(service, &address, &caller.origin).await?.is_some_and(|holder| holder.id() != id) {
-        return Err(taken());
+        return Err(addresses::taken());
     }
     let spent = spend_confirmations(id.as_str(), &address, service.now());
     let mut statements = service.with_event(vec![spent], &event(action, caller, user));
@@ -379,7 +375,7 @@ async fn save_confirmed(
         statements.push(addresses::remove(&former, &address));
     }
     statements.extend(addresses::save(id, &OtherAddress { pending_until: None, ..other }));
-    service.db.write(statements).await.map_err(|error| error.explain(|_| taken()))
+    Ok(service.db.write(statements).await?)
 }
 
 /// The old address's mail is queued before the change, so that it is sent even if recovery finishes that.
@@ -388,7 +384,7 @@ async fn make_primary(
     caller: &Caller,
     user: &Record,
     address: &str,
-    mut along_with: Vec<Sql>,
+    mut along_with: Vec<Statement>,
 ) -> Result<()> {
     let (id, now) = (user.id(), service.now());
     if let Some(old) = user.text(EMAIL).filter(|_| !is_primary(user, address)) {

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         queue::{self, Payload, Task},
         tables::{
             self,
@@ -73,18 +73,18 @@ impl Payload for LetterTask {
     }
 }
 
-pub fn posting(service: &Service, user: &UserId, letter: Letter) -> Result<Sql> {
+pub fn posting(service: &Service, user: &UserId, letter: Letter) -> Result<Statement> {
     queue::add(&LetterTask { user: user.clone(), letter }, service.now())
 }
 
-pub async fn post(service: &Service, user: &UserId, letter: Letter, along_with: Vec<Sql>) -> Result<()> {
+pub async fn post(service: &Service, user: &UserId, letter: Letter, along_with: Vec<Statement>) -> Result<()> {
     service.db.write([along_with, vec![posting(service, user, letter)?]].concat()).await?;
     service.wake_workers();
     Ok(())
 }
 
 /// Nothing, if the notice is switched off.
-pub fn noticing(service: &Service, user: &UserId, notice: Notice, fields: &[String]) -> Option<Sql> {
+pub fn noticing(service: &Service, user: &UserId, notice: Notice, fields: &[String]) -> Option<Statement> {
     if !service.settings.accounts.notices.contains(&notice) {
         return None;
     }
@@ -99,7 +99,7 @@ pub fn noticing(service: &Service, user: &UserId, notice: Notice, fields: &[Stri
 }
 
 /// The notices that a change of a record calls for.
-pub fn following(service: &Service, event: &Event) -> Vec<Sql> {
+pub fn following(service: &Service, event: &Event) -> Vec<Statement> {
     let about_the_change = match event.action {
         Action::UserBlocked | Action::UserExpired | Action::UserTrashed => Some(Notice::AccountDisabled),
         Action::UserUpdated if !event.fields.is_empty() => Some(Notice::ProfileChanged),
@@ -154,7 +154,7 @@ impl<'a> Post<'a> {
         self.service.mailer.send(mail, self.service.now()).await
     }
 
-    async fn send_link(&self, template: &str, kind: Kind, to: &str, along_with: Vec<Sql>) -> Result<()> {
+    async fn send_link(&self, template: &str, kind: Kind, to: &str, along_with: Vec<Statement>) -> Result<()> {
         let link = links::issue(self.service, kind, self.user.id().as_str(), to, along_with).await?;
         let minutes = kind.lifetime(self.service).as_secs() / 60;
         let values =

@@ -6,7 +6,7 @@ use url::Url;
 
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         tables::links::{self, Link, Purpose},
     },
     model::{
@@ -48,7 +48,13 @@ pub fn url(service: &Service, own_page: Option<&Url>, path: &str, token: &Secret
 }
 
 /// Gives the link's URL.
-pub async fn issue(service: &Service, kind: Kind, user: &str, address: &str, along_with: Vec<Sql>) -> Result<Secret> {
+pub async fn issue(
+    service: &Service,
+    kind: Kind,
+    user: &str,
+    address: &str,
+    along_with: Vec<Statement>,
+) -> Result<Secret> {
     let pages = &service.settings.accounts.links;
     let (purpose, own_page, path) = match kind {
         Kind::FirstRoot => (Purpose::FirstRoot, None, "/setup"),

@@ -68,7 +68,7 @@ pub async fn refuse_others_addresses(service: &Service, before: Option<&Record>,
     let old = before.map(|before| before.profile().login_keys()).unwrap_or_default();
     for login in after.profile().login_keys().iter().filter(|login| !old.contains(login)) {
         if by_other_address(service, login, &Origin::system()).await?.is_some_and(|(user, _)| user.id() != after.id()) {
-            return Err(Error::duplicate("Another user already has this address"));
+            return Err(addresses::taken());
         }
     }
     Ok(())

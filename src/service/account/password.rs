@@ -13,8 +13,8 @@ use super::{
 };
 use crate::{
     backend::{
-        db::Sql,
-        identity::{Credential, ResetMail},
+        db::Statement,
+        identity::{Credential, ResetMail, no_account},
         mail::parse_address,
         queue::{self, Payload},
         tables::{
@@ -153,7 +153,12 @@ pub(super) async fn set_by_mailbox(service: &Service, user: &Record, password: &
 }
 
 /// The statements that end a user's dormancy.
-pub(in crate::service) fn awakening(service: &Service, user: &Record, from: Dormancy, origin: &Origin) -> Vec<Sql> {
+pub(in crate::service) fn awakening(
+    service: &Service,
+    user: &Record,
+    from: Dormancy,
+    origin: &Origin,
+) -> Vec<Statement> {
     let (id, email) = (user.id(), user.text(EMAIL).unwrap_or_default());
     let mut statements =
         vec![accounts::set(id, Field::Dormancy(None)), spend_confirmations(id.as_str(), email, service.now())];
@@ -165,17 +170,13 @@ pub(in crate::service) fn awakening(service: &Service, user: &Record, from: Dorm
     service.with_event(statements, &Event::new(Action::UserAddressConfirmed, id, &origin))
 }
 
-pub(in crate::service) fn no_account() -> Error {
-    Error::new(Code::NotRegistered, "The user has no account at the identity provider")
-}
-
 /// Sets the password and ends every session but the one that is spared. With the built-in provider it is one write.
 async fn replace(
     service: &Service,
     user: &Record,
     password: &Secret,
     spared: Option<(&Session, &Credential)>,
-    also: Vec<Sql>,
+    also: Vec<Statement>,
     origin: &Origin,
 ) -> Result<()> {
     let (id, account) = (user.id(), user.account().ok_or_else(no_account)?);
@@ -205,7 +206,7 @@ async fn replace(
         Some(_) => Some(restricted::spare(credential.secret(), id)),
         None => service.builtin.is_none().then(|| session.sparing(credential.secret(), now)),
     }));
-    service.db.write([statements, also].concat()).await.map_err(|error| error.explain(|_| no_account()))?;
+    service.db.write([statements, also].concat()).await?;
     service.wake_workers();
     Ok(())
 }

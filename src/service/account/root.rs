@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     backend::{
-        db::{Db, Sql},
+        db::{Db, Statement},
         tables::{
             accounts::{self, Field},
             links::{Purpose, spend_all},
@@ -99,7 +99,7 @@ async fn create_first(
     service: &Service,
     email: &str,
     password: &Secret,
-    also: impl FnOnce(&UserId) -> Sql,
+    also: impl FnOnce(&UserId) -> Statement,
 ) -> Result<UserId> {
     let lease = service.lease();
     let work = async {
@@ -114,7 +114,7 @@ async fn create_root(
     service: &Service,
     email: &str,
     password: Option<&Secret>,
-    also: impl FnOnce(&UserId) -> Option<Sql>,
+    also: impl FnOnce(&UserId) -> Option<Statement>,
 ) -> Result<UserId> {
     service.require_lasting_storage()?;
     let group = &service.settings.users.root_group;

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         tables::{
             self,
             accounts::{self, Dormancy, Field},
@@ -130,7 +130,12 @@ impl InitialAccount {
         Ok(json::typed::<Body>(json!({ "account": fields.shift_remove("account") }))?.account)
     }
 
-    pub(in crate::service) fn statements(self, service: &Service, caller: &Caller, id: &UserId) -> Result<Vec<Sql>> {
+    pub(in crate::service) fn statements(
+        self,
+        service: &Service,
+        caller: &Caller,
+        id: &UserId,
+    ) -> Result<Vec<Statement>> {
         service.require_lasting_storage()?;
         let patch = AccountPatch {
             login_valid_from: self.login_valid_from.map(Some),
@@ -151,7 +156,7 @@ impl InitialAccount {
 
 impl AccountPatch {
     /// The names of the fields that are written, and the statements.
-    fn writes(&self, service: &Service, caller: &Caller, id: &UserId) -> Result<(Vec<String>, Vec<Sql>)> {
+    fn writes(&self, service: &Service, caller: &Caller, id: &UserId) -> Result<(Vec<String>, Vec<Statement>)> {
         let fields = [
             ("loginValidFrom", self.login_valid_from.map(Field::LoginValidFrom)),
             (

@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::presence;
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         identity::Credential,
         tables::{accounts::AccountState, restricted, second_factors, throttles::Throttle},
     },
@@ -60,16 +60,12 @@ fn not_enrolled() -> Error {
     Error::new(Code::NoSecondFactor, "No second factor is set up")
 }
 
-fn already_enrolled() -> Error {
-    Error::new(Code::SecondFactorExists, "A second factor is already set up; remove it first")
-}
-
 /// Takes a TOTP or recovery code, which then never works again, and commits `along_with` if it is right.
 pub(in crate::service) async fn spend(
     service: &Service,
     user: &UserId,
     code: &Secret,
-    along_with: Vec<Sql>,
+    along_with: Vec<Statement>,
 ) -> Result<()> {
     // Counted before it is judged, so that guesses sent all at once cannot pass the limit.
     let throttle = Throttle::new(&format!("codes of {user}"), MAX_FAILURES, FAILURE_WINDOW).about(user.as_str());
@@ -81,8 +77,7 @@ pub(in crate::service) async fn spend(
         Some(step) => second_factors::spend_step(user, &secret, step as i64),
         None => second_factors::spend_recovery_code(user, &code),
     };
-    let wrong = |_| Error::field(Code::InvalidOtp, "otp", "is wrong, or has been used");
-    service.db.write([vec![spending, forgiving], along_with].concat()).await.map_err(|error| error.explain(wrong))
+    Ok(service.db.write([vec![spending, forgiving], along_with].concat()).await?)
 }
 
 async fn owner(service: &Service, credential: &Credential, origin: &Origin) -> Result<Session> {
@@ -109,8 +104,7 @@ pub async fn begin(
         [Some(service.settings.accounts.product_name.as_str()), user.text(EMAIL).or(user.text(USERNAME))]
             .map(|text| text.unwrap_or(user.id().as_str()).replace(':', " "));
     let totp = totp(Builder::new().with_issuer(Some(issuer)).with_account_name(name), &secret)?;
-    let saved = service.db.write(second_factors::begin(user.id(), &secret)).await;
-    saved.map_err(|error| error.explain(|_| already_enrolled()))?;
+    service.db.write(second_factors::begin(user.id(), &secret)).await?;
     Ok(Enrolment { secret: totp.secret().to_base32(), uri: totp.to_url().map_err(Error::internal)? })
 }
 
@@ -123,7 +117,7 @@ pub async fn activate(
 ) -> Result<Vec<String>> {
     let session = owner(service, credential, origin).await?;
     if session.standing.account.has_second_factor {
-        return Err(already_enrolled());
+        return Err(second_factors::already_enrolled());
     }
     let user = session.record.id();
     // They have shown no code, and would otherwise find their task done.
@@ -152,7 +146,7 @@ async fn issue_recovery_codes(
     service: &Service,
     user: &UserId,
     code: &Secret,
-    along_with: Vec<Sql>,
+    along_with: Vec<Statement>,
 ) -> Result<Vec<String>> {
     let new_code = |_| [(); 5].map(|()| hex::encode(random_bytes::<2>())).join("-");
     let codes: Vec<String> = (0..RECOVERY_CODES).map(new_code).collect();
@@ -161,7 +155,7 @@ async fn issue_recovery_codes(
     Ok(codes)
 }
 
-fn removal(service: &Service, user: &UserId, origin: &Origin) -> Vec<Sql> {
+fn removal(service: &Service, user: &UserId, origin: &Origin) -> Vec<Statement> {
     service.with_event(vec![second_factors::remove(user)], &Event::new(Action::UserSecondFactorRemoved, user, origin))
 }
 

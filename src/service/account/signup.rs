@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         queue::{self, Payload},
         tables::accounts::{self, Dormancy, Field},
     },
@@ -51,12 +51,12 @@ impl Payload for SignupTimeout {
 
 impl SignupTimeout {
     /// Due when a link made now expires.
-    pub(super) fn scheduling(service: &Service, user: &UserId) -> Result<Sql> {
+    pub(super) fn scheduling(service: &Service, user: &UserId) -> Result<Statement> {
         let (task, now) = (Self { user: user.clone() }, service.now());
         queue::put(&format!("signup:{user}"), &task, now, now + Kind::Confirm.lifetime(service))
     }
 
-    pub(super) fn cancelling(user: &UserId) -> Sql {
+    pub(super) fn cancelling(user: &UserId) -> Statement {
         queue::remove(&format!("signup:{user}"))
     }
 

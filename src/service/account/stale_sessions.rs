@@ -4,11 +4,10 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::password::no_account;
 use crate::{
     backend::{
-        db::Sql,
-        identity::Presence,
+        db::Statement,
+        identity::{Presence, no_account},
         queue::{self, Payload},
         tables::accounts,
     },
@@ -49,7 +48,7 @@ pub(super) async fn set_at_provider(
     account: &str,
     password: &Secret,
     origin: &Origin,
-) -> Result<Sql> {
+) -> Result<Statement> {
     let (id, now) = (format!("end-sessions:{user}"), service.now());
     let was_owed = queue::get(&service.db, &id).await?.is_some();
     let task = EndSessions { user: user.clone(), account: account.into(), origin: origin.clone() };

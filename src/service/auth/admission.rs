@@ -5,18 +5,15 @@ use std::time::Duration;
 use super::gate;
 use crate::{
     backend::{
-        db::Sql,
-        identity::{Credential, Grant, Tokens, Wishes, wrong_credentials},
+        db::Statement,
+        identity::{Credential, Grant, Tokens, Wishes, no_account, wrong_credentials},
         tables::{
             accounts::{self, Field},
             restricted::{self, Restricted},
         },
     },
     model::{Code, Error, Result, action::Action, caller::Origin, event::Event, record::Record, secret::Secret},
-    service::{
-        Service,
-        account::{password::no_account, pending::PendingTask},
-    },
+    service::{Service, account::pending::PendingTask},
 };
 
 /// Tells a restricted token from a provider's, so that it is never sent on to one.
@@ -31,7 +28,7 @@ pub struct Admission {
     pub remember: bool,
 }
 
-pub(super) fn recording_login(service: &Service, user: &Record, origin: &Origin) -> Vec<Sql> {
+pub(super) fn recording_login(service: &Service, user: &Record, origin: &Origin) -> Vec<Statement> {
     let event = Event::new(Action::UserLoggedIn, user.id(), &origin.of(user.id()));
     service.with_event(vec![accounts::set(user.id(), Field::LastLogin(service.now()))], &event)
 }
@@ -42,7 +39,7 @@ pub(super) async fn admit(
     user: &Record,
     tasks: Vec<PendingTask>,
     wishes: &Wishes,
-    mut along_with: Vec<Sql>,
+    mut along_with: Vec<Statement>,
     origin: &Origin,
 ) -> Result<Admission> {
     if tasks.is_empty() {
@@ -56,8 +53,7 @@ pub(super) async fn admit(
     let session = Restricted { user: user.id().clone(), needs_code, wishes: wishes.clone() };
     along_with.extend([accounts::ensure(user.id()), restricted::insert(&token, &session, expires_at)?]);
     let event = Event::new(Action::UserLoggedInRestricted, user.id(), &origin.of(user.id()));
-    let saved = service.db.write(service.with_event(along_with, &event)).await;
-    saved.map_err(|error| error.explain(|_| wrong_credentials()))?;
+    service.db.write(service.with_event(along_with, &event)).await?;
     let grant = match wishes.cookie {
         true => Grant::Cookie { sid: token, expires_at },
         false => Grant::Tokens(Tokens { access: token, refresh: None, id: None, expires_at }),
@@ -72,6 +68,6 @@ pub async fn finish(service: &Service, credential: &Credential, origin: &Origin)
     session.check_unrestricted_unless(service, session.tasks(service).is_empty())?;
     let full = || Error::new(Code::NotRestricted, "This is a full session already");
     let wishes = &session.restricted.as_ref().ok_or_else(full)?.wishes;
-    let spent = restricted::remove(credential.secret()).guard();
+    let spent = restricted::remove(credential.secret()).guard(wrong_credentials);
     admit(service, &session.record, Vec::new(), wishes, vec![spent], origin).await
 }

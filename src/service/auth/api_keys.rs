@@ -53,6 +53,5 @@ pub async fn create(
 pub async fn delete(service: &Service, caller: &Caller, id: &str) -> Result<()> {
     let statements =
         service.with_event(vec![api_keys::remove(id)], &Event::new(Action::ApiKeyDeleted, id, &caller.origin));
-    let missing = |_| Error::new(Code::ApiKeyNotFound, "No such API key");
-    service.db.write(statements).await.map_err(|error| error.explain(missing))
+    Ok(service.db.write(statements).await?)
 }

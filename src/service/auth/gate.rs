@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::{admission::RESTRICTED_PREFIX, api_keys};
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         identity::{Credential, Identity},
         tables::{
             accounts::{self, AccountState, Standing, TokenMark},
@@ -108,12 +108,12 @@ impl Session {
     }
 
     /// A mark outlives its token, which a refresh still brings along once expired.
-    pub(super) fn marking(&self, token: &Secret, mark: TokenMark, now: Time) -> Sql {
+    pub(super) fn marking(&self, token: &Secret, mark: TokenMark, now: Time) -> Statement {
         accounts::mark_token(&token.digest(), mark, self.mark_end(now))
     }
 
     /// Lets an outside provider's token outlive the ending of all the user's tokens.
-    pub(in crate::service) fn sparing(&self, token: &Secret, now: Time) -> Sql {
+    pub(in crate::service) fn sparing(&self, token: &Secret, now: Time) -> Statement {
         accounts::spare_token(&token.digest(), self.record.id(), self.mark_end(now))
     }
 

@@ -3,13 +3,13 @@
 use super::gate::{check_rules, refuse_tasks};
 use crate::{
     backend::{
-        identity::{Credential, Tokens, builtin::devices::SessionView},
+        identity::{Credential, Tokens, builtin::devices::SessionView, no_account},
         tables::{accounts, addresses},
     },
-    model::{Code, Error, Result, action::Action, caller::Caller, event::Event, id::UserId, query::Selection},
+    model::{Result, action::Action, caller::Caller, event::Event, id::UserId, query::Selection},
     service::{
         Service,
-        account::{password::no_account, pending},
+        account::pending,
         users::{manageable, visible},
     },
 };
@@ -37,8 +37,7 @@ pub async fn end(service: &Service, caller: &Caller, id: &UserId, session: &str)
     let (builtin, user) = (service.require_builtin()?, manageable(service, caller, id).await?);
     let ending = builtin.ending_one(user.account().unwrap_or_default(), session);
     let statements = service.with_event(vec![ending], &Event::new(Action::UserSessionEnded, id, &caller.origin));
-    let missing = |_| Error::new(Code::SessionNotFound, "The user has no such session");
-    service.db.write(statements).await.map_err(|error| error.explain(missing))
+    Ok(service.db.write(statements).await?)
 }
 
 /// Restricted sessions end too, and so does a change of address that one of the sessions began.

@@ -3,7 +3,10 @@
 use std::{net::IpAddr, time::Duration};
 
 use crate::{
-    backend::{db::WriteError, tables::throttles::Throttle},
+    backend::{
+        db::{Statement, WriteError},
+        tables::throttles::{self, Throttle},
+    },
     model::{Code, Error, Result, caller::Origin, record::login_key},
     service::Service,
 };
@@ -38,12 +41,7 @@ impl LoginThrottle {
     }
 
     pub async fn check(&self, service: &Service) -> Result<()> {
-        for throttle in &self.0 {
-            if let Some(wait) = throttle.wait(&service.db, service.now()).await? {
-                return Err(too_many(wait));
-            }
-        }
-        Ok(())
+        throttles::wait(&self.0, &service.db, service.now()).await?.map_or(Ok(()), |wait| Err(too_many(wait)))
     }
 
     /// Fails once the limit is reached, so that guesses sent all at once learn nothing past it.
@@ -54,7 +52,7 @@ impl LoginThrottle {
         }
     }
 
-    pub fn forgiving_the_address(&self) -> crate::backend::db::Sql {
+    pub fn forgiving_the_address(&self) -> Statement {
         self.0[0].reset()
     }
 }

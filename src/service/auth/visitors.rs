@@ -178,8 +178,7 @@ pub async fn list_shares(service: &Service, limit: u32, skip: u32) -> Result<Vec
 pub async fn revoke_share(service: &Service, caller: &Caller, id: &str) -> Result<()> {
     service.require_builtin()?;
     let event = Event::new(Action::ShareRevoked, id, &caller.origin);
-    let revoked = service.db.write(service.with_event(vec![shares::revoke(id, service.now())], &event)).await;
-    revoked.map_err(|error| error.explain(|_| Error::new(Code::ShareNotFound, "No such share")))
+    Ok(service.db.write(service.with_event(vec![shares::revoke(id, service.now())], &event)).await?)
 }
 
 async fn recognise(service: &Service, credential: &Credential) -> Result<Claims> {

@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         leases::{LEASE_TIME, Lease},
         queue::{self, Payload, Task},
     },
@@ -94,7 +94,7 @@ pub struct Landing {
 /// What follows the lines that landed.
 #[derive(Default)]
 struct Sequel {
-    statements: Vec<Sql>,
+    statements: Vec<Statement>,
     repairs: Vec<(String, Intent)>,
 }
 
@@ -141,7 +141,7 @@ impl Batch {
         Ok(landed)
     }
 
-    fn closing(&mut self, service: &Service, id: &str, in_doubt: bool) -> Result<Sql> {
+    fn closing(&mut self, service: &Service, id: &str, in_doubt: bool) -> Result<Statement> {
         if !in_doubt || self.entries.is_empty() {
             return Ok(queue::remove(id));
         }

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         identity::{Presence, ProfileUpdate},
         queue::{self, Payload},
     },
@@ -43,7 +43,7 @@ impl Expire {
     }
 
     /// Sets, moves or removes the record's task.
-    pub fn scheduling(record: &Record, now: Time) -> Result<Sql> {
+    pub fn scheduling(record: &Record, now: Time) -> Result<Statement> {
         let id = Self::task_id(record.id());
         match record.expiration().filter(|at| *at > now || !record.is_blocked()) {
             Some(at) => queue::put(&id, &Self { user: record.id().clone() }, now, at),

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         leases::Lease,
         queue::{self, Task},
     },
@@ -74,6 +74,6 @@ pub(super) async fn attempt(service: &Service, id: String, intent: Intent) -> Re
 }
 
 /// Queues the convergence of some of a record's projections.
-pub fn queue_repair(service: &Service, record: &Record, parts: &[Part], origin: &Origin) -> Result<Sql> {
+pub fn queue_repair(service: &Service, record: &Record, parts: &[Part], origin: &Origin) -> Result<Statement> {
     queue::add(&repair_of(record, parts, origin), service.now())
 }

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         queue::{self, Payload},
         tables::{accounts, audit, links},
     },
@@ -30,7 +30,7 @@ pub struct Settlement<'a> {
     pub(super) id: String,
     pub intent: Intent,
     /// Statements that commit with the intent's next save.
-    pub(super) effects: Vec<Sql>,
+    pub(super) effects: Vec<Statement>,
     failure: Option<Error>,
 }
 
@@ -235,7 +235,7 @@ impl<'a> Settlement<'a> {
     }
 
     /// The statements that save how far the intent got. `attempts` counts earlier failures.
-    pub(super) fn saving(&mut self, outcome: &Result<()>, attempts: i64) -> Result<Vec<Sql>> {
+    pub(super) fn saving(&mut self, outcome: &Result<()>, attempts: i64) -> Result<Vec<Statement>> {
         let (mut statements, now) = (std::mem::take(&mut self.effects), self.service.now());
         let intent = &mut self.intent;
         if let Err(error) = outcome {

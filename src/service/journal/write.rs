@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     backend::{
-        db::{Sql, WriteError},
+        db::{Statement, WriteError},
         leases::{LEASE_TIME, Lease},
         queue::{self, Payload},
         tables::accounts,
@@ -47,7 +47,7 @@ pub struct Write<'a> {
     /// The parts on which a call has landed, or may have.
     touched: Parts,
     /// Statements that commit only if the whole write succeeds.
-    pub on_success: Vec<Sql>,
+    pub on_success: Vec<Statement>,
 }
 
 #[derive(Clone, Copy)]
@@ -204,7 +204,7 @@ impl<'a> Write<'a> {
     }
 
     /// Commits `statements` and gives up the lease, if it is still held.
-    async fn save(&mut self, statements: Vec<Sql>) -> Result<(), WriteError> {
+    async fn save(&mut self, statements: Vec<Statement>) -> Result<(), WriteError> {
         let fence = self.lease.fence(&user_key(self.user()));
         let all = [fence].into_iter().chain(statements).chain([self.lease.releasing()]);
         self.service.db.write(all.collect()).await?;
@@ -224,7 +224,10 @@ impl<'a> Write<'a> {
             queues_work.then(|| self.service.wake_workers());
             return Ok(());
         };
-        let error = failure.clone().explain(|_| Error::internal("The write took so long that its lease ran out"));
+        let error = match &failure {
+            WriteError::Rejected(_) => Error::internal("The write took so long that its lease ran out"),
+            WriteError::Failed(error) => error.clone(),
+        };
         // Recovery cannot have cleared the entry this early, so if it is gone only the answer was lost.
         if matches!(failure, WriteError::Failed(_))
             && self.service.now() < announced_at + LEASE_TIME

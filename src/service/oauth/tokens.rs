@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::{
     backend::{
-        db::{Sql, WriteError},
+        db::{Statement, WriteError},
         identity::{Credential, builtin::revocation::RefreshToken},
     },
     model::{Code, Error, Result, action::Action, caller::Origin, event::Event, json::Object, secret::Secret},
@@ -26,7 +26,7 @@ fn unless_refused<T>(outcome: Result<T>) -> Result<Option<T>> {
     }
 }
 
-async fn logging_out(service: &Service, account: &str, origin: &Origin) -> Result<Vec<Sql>> {
+async fn logging_out(service: &Service, account: &str, origin: &Origin) -> Result<Vec<Statement>> {
     let Some(user) = service.store.by_account(account, origin).await? else { return Ok(Vec::new()) };
     Ok(service
         .recording(&Event { actor: user.id().to_string(), ..Event::new(Action::UserLoggedOut, user.id(), origin) }))

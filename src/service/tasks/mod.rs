@@ -14,7 +14,7 @@ use crate::{
         tables::{self, audit},
     },
     config::DAY,
-    model::{Code, Error, Result, action::Action, caller::Caller, event::Event, time::Time},
+    model::{Error, Result, action::Action, caller::Caller, event::Event, time::Time},
 };
 
 const LONGEST_BACKOFF: Duration = Duration::from_secs(300);
@@ -78,8 +78,7 @@ pub async fn troubled(service: &Service, limit: u32, skip: u32) -> Result<Vec<Ta
 pub async fn retry(service: &Service, caller: &Caller, id: &str) -> Result<()> {
     let statements = service
         .with_event(vec![queue::revive(id, service.now())], &Event::new(Action::TaskRetried, id, &caller.origin));
-    let missing = |_| Error::new(Code::TaskNotFound, "No task with this id has failed");
-    service.db.write(statements).await.map_err(|error| error.explain(missing))?;
+    service.db.write(statements).await?;
     service.wake_workers();
     Ok(())
 }

@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::changeable;
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         identity::{Lookup, NewAccount},
         mail::parse_address,
         queue,
@@ -119,7 +119,7 @@ pub async fn create_as(
     caller: &Caller,
     id: UserId,
     mut user: NewUser,
-    along_with: Vec<Sql>,
+    along_with: Vec<Statement>,
 ) -> Result<UserId> {
     let mut write = Write::new(service, &id, &caller.origin);
     write.on_success = along_with;

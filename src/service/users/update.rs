@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use super::{changeable, operators, retrying_when_stale};
 use crate::{
-    backend::{db::Sql, identity::ProfileUpdate, tables::addresses},
+    backend::{db::Statement, identity::ProfileUpdate, tables::addresses},
     model::{
         Result,
         action::Action,
@@ -45,7 +45,7 @@ pub async fn update_along_with(
     id: &UserId,
     selection: &Selection,
     patch: &Patch,
-    along_with: &[Sql],
+    along_with: &[Statement],
 ) -> Result<Object> {
     caller.acl.check_writable(patch.paths().map(Path::as_str))?;
     let attempt = || async {

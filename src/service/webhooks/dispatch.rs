@@ -9,12 +9,14 @@ use futures_util::{FutureExt, future::join_all};
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
 
-use super::manage::MAX_ENDPOINTS;
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         queue::{self, Payload, Task},
-        webhooks::{deliveries, endpoints},
+        webhooks::{
+            deliveries,
+            endpoints::{self, MAX_ENDPOINTS},
+        },
     },
     model::{Result, action::Action, caller::Origin, event::Event, time::Time},
     service::{
@@ -66,7 +68,7 @@ impl Payload for Drain {
 }
 
 /// Starts the watch, or brings it forward.
-pub(super) fn watching(now: Time) -> Result<Sql> {
+pub(super) fn watching(now: Time) -> Result<Statement> {
     queue::put(Watch::KIND, &Watch {}, now, now)
 }
 

@@ -14,8 +14,6 @@ use crate::{
     service::{Service, directory::check_name},
 };
 
-pub(super) const MAX_ENDPOINTS: u32 = 100;
-
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = WebhookInput)]
@@ -25,14 +23,6 @@ pub struct NewEndpoint {
     pub events: Option<Vec<EventType>>,
     #[serde(default)]
     pub description: String,
-}
-
-fn not_found() -> Error {
-    Error::new(Code::WebhookNotFound, "No such webhook")
-}
-
-fn delivery_not_found() -> Error {
-    Error::new(Code::DeliveryNotFound, "This webhook has no such delivery")
 }
 
 fn checked_events(mut events: Vec<EventType>) -> Result<Vec<EventType>> {
@@ -53,7 +43,7 @@ pub async fn list(service: &Service) -> Result<Vec<Endpoint>> {
 }
 
 pub async fn get(service: &Service, id: &str) -> Result<Endpoint> {
-    endpoints::get(&service.db, id).await?.ok_or_else(not_found)
+    endpoints::get(&service.db, id).await?.ok_or_else(endpoints::not_found)
 }
 
 /// The endpoint's secret is to be shown this once.
@@ -68,10 +58,9 @@ pub async fn create(service: &Service, caller: &Caller, new: NewEndpoint) -> Res
         created_at: service.now(),
         secret: new_secret(),
     };
-    let change = vec![endpoints::insert(&endpoint, MAX_ENDPOINTS), watching(service.now())?];
+    let change = vec![endpoints::insert(&endpoint), watching(service.now())?];
     let statements = service.with_event(change, &Event::new(Action::WebhookCreated, &endpoint.id, &caller.origin));
-    let full = |_| Error::new(Code::LimitReached, format!("There can be {MAX_ENDPOINTS} webhooks; delete one first"));
-    service.db.write(statements).await.map_err(|error| error.explain(full))?;
+    service.db.write(statements).await?;
     Ok(endpoint)
 }
 
@@ -83,14 +72,14 @@ pub async fn update(service: &Service, caller: &Caller, id: &str, mut change: En
     }
     let event = Event::new(Action::WebhookUpdated, id, &caller.origin);
     let statements = service.with_event(vec![endpoints::update(id, change)], &event);
-    service.db.write(statements).await.map_err(|error| error.explain(|_| not_found()))?;
+    service.db.write(statements).await?;
     get(service, id).await
 }
 
 pub async fn delete(service: &Service, caller: &Caller, id: &str) -> Result<()> {
     let statements =
         service.with_event(vec![endpoints::remove(id)], &Event::new(Action::WebhookDeleted, id, &caller.origin));
-    service.db.write(statements).await.map_err(|error| error.explain(|_| not_found()))
+    Ok(service.db.write(statements).await?)
 }
 
 /// Newest first.
@@ -105,7 +94,7 @@ pub async fn deliveries(
 }
 
 pub async fn delivery(service: &Service, endpoint: &str, id: &str) -> Result<Delivery> {
-    deliveries::get(&service.db, &get(service, endpoint).await?.id, id).await?.ok_or_else(delivery_not_found)
+    deliveries::get(&service.db, &get(service, endpoint).await?.id, id).await?.ok_or_else(deliveries::not_found)
 }
 
 /// Sends a delivery again, whatever became of it, with all its attempts anew.
@@ -115,5 +104,5 @@ pub async fn replay(service: &Service, caller: &Caller, endpoint: &str, id: &str
     }
     let change = vec![deliveries::replay(endpoint, id, service.now())];
     let statements = service.with_event(change, &Event::new(Action::WebhookReplayed, id, &caller.origin));
-    service.db.write(statements).await.map_err(|error| error.explain(|_| delivery_not_found()))
+    Ok(service.db.write(statements).await?)
 }

@@ -11,7 +11,7 @@ pub(super) use self::dispatch::LANES;
 use super::Service;
 use crate::{
     backend::{
-        db::Sql,
+        db::Statement,
         webhooks::{deliveries, endpoints::EventType},
     },
     config::DAY,
@@ -45,7 +45,7 @@ fn event_type(action: Action) -> Option<EventType> {
 
 /// The statement that queues an event for the endpoints that want it. Like the audit trail, a payload
 /// holds no field's value, so nothing personal outlives a deleted user.
-pub(super) fn announcing(service: &Service, event: &Event) -> Option<Sql> {
+pub(super) fn announcing(service: &Service, event: &Event) -> Option<Statement> {
     let (kind, now) = (event_type(event.action)?, service.now());
     let data =
         json!({ "id": event.subject, "action": event.action, "fields": event.fields, "requestId": event.request_id });

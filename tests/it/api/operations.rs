@@ -84,7 +84,11 @@ pub async fn whole_database(app: &App) -> String {
     };
     let mut everything = String::new();
     for table in app.column(tables).await {
-        let rows = app.service.db.query(internals::Sql::default().with_text(format!("SELECT * FROM {table}"))).await;
+        let rows = app
+            .service
+            .db
+            .query::<internals::Row>(internals::Sql::default().with_text(format!("SELECT * FROM {table}")))
+            .await;
         everything += &format!("{table}: {:?}\n", rows.unwrap());
     }
     everything

@@ -5,7 +5,7 @@ use std::{
     time::Duration,
 };
 
-use muster::internals::{Error, Tripwire};
+use muster::internals::{Error, FaultInjector};
 use muster_mocks::{Fault, Service};
 use tokio::sync::Notify;
 
@@ -62,8 +62,8 @@ struct Sabotage {
 }
 
 #[async_trait::async_trait]
-impl Tripwire for Saboteur {
-    async fn trip(&self, committed: bool) -> Result<(), Error> {
+impl FaultInjector for Saboteur {
+    async fn at_commit(&self, committed: bool) -> Result<(), Error> {
         let fault = {
             let state = &mut *self.state.lock().unwrap();
             if !committed {
@@ -87,7 +87,7 @@ impl Tripwire for Saboteur {
 impl Saboteur {
     pub fn install(app: &App) -> Arc<Self> {
         let saboteur = Arc::new(Self::default());
-        assert!(app.service.db.tripwire.set(saboteur.clone()).is_ok());
+        assert!(app.service.db.fault_injector.set(saboteur.clone()).is_ok());
         saboteur
     }
 

@@ -72,12 +72,12 @@ impl Rig {
         ];
         app.service
             .db
-            .write(tables.map(|table| Sql::default().with_text(format!("DELETE FROM {table}"))).into())
+            .write(tables.map(|table| Sql::default().with_text(format!("DELETE FROM {table}")).into()).into())
             .await
             .unwrap();
         if !app.settings.contains_key("MUSTER_DATABASE_URL") {
             let text = "INSERT INTO user_trigrams (user_trigrams) VALUES ('delete-all')";
-            app.service.db.write(vec![Sql::default().with_text(text.into())]).await.unwrap();
+            app.execute(text).await;
         }
         for record in app.crud.iter().flat_map(|crud| crud.documents("/users")) {
             app.crud().remove("/users", record["_id"].as_str().unwrap());

@@ -10,7 +10,7 @@ use std::{
 };
 
 use axum::Router;
-use muster::internals::{self, Caller, Clock, OperatorRole, Service, Settings, Source, Sql, Time};
+use muster::internals::{self, Caller, Cell, Clock, OperatorRole, Row, Service, Settings, Source, Sql, Time};
 use serde_json::{Value, json};
 use tokio_util::task::AbortOnDropHandle;
 
@@ -224,10 +224,18 @@ impl App {
 
     /// The first column of each row of a query on Muster's database, as text.
     pub async fn column(&self, query: &str) -> Vec<String> {
-        let rows = self.service.db.query(Sql::default().with_text(query.to_owned())).await.unwrap();
-        rows.iter()
-            .map(|row| row.maybe_int(0).map_or_else(|| row.text(0).to_owned(), |number| number.to_string()))
-            .collect()
+        let rows: Vec<Row> = self.service.db.query(Sql::default().with_text(query.to_owned())).await.unwrap();
+        let first = |row: &Row| match &row.0[0] {
+            Cell::Int(number) => number.to_string(),
+            Cell::Text(text) => text.clone(),
+            Cell::Null | Cell::Other => String::new(),
+        };
+        rows.iter().map(first).collect()
+    }
+
+    /// Writes straight to Muster's database.
+    pub async fn execute(&self, statement: &str) {
+        self.service.db.write(vec![Sql::default().with_text(statement.to_owned()).into()]).await.unwrap();
     }
 
     pub async fn journal(&self) -> Vec<String> {

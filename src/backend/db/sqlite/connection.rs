@@ -14,12 +14,7 @@ use rusqlite::{
 };
 
 use crate::{
-    backend::db::{
-        Row, Sql, Written, failure,
-        sql::{Cell, Param},
-        too_slow,
-        trigrams::fold_case,
-    },
+    backend::db::{Cell, Row, Sql, Written, failure, sql::Param, too_slow, trigrams::fold_case},
     model::{Error, filter::compile_pattern},
 };
 
@@ -82,7 +77,8 @@ fn cell(value: ValueRef<'_>) -> Cell {
         ValueRef::Text(text) => {
             Cell::Text(str::from_utf8(text).map_or_else(|_| String::from_utf8_lossy(text).into_owned(), str::to_owned))
         }
-        _ => Cell::Null,
+        ValueRef::Null => Cell::Null,
+        ValueRef::Real(_) | ValueRef::Blob(_) => Cell::Other,
     }
 }
 

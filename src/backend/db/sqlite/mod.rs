@@ -14,7 +14,7 @@ use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 use tokio::sync::Semaphore;
 
 use self::{connection::explain, writer::Writer};
-use super::{Durability, QUERY_TIME_LIMIT, Row, Sql, WriteError, Written, dialect::Dialect, migrate};
+use super::{Durability, QUERY_TIME_LIMIT, Row, Sql, Statement, WriteError, Written, dialect::Dialect, migrate};
 use crate::{
     backend::files,
     config::StorageSettings,
@@ -77,7 +77,7 @@ impl Sqlite {
         .await?
     }
 
-    pub async fn write(&self, statements: Vec<Sql>, durability: Durability) -> Result<Written, WriteError> {
+    pub async fn write(&self, statements: Vec<Statement>, durability: Durability) -> Result<Written, WriteError> {
         self.writer.write(statements, durability).await
     }
 }

@@ -6,10 +6,10 @@ use utoipa::ToSchema;
 use super::{Builtin, sessions::MAX_SESSIONS};
 use crate::{
     backend::{
-        db::{Sql, sql},
+        db::{FromRow, Row, Statement, sql, statement},
         identity::Credential,
     },
-    model::{Error, Result, time::Time},
+    model::{Code, Error, Result, time::Time},
 };
 
 #[derive(Serialize, ToSchema)]
@@ -28,41 +28,38 @@ pub struct SessionView {
     pub impersonated_by: Option<String>,
 }
 
+impl FromRow for SessionView {
+    fn from_row(row: Row) -> Result<Self> {
+        let (id, created_at, expires_at, client_address, user_agent, language, impersonated_by) = row.decode()?;
+        Ok(Self { id, current: false, created_at, expires_at, client_address, user_agent, language, impersonated_by })
+    }
+}
+
 impl Builtin {
     /// Newest first.
     pub async fn sessions_of(&self, account: &str, current: Option<&str>) -> Result<Vec<SessionView>> {
         let text = "SELECT id, created_at, expires_at, client_address, user_agent, language, actor FROM sessions
                     WHERE identity_id = ?1 AND expires_at > ?2 ORDER BY created_at DESC, id DESC LIMIT ?3";
-        let rows = self.db.query(sql!(text, account, self.clock.now(), MAX_SESSIONS)).await?;
-        let views = rows.iter().map(|row| {
-            let [client_address, user_agent, language, impersonated_by] =
-                [3, 4, 5, 6].map(|column| row.maybe_text(column).map(str::to_owned));
-            SessionView {
-                id: row.text(0).into(),
-                current: current == Some(row.text(0)),
-                created_at: row.time(1),
-                expires_at: row.time(2),
-                client_address,
-                user_agent,
-                language,
-                impersonated_by,
-            }
-        });
-        Ok(views.collect())
+        let mut sessions: Vec<SessionView> = self.db.query(sql!(text, account, self.clock.now(), MAX_SESSIONS)).await?;
+        for session in &mut sessions {
+            session.current = current == Some(&session.id);
+        }
+        Ok(sessions)
     }
 
     /// When the credential's session began. A refresh does not move this.
     pub async fn logged_in_at(&self, credential: &Credential) -> Result<Time> {
         let query = sql!("SELECT created_at FROM sessions WHERE id = ?1", self.session_id(credential).await?);
-        self.db.get(query).await?.map(|row| row.time(0)).ok_or_else(Error::invalid_token)
+        self.db.get(query).await?.ok_or_else(Error::invalid_token)
     }
 
     /// Rejected if the account has no such session.
-    pub fn ending_one(&self, account: &str, session: &str) -> Sql {
-        sql!("DELETE FROM sessions WHERE identity_id = ?1 AND id = ?2", account, session).guard()
+    pub fn ending_one(&self, account: &str, session: &str) -> Statement {
+        statement!("DELETE FROM sessions WHERE identity_id = ?1 AND id = ?2", account, session)
+            .guard(|| Error::new(Code::SessionNotFound, "The user has no such session"))
     }
 
-    pub fn ending_all(&self, account: &str, except: Option<&str>) -> Sql {
-        sql!("DELETE FROM sessions WHERE identity_id = ?1 AND id <> ?2", account, except.unwrap_or_default())
+    pub fn ending_all(&self, account: &str, except: Option<&str>) -> Statement {
+        statement!("DELETE FROM sessions WHERE identity_id = ?1 AND id <> ?2", account, except.unwrap_or_default())
     }
 }

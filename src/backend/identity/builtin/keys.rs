@@ -10,7 +10,7 @@ use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
 use crate::{
-    backend::db::{Db, Row, Sql, WriteError, sql},
+    backend::db::{Db, Row, Statement, WriteError, sql, statement},
     config::provider::BuiltinSettings,
     model::{
         Error, Result,
@@ -39,10 +39,10 @@ pub struct Keys {
     loaded: RwLock<(Arc<Vec<Key>>, Time)>,
 }
 
-fn generate(generation: i64) -> Result<Sql> {
+fn generate(generation: i64) -> Result<Statement> {
     let pair = EcdsaKeyPair::generate(&ECDSA_P256_SHA256_FIXED_SIGNING).map_err(Error::internal)?;
     let private_key = hex::encode(pair.to_pkcs8v1().map_err(Error::internal)?);
-    Ok(sql!("INSERT INTO signing_keys (generation, private_key) VALUES (?1, ?2)", generation, private_key))
+    Ok(statement!("INSERT INTO signing_keys (generation, private_key) VALUES (?1, ?2)", generation, private_key))
 }
 
 impl Keys {
@@ -58,19 +58,20 @@ impl Keys {
         Ok(keys)
     }
 
-    fn parse(&self, row: &Row) -> Result<Key> {
-        let private_key = hex::decode(row.text(1)).map_err(Error::internal)?;
+    fn parse(&self, row: Row) -> Result<Key> {
+        let (generation, private_key, retired_at): (i64, String, Option<Time>) = row.decode()?;
+        let private_key = hex::decode(private_key).map_err(Error::internal)?;
         let pair = EcdsaKeyPair::from_pkcs8(&ECDSA_P256_SHA256_FIXED_SIGNING, &private_key).map_err(Error::internal)?;
         let point = pair.public_key().as_ref();
         let (x, y) = (URL_SAFE_NO_PAD.encode(&point[1..33]), URL_SAFE_NO_PAD.encode(&point[33..]));
         // The thumbprint of RFC 7638.
         let id = digest(&json!({ "crv": "P-256", "kty": "EC", "x": x, "y": y }).to_string());
         Ok(Key {
-            generation: row.int(0),
+            generation,
             signing: EncodingKey::from_ec_der(&private_key),
             verifying: DecodingKey::from_ec_der(point),
             public: json!({ "kty": "EC", "crv": "P-256", "use": "sig", "alg": "ES256", "kid": id, "x": x, "y": y }),
-            trusted_until: row.maybe_time(2).map(|retired| retired + RELOAD_AFTER + self.settings.access_token_ttl),
+            trusted_until: retired_at.map(|retired| retired + RELOAD_AFTER + self.settings.access_token_ttl),
             id,
         })
     }
@@ -79,7 +80,7 @@ impl Keys {
         let rows = self
             .db
             .query(sql!("SELECT generation, private_key, retired_at FROM signing_keys ORDER BY generation DESC"));
-        let keys = Arc::new(rows.await?.iter().map(|row| self.parse(row)).collect::<Result<Vec<_>>>()?);
+        let keys = Arc::new(rows.await?.into_iter().map(|row| self.parse(row)).collect::<Result<Vec<_>>>()?);
         *self.loaded.write() = (keys.clone(), now);
         Ok(keys)
     }
@@ -93,18 +94,19 @@ impl Keys {
     async fn latest(&self, now: Time) -> Result<Arc<Vec<Key>>> {
         let keys = self.current(now).await?;
         let newest = keys.first().map_or(0, |key| key.generation);
-        match self.db.get(sql!("SELECT 1 FROM signing_keys WHERE generation > ?1", newest)).await? {
-            Some(_) => self.reload(now).await,
-            None => Ok(keys),
-        }
+        let is_outdated = self.db.exists(sql!("SELECT 1 FROM signing_keys WHERE generation > ?1", newest)).await?;
+        if is_outdated { self.reload(now).await } else { Ok(keys) }
     }
 
     /// The old key is kept for as long as a session lasts, to read the expired token that a refresh brings.
-    pub async fn rotate(&self, now: Time, along_with: Vec<Sql>) -> Result<()> {
+    pub async fn rotate(&self, now: Time, along_with: Vec<Statement>) -> Result<()> {
         let generation = self.reload(now).await?.first().map_or(0, |key| key.generation) + 1;
         let kept_until = now + self.settings.session_ttl + self.settings.access_token_ttl;
-        let retire =
-            sql!("UPDATE signing_keys SET retired_at = ?1, expires_at = ?2 WHERE retired_at IS NULL", now, kept_until);
+        let retire = statement!(
+            "UPDATE signing_keys SET retired_at = ?1, expires_at = ?2 WHERE retired_at IS NULL",
+            now,
+            kept_until
+        );
         self.db.write([vec![retire, generate(generation)?], along_with].concat()).await?;
         self.reload(now).await.map(drop)
     }

@@ -14,13 +14,13 @@ use async_trait::async_trait;
 use self::{keys::Keys, passwords::Passwords, sessions::Claims};
 use super::{
     AccountPage, Credential, Grant, Identity, IdentityProvider, Login, Lookup, NewAccount, Next, Presence,
-    ProfileUpdate, ProviderAccount, Refresh, ResetMail, Tokens, Wishes, account_exists, refused,
+    ProfileUpdate, ProviderAccount, Refresh, ResetMail, Tokens, Wishes, account_exists, no_account, refused,
 };
 use crate::{
-    backend::db::{Db, Row, Sql, WriteError, sql},
+    backend::db::{Db, FromRow, Row, Statement, WriteError, sql, statement},
     config::provider::BuiltinSettings,
     model::{
-        Result,
+        Code, Result,
         caller::Origin,
         record::{Denial, Profile, login_key},
         secret::Secret,
@@ -46,24 +46,29 @@ fn account_id(marker: &str) -> String {
     format!("muster|{marker}")
 }
 
-fn account(row: &Row) -> ProviderAccount {
-    let text = |column| row.maybe_text(column).map(str::to_owned);
-    ProviderAccount { id: row.text(0).into(), email: text(1), username: text(2), blocked: row.flag(3) }
+impl FromRow for ProviderAccount {
+    fn from_row(row: Row) -> Result<Self> {
+        let (id, email, username, blocked) = row.decode()?;
+        Ok(Self { id, email, username, blocked })
+    }
 }
 
-fn claiming_logins(id: &str, profile: &Profile) -> Result<Vec<Sql>> {
+fn claiming_logins(id: &str, profile: &Profile) -> Result<Vec<Statement>> {
     let logins = profile.login_keys();
     if logins.is_empty() {
         return Err(refused("an account needs an email or a username"));
     }
     Ok(logins
         .iter()
-        .map(|login| sql!("INSERT INTO identity_logins (login, identity_id) VALUES (?1, ?2)", login, id))
+        .map(|login| {
+            statement!("INSERT INTO identity_logins (login, identity_id) VALUES (?1, ?2)", login, id)
+                .on_conflict(account_exists)
+        })
         .collect())
 }
 
-fn ending_sessions(id: &str) -> Sql {
-    sql!("DELETE FROM sessions WHERE identity_id = ?1", id)
+fn ending_sessions(id: &str) -> Statement {
+    statement!("DELETE FROM sessions WHERE identity_id = ?1", id)
 }
 
 impl Builtin {
@@ -88,17 +93,15 @@ impl Builtin {
 
     /// The id of the account that an email or a username belongs to.
     pub async fn account_of(&self, login: &str) -> Result<Option<String>> {
-        let row =
-            self.db.get(sql!("SELECT identity_id FROM identity_logins WHERE login = ?1", login_key(login))).await?;
-        Ok(row.map(|row| row.text(0).to_owned()))
+        self.db.get(sql!("SELECT identity_id FROM identity_logins WHERE login = ?1", login_key(login))).await
     }
 
-    /// `change` must hit the account's row; `rest` can only be rejected for a login that is taken.
-    async fn change(&self, change: Sql, rest: Vec<Sql>) -> Result<Presence> {
-        match self.db.write([change.guard()].into_iter().chain(rest).collect()).await {
+    /// Commits `change` of the account's row together with `rest`, unless there is no such row.
+    async fn change(&self, change: Statement, rest: Vec<Statement>) -> Result<Presence> {
+        match self.db.write([change.guard(no_account)].into_iter().chain(rest).collect()).await {
             Ok(()) => Ok(Presence::Present),
-            Err(WriteError::Rejected(0)) => Ok(Presence::Missing),
-            Err(error) => Err(error.explain(|_| account_exists())),
+            Err(WriteError::Rejected(error)) if error.code == Code::NotRegistered => Ok(Presence::Missing),
+            Err(error) => Err(error.into()),
         }
     }
 }
@@ -117,31 +120,38 @@ impl IdentityProvider for Builtin {
             None => None,
         };
         let text = "INSERT INTO identities (id, email, username, password_hash, blocked) VALUES (?1, ?2, ?3, ?4, ?5)";
-        statements.insert(0, sql!(text, &id, profile.email.clone(), profile.username.clone(), hash, account.blocked));
-        self.db.write(statements).await.map_err(|error| error.explain(|_| account_exists()))?;
+        statements.insert(
+            0,
+            statement!(text, &id, profile.email.clone(), profile.username.clone(), hash, account.blocked)
+                .on_conflict(account_exists),
+        );
+        self.db.write(statements).await?;
         Ok(id)
     }
 
     async fn find(&self, id: &str, _: &Origin) -> Result<Lookup> {
         let row = self.db.get(sql!("SELECT id, email, username, blocked FROM identities WHERE id = ?1", id)).await?;
-        Ok(row.map_or(Lookup::Missing, |row| Lookup::Found(account(&row))))
+        Ok(row.map_or(Lookup::Missing, Lookup::Found))
     }
 
     async fn update_profile(&self, id: &str, update: ProfileUpdate<'_>, _: &Origin) -> Result<Presence> {
         let Profile { email, username, .. } = update.profile.clone();
         let mut logins = claiming_logins(id, update.profile)?;
-        logins.insert(0, sql!("DELETE FROM identity_logins WHERE identity_id = ?1", id));
-        self.change(sql!("UPDATE identities SET email = ?2, username = ?3 WHERE id = ?1", id, email, username), logins)
-            .await
+        logins.insert(0, statement!("DELETE FROM identity_logins WHERE identity_id = ?1", id));
+        self.change(
+            statement!("UPDATE identities SET email = ?2, username = ?3 WHERE id = ?1", id, email, username),
+            logins,
+        )
+        .await
     }
 
     async fn set_blocked(&self, id: &str, blocked: bool, _: &Origin) -> Result<Presence> {
-        self.change(sql!("UPDATE identities SET blocked = ?2 WHERE id = ?1", id, blocked), Vec::new()).await
+        self.change(statement!("UPDATE identities SET blocked = ?2 WHERE id = ?1", id, blocked), Vec::new()).await
     }
 
     async fn set_password(&self, id: &str, password: &Secret, _: &Origin) -> Result<Presence> {
         let hash = self.passwords.hash(password).await?;
-        self.change(sql!("UPDATE identities SET password_hash = ?2 WHERE id = ?1", id, hash), Vec::new()).await
+        self.change(statement!("UPDATE identities SET password_hash = ?2 WHERE id = ?1", id, hash), Vec::new()).await
     }
 
     async fn end_sessions(&self, id: &str, _: &Origin) -> Result<()> {
@@ -149,7 +159,7 @@ impl IdentityProvider for Builtin {
     }
 
     async fn delete(&self, id: &str, _: &Origin) -> Result<()> {
-        Ok(self.db.write(vec![sql!("DELETE FROM identities WHERE id = ?1", id)]).await?)
+        Ok(self.db.write(vec![statement!("DELETE FROM identities WHERE id = ?1", id)]).await?)
     }
 
     async fn send_reset_mail(&self, _: &str, _: &str, _: Option<&str>, _: &Origin) -> Result<ResetMail> {
@@ -158,9 +168,10 @@ impl IdentityProvider for Builtin {
 
     async fn accounts(&self, cursor: Option<&str>, _: &Origin) -> Result<AccountPage> {
         let text = "SELECT id, email, username, blocked FROM identities WHERE id > ?1 ORDER BY id LIMIT ?2";
-        let rows = self.db.query(sql!(text, cursor.unwrap_or_default(), ACCOUNTS_PER_PAGE)).await?;
-        let next = rows.get(ACCOUNTS_PER_PAGE as usize - 1).map_or(Next::End, |last| Next::Cursor(last.text(0).into()));
-        Ok(AccountPage { accounts: rows.iter().map(account).collect(), next })
+        let accounts: Vec<ProviderAccount> =
+            self.db.query(sql!(text, cursor.unwrap_or_default(), ACCOUNTS_PER_PAGE)).await?;
+        let next = accounts.get(ACCOUNTS_PER_PAGE as usize - 1).map_or(Next::End, |last| Next::Cursor(last.id.clone()));
+        Ok(AccountPage { accounts, next })
     }
 
     async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant> {

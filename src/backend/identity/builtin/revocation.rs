@@ -2,7 +2,10 @@
 
 use super::Builtin;
 use crate::{
-    backend::db::{Sql, sql},
+    backend::{
+        db::{Statement, sql, statement},
+        identity::dead_refresh_token,
+    },
     model::{Result, secret::Secret, time::Time},
 };
 
@@ -16,8 +19,8 @@ pub struct RefreshToken {
 
 impl RefreshToken {
     /// Ends the session with all its tokens. A guard, so that only one of two revocations is recorded.
-    pub fn revoking(&self) -> Sql {
-        sql!("DELETE FROM sessions WHERE id = ?1", &self.session).guard()
+    pub fn revoking(&self) -> Statement {
+        statement!("DELETE FROM sessions WHERE id = ?1", &self.session).guard(dead_refresh_token)
     }
 }
 
@@ -28,11 +31,12 @@ impl Builtin {
             FROM refresh_tokens AS t JOIN sessions AS s ON s.id = t.session_id
             JOIN identities AS i ON i.id = s.identity_id
             WHERE t.digest = ?1 AND t.expires_at > ?2 AND s.expires_at > ?2";
-        Ok(self.db.get(sql!(text, token.digest(), self.clock.now())).await?.map(|row| RefreshToken {
-            account: row.text(0).into(),
-            expires_at: row.time(1),
-            is_usable: row.flag(2),
-            session: row.text(3).into(),
+        let row = self.db.get(sql!(text, token.digest(), self.clock.now())).await?;
+        Ok(row.map(|(account, expires_at, is_usable, session)| RefreshToken {
+            account,
+            expires_at,
+            is_usable,
+            session,
         }))
     }
 }

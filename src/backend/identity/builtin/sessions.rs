@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::Builtin;
 use crate::{
     backend::{
-        db::{Row, Sql, sql},
+        db::{FromRow, Row, Statement, sql, statement},
         identity::{Credential, Grant, Identity, Refresh, Tokens, Wishes, dead_refresh_token, wrong_credentials},
     },
     model::{
@@ -44,7 +44,30 @@ pub(super) struct Claims {
     act: Option<Value>,
 }
 
-/// The columns that `identity` and `Builtin::issue` read, and the joins that give them.
+/// Whose a session is. These go into its tokens.
+struct Holder {
+    id: String,
+    email: Option<String>,
+    username: Option<String>,
+}
+
+/// A session that has not ended, of a provider account that is not blocked.
+struct LiveSession {
+    id: String,
+    holder: Holder,
+    /// The operator who is acting as the holder.
+    actor: Option<String>,
+    language: Option<String>,
+}
+
+impl FromRow for LiveSession {
+    fn from_row(row: Row) -> Result<Self> {
+        let (holder, email, username, id, actor, language) = row.decode()?;
+        Ok(Self { id, holder: Holder { id: holder, email, username }, actor, language })
+    }
+}
+
+/// Selects the holder, the session's id and two more columns.
 macro_rules! session_query {
     ($more_columns:literal, $rest:literal) => {
         concat!(
@@ -56,21 +79,23 @@ macro_rules! session_query {
     };
 }
 
-fn identity(row: &Row) -> Identity {
-    let claims = ["sub", "email", "username"].into_iter().enumerate();
-    let mut claims: Object =
-        claims.filter_map(|(column, name)| Some((name.into(), row.maybe_text(column)?.into()))).collect();
-    claims.extend(row.maybe_text(4).map(|actor| ("act".into(), json!({ "sub": actor }))));
-    claims.extend(row.maybe_text(5).map(|language| ("locale".into(), language.into())));
-    Identity { claims, issued_at: None, expires_at: None }
+impl From<LiveSession> for Identity {
+    fn from(LiveSession { holder, actor, language, .. }: LiveSession) -> Self {
+        let mut claims = Object::from_iter([("sub".into(), holder.id.into())]);
+        claims.extend(holder.email.map(|email| ("email".into(), email.into())));
+        claims.extend(holder.username.map(|username| ("username".into(), username.into())));
+        claims.extend(actor.map(|actor| ("act".into(), json!({ "sub": actor }))));
+        claims.extend(language.map(|language| ("locale".into(), language.into())));
+        Self { claims, issued_at: None, expires_at: None }
+    }
 }
 
 impl Builtin {
-    /// The account's id, email and username, as a session's row starts.
-    async fn open_account(&self, account: &str) -> Result<Row> {
-        let row =
-            self.db.get(sql!("SELECT id, email, username FROM identities WHERE id = ?1 AND blocked = 0", account));
-        Ok(row.await?.ok_or(Denial::Blocked)?)
+    /// Reads a provider account, and fails if it is blocked or gone.
+    async fn holder(&self, account: &str) -> Result<Holder> {
+        let query = sql!("SELECT id, email, username FROM identities WHERE id = ?1 AND blocked = 0", account);
+        let (id, email, username) = self.db.get(query).await?.ok_or(Denial::Blocked)?;
+        Ok(Holder { id, email, username })
     }
 
     /// For an account that has proved itself. A guard in `along_with` says that the proof still holds.
@@ -79,17 +104,19 @@ impl Builtin {
         account: &str,
         wishes: &Wishes,
         origin: &Origin,
-        mut along_with: Vec<Sql>,
+        mut along_with: Vec<Statement>,
     ) -> Result<Grant> {
-        let (now, row, long) = (self.clock.now(), self.open_account(account).await?, self.settings.session_ttl);
+        let now = self.clock.now();
+        let holder = self.holder(account).await?;
+        let long = self.settings.session_ttl;
         let lifetime = if wishes.remember { long } else { long.min(self.settings.short_session_ttl) };
         let (session, expires_at) = (id::mint(now), now + lifetime);
         let cookie = wishes.cookie.then(|| Secret::random(""));
         let text = "DELETE FROM sessions WHERE id IN
                     (SELECT id FROM sessions WHERE identity_id = ?1 ORDER BY expires_at DESC, id DESC LIMIT ?2 OFFSET ?2)";
-        along_with.push(sql!(text, account, MAX_SESSIONS - 1));
+        along_with.push(statement!(text, account, MAX_SESSIONS - 1));
         along_with.push(
-            sql!(
+            statement!(
                 "INSERT INTO sessions (id, identity_id, cookie_digest, created_at, expires_at, lifetime, language, client_address, user_agent)
                  SELECT ?1, id, ?3, ?4, ?5, ?6, ?7, ?8, ?9 FROM identities WHERE id = ?2 AND blocked = 0",
                 &session,
@@ -101,58 +128,58 @@ impl Builtin {
                 wishes.language.as_ref().map(Locale::as_str),
                 origin.client_address.map(|address| address.to_string()),
                 wishes.user_agent.clone(),
-            )
-            .guard(),
+).guard(wrong_credentials),
         );
         let grant = match cookie {
             Some(sid) => Grant::Cookie { sid, expires_at },
-            None => Grant::Tokens(self.issue(&row, &session, expires_at, &mut along_with).await?),
+            None => Grant::Tokens(self.issue(&holder, &session, expires_at, &mut along_with).await?),
         };
-        self.db.write(along_with).await.map_err(|error| error.explain(|_| wrong_credentials()))?;
+        self.db.write(along_with).await?;
         Ok(grant)
     }
 
     /// A session of one access token, which names `actor` as in RFC 8693.
-    pub async fn impersonate(&self, account: &str, actor: &str, mut along_with: Vec<Sql>) -> Result<Tokens> {
-        let (now, row) = (self.clock.now(), self.open_account(account).await?);
+    pub async fn impersonate(&self, account: &str, actor: &str, mut along_with: Vec<Statement>) -> Result<Tokens> {
+        let now = self.clock.now();
+        let holder = self.holder(account).await?;
         let (session, until) = (id::mint(now), now + IMPERSONATION_TTL.min(self.settings.access_token_ttl));
-        let claims = Claims { act: Some(json!({ "sub": actor })), ..self.new_claims(&row, &session, until) };
+        let claims = Claims { act: Some(json!({ "sub": actor })), ..self.new_claims(&holder, &session, until) };
         let access = self.keys.sign(&claims, now).await?;
         let text = "INSERT INTO sessions (id, identity_id, created_at, expires_at, actor) VALUES (?1, ?2, ?3, ?4, ?5)";
-        along_with.push(sql!(text, session, account, now, until, actor));
+        along_with.push(statement!(text, session, account, now, until, actor));
         self.db.write(along_with).await?;
         Ok(Tokens { access, refresh: None, id: None, expires_at: Time::from_seconds(claims.exp) })
     }
 
-    fn new_claims(&self, account: &Row, session: &str, until: Time) -> Claims {
+    fn new_claims(&self, holder: &Holder, session: &str, until: Time) -> Claims {
         let now = self.clock.now();
         Claims {
             iss: self.issuer.clone(),
             aud: self.issuer.clone(),
             client_id: "muster".into(),
-            sub: account.text(0).into(),
+            sub: holder.id.clone(),
             sid: session.into(),
             jti: id::mint(now),
             iat: now.seconds(),
             exp: until.seconds(),
-            email: account.maybe_text(1).map(Into::into),
-            username: account.maybe_text(2).map(Into::into),
+            email: holder.email.clone(),
+            username: holder.username.clone(),
             act: None,
         }
     }
 
     async fn issue(
         &self,
-        account: &Row,
+        holder: &Holder,
         session: &str,
         session_end: Time,
-        statements: &mut Vec<Sql>,
+        statements: &mut Vec<Statement>,
     ) -> Result<Tokens> {
         let now = self.clock.now();
-        let claims = self.new_claims(account, session, now + self.settings.access_token_ttl);
+        let claims = self.new_claims(holder, session, now + self.settings.access_token_ttl);
         let refresh = Secret::random("");
         let text = "INSERT INTO refresh_tokens (digest, session_id, expires_at) VALUES (?1, ?2, ?3)";
-        statements.push(sql!(text, refresh.digest(), session, session_end));
+        statements.push(statement!(text, refresh.digest(), session, session_end));
         let access = self.keys.sign(&claims, now).await?;
         Ok(Tokens { access, refresh: Some(refresh), id: None, expires_at: Time::from_seconds(claims.exp) })
     }
@@ -163,30 +190,33 @@ impl Builtin {
             ", t.used_at, s.lifetime",
             "JOIN refresh_tokens AS t ON t.session_id = s.id WHERE t.digest = ?1 AND t.expires_at > ?2"
         );
-        let row = self.db.get(sql!(text, &digest, now)).await?.ok_or_else(dead_refresh_token)?;
-        if refresh.previous.is_some_and(|(_, previous)| previous.claim("sub") != Some(row.text(0))) {
+        let row: Row = self.db.get(sql!(text, &digest, now)).await?.ok_or_else(dead_refresh_token)?;
+        let (id, email, username, session, used_at, lifetime): (_, _, _, String, Option<Time>, Option<u64>) =
+            row.decode()?;
+        let holder = Holder { id, email, username };
+        if refresh.previous.is_some_and(|(_, previous)| previous.claim("sub") != Some(&holder.id)) {
             return Err(dead_refresh_token());
         }
-        let session = row.text(3);
-        if row.maybe_time(4).is_some_and(|used_at| now.since(used_at) > self.refresh_grace) {
+        let session = session.as_str();
+        if used_at.is_some_and(|used_at| now.since(used_at) > self.refresh_grace) {
             // Two parties hold this token, and there is no telling which is the thief.
-            self.db.write(vec![sql!("DELETE FROM sessions WHERE id = ?1", session)]).await?;
+            self.db.write(vec![statement!("DELETE FROM sessions WHERE id = ?1", session)]).await?;
             return Err(dead_refresh_token());
         }
-        let lifetime = row.maybe_int(5).map(|millis| Duration::from_millis(millis.unsigned_abs()));
+        let lifetime = lifetime.map(Duration::from_millis);
         let until = now + lifetime.unwrap_or(Duration::MAX).min(self.settings.session_ttl);
         let mut statements = vec![
-            sql!("UPDATE sessions SET expires_at = ?2 WHERE id = ?1", session, until).guard(),
-            sql!("UPDATE refresh_tokens SET used_at = COALESCE(used_at, ?2) WHERE digest = ?1", digest, now),
-            sql!(
+            statement!("UPDATE sessions SET expires_at = ?2 WHERE id = ?1", session, until).guard(dead_refresh_token),
+            statement!("UPDATE refresh_tokens SET used_at = COALESCE(used_at, ?2) WHERE digest = ?1", digest, now),
+            statement!(
                 "DELETE FROM refresh_tokens WHERE digest IN
                  (SELECT digest FROM refresh_tokens WHERE session_id = ?1 ORDER BY expires_at DESC LIMIT ?2 OFFSET ?2)",
                 session,
                 MAX_REFRESH_TOKENS - 1
             ),
         ];
-        let tokens = self.issue(&row, session, until, &mut statements).await?;
-        self.db.write(statements).await.map_err(|error| error.explain(|_| dead_refresh_token()))?;
+        let tokens = self.issue(&holder, session, until, &mut statements).await?;
+        self.db.write(statements).await?;
         Ok(tokens)
     }
 
@@ -203,7 +233,7 @@ impl Builtin {
         Ok(claims)
     }
 
-    async fn session(&self, credential: &Credential) -> Result<Row> {
+    async fn session(&self, credential: &Credential) -> Result<LiveSession> {
         let now = self.clock.now();
         let query = match credential {
             Credential::Cookie(sid) => {
@@ -226,11 +256,11 @@ impl Builtin {
     }
 
     pub(super) async fn identify(&self, credential: &Credential) -> Result<Identity> {
-        Ok(identity(&self.session(credential).await?))
+        Ok(self.session(credential).await?.into())
     }
 
     pub async fn session_id(&self, credential: &Credential) -> Result<String> {
-        Ok(self.session(credential).await?.text(3).into())
+        Ok(self.session(credential).await?.id)
     }
 
     pub(super) async fn subject_of(&self, token: &Secret) -> Result<Identity> {
@@ -240,9 +270,9 @@ impl Builtin {
 
     pub(super) async fn close_session(&self, credential: &Credential) -> Result<()> {
         let ending = match credential {
-            Credential::Cookie(sid) => sql!("DELETE FROM sessions WHERE cookie_digest = ?1", sid.digest()),
+            Credential::Cookie(sid) => statement!("DELETE FROM sessions WHERE cookie_digest = ?1", sid.digest()),
             Credential::Bearer(token) => {
-                sql!("DELETE FROM sessions WHERE id = ?1", &self.claims(token, self.clock.now()).await?.sid)
+                statement!("DELETE FROM sessions WHERE id = ?1", &self.claims(token, self.clock.now()).await?.sid)
             }
         };
         Ok(self.db.write(vec![ending]).await?)

@@ -5,11 +5,11 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{
     backend::{
-        db::{Db, Sql, WriteError, sql},
+        db::{Db, Statement, WriteError, sql, statement},
         store::Directory,
     },
     model::{
-        Result,
+        Error, Result,
         caller::Origin,
         group::{Group, Role},
     },
@@ -22,10 +22,10 @@ const SHIPPED_GROUPS: [(&str, &str, &str); 2] = [
 
 pub struct EmbeddedDirectory(Db);
 
-fn saving(kind: &str, name: &str, definition: &impl Serialize) -> Result<Sql> {
+fn saving(kind: &str, name: &str, definition: &impl Serialize) -> Result<Statement> {
     let text = "INSERT INTO definitions (kind, name, document) VALUES (?1, ?2, ?3)
                 ON CONFLICT (kind, name) DO UPDATE SET document = ?3";
-    Ok(sql!(text, kind, name, serde_json::to_string(definition)?))
+    Ok(statement!(text, kind, name, serde_json::to_string(definition)?))
 }
 
 /// Whether the write happened, when a rejection only means that there was nothing to do.
@@ -39,7 +39,7 @@ fn happened(outcome: Result<(), WriteError>) -> Result<bool> {
 impl EmbeddedDirectory {
     /// Adds the shipped groups the first time only, so that one that was removed stays removed.
     pub async fn open(db: Db) -> Result<Self> {
-        let mut statements = vec![sql!("INSERT INTO definitions VALUES ('marker', 'shipped groups', '{}')")];
+        let mut statements = vec![statement!("INSERT INTO definitions VALUES ('marker', 'shipped groups', '{}')")];
         for (name, label, schema) in SHIPPED_GROUPS {
             let crud_schema = serde_json::from_str(schema)?;
             let group =
@@ -51,13 +51,18 @@ impl EmbeddedDirectory {
     }
 
     async fn all<T: DeserializeOwned>(&self, kind: &str) -> Result<Vec<T>> {
-        let rows = self.0.query(sql!("SELECT document FROM definitions WHERE kind = ?1 ORDER BY name", kind)).await?;
-        rows.iter().map(|row| Ok(serde_json::from_str(row.text(0))?)).collect()
+        let rows: Vec<String> =
+            self.0.query(sql!("SELECT document FROM definitions WHERE kind = ?1 ORDER BY name", kind)).await?;
+        rows.iter().map(|document| Ok(serde_json::from_str(document)?)).collect()
     }
 
     async fn remove(&self, kind: &str, name: &str) -> Result<bool> {
         happened(
-            self.0.write(vec![sql!("DELETE FROM definitions WHERE kind = ?1 AND name = ?2", kind, name).guard()]).await,
+            self.0
+                .write(vec![
+                    statement!("DELETE FROM definitions WHERE kind = ?1 AND name = ?2", kind, name).guard(Error::stale),
+                ])
+                .await,
         )
     }
 }

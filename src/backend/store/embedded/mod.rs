@@ -11,7 +11,7 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 
-use self::{rows::Statements, select::Select};
+use self::{rows::RecordWrite, select::Select};
 use super::{DocumentStream, UserStore, catalog::Catalog};
 use crate::{
     backend::{
@@ -45,7 +45,7 @@ impl EmbeddedStore {
     }
 
     async fn one(&self, sql: Sql) -> Result<Option<Record>> {
-        self.db.get(sql).await?.map(|row| Record::parse(row.text(0).as_bytes())).transpose()
+        self.db.get(sql).await?.map(|document: String| Record::parse(document.as_bytes())).transpose()
     }
 
     /// `updatedAt` always moves on, because the compare-and-set rests on it.
@@ -112,20 +112,20 @@ impl UserStore for EmbeddedStore {
     }
 
     async fn insert_many(&self, records: &[&Record], _: &Origin) -> Result<()> {
-        records.iter().map(|record| rows::inserting(record)).collect::<Result<Statements>>()?.commit(&self.db).await
+        records.iter().map(|record| rows::inserting(record)).collect::<Result<RecordWrite>>()?.commit(&self.db).await
     }
 
     async fn update_many(&self, changes: &[(&Record, &Change)], origin: &Origin) -> Result<()> {
         let replacing = |(before, change): &(&Record, &Change)| {
             rows::replacing(before, &self.stamp(before, change.after.clone(), origin))
         };
-        changes.iter().map(replacing).collect::<Result<Statements>>()?.commit(&self.db).await
+        changes.iter().map(replacing).collect::<Result<RecordWrite>>()?.commit(&self.db).await
     }
 
     async fn login_owners(&self, keys: Vec<String>) -> Result<Option<HashMap<String, UserId>>> {
-        let rows =
+        let rows: Vec<(String, UserId)> =
             self.db.query(sql!("SELECT login, user_id FROM user_logins WHERE login IN (LIST(?1))", keys)).await?;
-        Ok(Some(rows.iter().filter_map(|row| Some((row.text(0).to_owned(), UserId::parse(row.text(1))?))).collect()))
+        Ok(Some(rows.into_iter().collect()))
     }
 
     async fn plan(&self, query: &ListQuery) -> Result<Option<String>> {

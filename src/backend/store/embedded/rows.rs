@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use crate::{
-    backend::db::{Db, Sql, sql, trigrams},
+    backend::db::{Db, Sql, Statement, sql, statement, trigrams},
     model::{
         Error, Result,
         record::{ACCOUNT, BLOCKED, EMAIL, EXPIRATION, EXTERNAL_ID, Record, TIMER, UPDATED_AT, USERNAME, is_system},
@@ -15,10 +15,8 @@ use crate::{
 const MAX_RECORD_BYTES: usize = 256 * 1024;
 
 #[derive(Default)]
-pub struct Statements {
-    sql: Vec<Sql>,
-    /// For each statement, the field whose value is taken if it is rejected; `None` for a stale write.
-    unique_field: Vec<Option<&'static str>>,
+pub struct RecordWrite {
+    statements: Vec<Statement>,
     /// How many users each group and state gains. Every write takes these rows last and in order, so none deadlocks.
     gains: BTreeMap<(String, &'static str), i64>,
     /// The users whose searched text goes, and those whose text is new.
@@ -26,11 +24,10 @@ pub struct Statements {
     new_text: Vec<String>,
 }
 
-impl FromIterator<Self> for Statements {
+impl FromIterator<Self> for RecordWrite {
     fn from_iter<I: IntoIterator<Item = Self>>(parts: I) -> Self {
         parts.into_iter().fold(Self::default(), |mut all, part| {
-            all.sql.extend(part.sql);
-            all.unique_field.extend(part.unique_field);
+            all.statements.extend(part.statements);
             part.gains.into_iter().for_each(|(key, gain)| *all.gains.entry(key).or_default() += gain);
             all.old_text.extend(part.old_text);
             all.new_text.extend(part.new_text);
@@ -39,25 +36,17 @@ impl FromIterator<Self> for Statements {
     }
 }
 
-impl Statements {
-    fn push(&mut self, sql: Sql, unique_field: Option<&'static str>) {
-        self.sql.push(sql);
-        self.unique_field.push(unique_field);
-    }
-
+impl RecordWrite {
     pub async fn commit(self, db: &Db) -> Result<()> {
         let (dialect, slot) = (db.dialect(), db.dialect().writer_slot());
         let mut all = trigrams::removing(dialect, self.old_text);
-        let first_row = all.len();
-        all.extend(self.sql);
+        all.extend(self.statements);
         all.extend(trigrams::adding(dialect, self.new_text));
         let counting = "INSERT INTO user_counts (user_group, state, slot, total) VALUES (?1, ?2, ?3, ?4)
                         ON CONFLICT (user_group, state, slot) DO UPDATE SET total = user_counts.total + ?4";
         let gains = self.gains.into_iter().filter(|(_, gain)| *gain != 0);
-        all.extend(gains.map(|((group, state), gain)| sql!(counting, group, state, slot, gain)));
-        let field = |position: usize| *self.unique_field.get(position.checked_sub(first_row)?)?;
-        let rejected = |position: usize| field(position).map_or_else(Error::stale, Error::taken);
-        db.write(all).await.map_err(|error| error.explain(rejected))
+        all.extend(gains.map(|((group, state), gain)| statement!(counting, group, state, slot, gain)));
+        Ok(db.write(all).await?)
     }
 
     fn count(&mut self, user: &Record, gain: i64) {
@@ -67,10 +56,18 @@ impl Statements {
     fn move_logins(&mut self, user: &Record, from: &[(String, &'static str)], to: &[(String, &'static str)]) {
         let lacks = |logins: &[(String, &str)], key: &str| logins.iter().all(|(other, _)| other != key);
         for (key, _) in from.iter().filter(|(key, _)| lacks(to, key)) {
-            self.push(sql!("DELETE FROM user_logins WHERE login = ?1 AND user_id = ?2", key, user.id()), None);
+            self.statements.push(statement!(
+                "DELETE FROM user_logins WHERE login = ?1 AND user_id = ?2",
+                key,
+                user.id()
+            ));
         }
         for (key, field) in to.iter().filter(|(key, _)| lacks(from, key)) {
-            self.push(sql!("INSERT INTO user_logins (login, user_id) VALUES (?1, ?2)", key, user.id()), Some(field));
+            let insert = statement!("INSERT INTO user_logins (login, user_id) VALUES (?1, ?2)", key, user.id());
+            self.statements.push(match *field {
+                EMAIL => insert.on_conflict(|| Error::taken(EMAIL)),
+                _ => insert.on_conflict(|| Error::taken(USERNAME)),
+            });
         }
     }
 }
@@ -104,43 +101,43 @@ fn with_columns(text: &'static str, record: &Record) -> Result<Sql> {
     ))
 }
 
-pub fn inserting(record: &Record) -> Result<Statements> {
+pub fn inserting(record: &Record) -> Result<RecordWrite> {
     let text =
         "INSERT INTO users (id, state, user_group, email, username, account_id, updated_at, document, external_id)
                 VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
-    let mut statements = Statements::default();
-    statements.push(with_columns(text, record)?, Some(ACCOUNT));
-    statements.move_logins(record, &[], &record.logins());
-    statements.count(record, 1);
-    statements.new_text.push(record.id().to_string());
-    Ok(statements)
+    let mut write = RecordWrite::default();
+    write.statements.push(Statement::from(with_columns(text, record)?).on_conflict(|| Error::taken(ACCOUNT)));
+    write.move_logins(record, &[], &record.logins());
+    write.count(record, 1);
+    write.new_text.push(record.id().to_string());
+    Ok(write)
 }
 
-pub fn replacing(before: &Record, after: &Record) -> Result<Statements> {
+pub fn replacing(before: &Record, after: &Record) -> Result<RecordWrite> {
     let text = "UPDATE users SET state = ?2, user_group = ?3, email = ?4, username = ?5, account_id = ?6,
                 updated_at = ?7, document = ?8, external_id = ?9 WHERE id = ?1 AND updated_at = ?10";
-    let mut update = with_columns(text, after)?.guard();
+    let mut update = with_columns(text, after)?;
     update.bind(before.text(UPDATED_AT));
-    let mut statements = Statements::default();
-    statements.push(update, None);
-    statements.move_logins(after, &before.logins(), &after.logins());
-    statements.count(before, -1);
-    statements.count(after, 1);
+    let mut write = RecordWrite::default();
+    write.statements.push(Statement::from(update).guard(Error::stale));
+    write.move_logins(after, &before.logins(), &after.logins());
+    write.count(before, -1);
+    write.count(after, 1);
     // As text, which is what is indexed: equal objects may have their members in another order.
     let searched = |record: &Record| trigrams::FIELDS.map(|field| record.fields().get(field).map(Value::to_string));
     if searched(before) != searched(after) {
-        statements.old_text.push(before.id().to_string());
-        statements.new_text.push(after.id().to_string());
+        write.old_text.push(before.id().to_string());
+        write.new_text.push(after.id().to_string());
     }
-    Ok(statements)
+    Ok(write)
 }
 
-pub fn removing(record: &Record) -> Statements {
-    let mut statements = Statements::default();
+pub fn removing(record: &Record) -> RecordWrite {
+    let mut write = RecordWrite::default();
     let text = "DELETE FROM users WHERE id = ?1 AND updated_at = ?2";
-    statements.push(sql!(text, record.id(), record.text(UPDATED_AT)).guard(), None);
-    statements.move_logins(record, &record.logins(), &[]);
-    statements.count(record, -1);
-    statements.old_text.push(record.id().to_string());
-    statements
+    write.statements.push(statement!(text, record.id(), record.text(UPDATED_AT)).guard(Error::stale));
+    write.move_logins(record, &record.logins(), &[]);
+    write.count(record, -1);
+    write.old_text.push(record.id().to_string());
+    write
 }

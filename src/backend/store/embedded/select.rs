@@ -92,8 +92,8 @@ impl Select {
         }
     }
 
-    fn finish(&self, row: &Row) -> Result<Object> {
-        let mut document = serde_json::from_str(row.text(0))?;
+    fn finish(&self, document: &str) -> Result<Object> {
+        let mut document = serde_json::from_str(document)?;
         self.projections.iter().for_each(|projection| projection.apply(&mut document));
         Ok(document)
     }
@@ -105,7 +105,8 @@ impl Select {
             false => "COUNT(*) FROM users",
         };
         let text = format!("SELECT {counted} WHERE {}", self.condition(&mut sql)?);
-        Ok(self.db.query(sql.with_text(text)).await?.first().map_or(0, |row| row.int(0).unsigned_abs()))
+        // The sum of no rows is NULL.
+        Ok(self.db.query::<Option<u64>>(sql.with_text(text)).await?.pop().flatten().unwrap_or(0))
     }
 
     fn ordered(&self, column: String, mut sql: Sql, limit: i64, skip: u32) -> Result<Sql> {
@@ -118,17 +119,17 @@ impl Select {
 
     pub async fn plan(&self) -> Result<String> {
         let page = self.ordered("users.document".into(), Sql::default(), 25, 0)?;
-        Ok(format!("{:?}", self.db.query(self.db.dialect().explaining(page)).await?))
+        Ok(format!("{:?}", self.db.query::<Row>(self.db.dialect().explaining(page)).await?))
     }
 
     /// Documents as JSON text.
     pub async fn page(&self, limit: u32, skip: u32) -> Result<Vec<String>> {
         let mut sql = Sql::default();
-        let rows = self.db.query(self.ordered(self.document(&mut sql), sql, limit.into(), skip)?).await?;
+        let rows: Vec<String> = self.db.query(self.ordered(self.document(&mut sql), sql, limit.into(), skip)?).await?;
         if self.projections.iter().flat_map(Projection::paths).any(Path::is_nested) {
             return rows.iter().map(|row| Ok(serde_json::to_string(&self.finish(row)?)?)).collect();
         }
-        Ok(rows.iter().map(|row| row.text(0).to_owned()).collect())
+        Ok(rows)
     }
 
     /// Reads a page at a time, so that no statement stays open while a slow client reads.
@@ -142,7 +143,7 @@ impl Select {
             stream::try_unfold(Some(0), next).boxed()
         } else {
             let order = select.ordered("users.seq".into(), Sql::default(), limit.map_or(i64::MAX, i64::from), skip)?;
-            let order: Vec<i64> = select.db.query(order).await?.iter().map(|row| row.int(0)).collect();
+            let order: Vec<i64> = select.db.query(order).await?;
             let read = move |positions: Vec<i64>| {
                 let select = select.clone();
                 async move { select.page_at(&positions).await }
@@ -159,9 +160,9 @@ impl Select {
         let text = format!(
             "SELECT {document}, seq FROM users WHERE {condition} AND seq > {after} ORDER BY seq LIMIT {SCAN_PAGE}"
         );
-        let rows = self.db.query(sql.with_text(text)).await?;
-        let next = rows.get(SCAN_PAGE as usize - 1).map(|row| row.int(1));
-        Ok((rows.iter().map(|row| self.finish(row)).collect::<Result<_>>()?, next))
+        let rows: Vec<(String, i64)> = self.db.query(sql.with_text(text)).await?;
+        let next = rows.get(SCAN_PAGE as usize - 1).map(|(_, seq)| *seq);
+        Ok((rows.iter().map(|(document, _)| self.finish(document)).collect::<Result<_>>()?, next))
     }
 
     async fn page_at(&self, positions: &[i64]) -> Result<Vec<Object>> {
@@ -169,8 +170,8 @@ impl Select {
         let document = self.document(&mut sql);
         let listed = positions.iter().map(|position| sql.bind(*position)).collect::<Vec<_>>().join(",");
         let text = format!("SELECT {document}, seq FROM users WHERE seq IN ({listed})");
-        let mut rows = self.db.query(sql.with_text(text)).await?;
-        rows.sort_by_cached_key(|row| positions.iter().position(|position| *position == row.int(1)));
-        rows.iter().map(|row| self.finish(row)).collect()
+        let mut rows: Vec<(String, i64)> = self.db.query(sql.with_text(text)).await?;
+        rows.sort_by_cached_key(|(_, seq)| positions.iter().position(|position| position == seq));
+        rows.iter().map(|(document, _)| self.finish(document)).collect()
     }
 }

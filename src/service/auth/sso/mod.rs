@@ -106,8 +106,9 @@ impl Flow<'_> {
     ) -> Result<Admission> {
         let work = async {
             let code = code.ok_or_else(|| sso_failed("the provider turned it down"))?;
-            let once = Throttle::new(&format!("sso {}", self.attempt.state), 1, FLOW_TTL).hit(service.now());
-            service.db.write_deferred(vec![once]).await.map_err(|error| error.explain(|_| stray()))?;
+            let once =
+                Throttle::new(&format!("sso {}", self.attempt.state), 1, FLOW_TTL).hit(service.now()).guard(stray);
+            service.db.write_deferred(vec![once]).await?;
             let claims = self.client.redeem(&code, &self.attempt, service.now()).await?;
             let user = users::resolve(service, &self.client.settings, &claims, origin).await?;
             let standing = accounts::standing(&service.db, user.id(), None).await?;

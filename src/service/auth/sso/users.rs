@@ -137,8 +137,7 @@ impl SignIn<'_> {
             statements.push(accounts::set(user.id(), Field::MustChangePassword(false)));
         }
         let event = Event::new(Action::UserSsoLinked, user.id(), &self.caller.origin);
-        let linked = service.db.write(service.with_event(statements, &event)).await;
-        linked.map_err(|error| error.explain(|_| link_refused("is somebody else at this provider")))?;
+        service.db.write(service.with_event(statements, &event)).await?;
         self.bring_up_to_date(user).await
     }
 

@@ -14,7 +14,7 @@ pub(super) use self::sweep::{Sweep, sweep};
 use self::view::JobView;
 use crate::{
     backend::{
-        db::{Sql, WriteError},
+        db::{Statement, WriteError},
         jobs::{self, Job, JobKind, JobStatus, Outcome},
         queue::{self, Payload, Task},
     },
@@ -69,12 +69,12 @@ impl Run<'_> {
     }
 
     /// Commits only while the claim holds, so two replicas never both count a batch.
-    async fn save(&self, statements: impl IntoIterator<Item = Sql>) -> Result<()> {
+    async fn save(&self, statements: impl IntoIterator<Item = Statement>) -> Result<()> {
         Ok(self.service.db.write([self.task.progressed()].into_iter().chain(statements).collect()).await?)
     }
 
     /// Also notices a cancellation.
-    async fn advance(&mut self, outcomes: &[Outcome], along_with: Vec<Sql>) -> Result<()> {
+    async fn advance(&mut self, outcomes: &[Outcome], along_with: Vec<Statement>) -> Result<()> {
         self.save(jobs::advance(&self.job, outcomes)?.into_iter().chain(along_with)).await?;
         self.job = find(self.service, &self.job.id).await?;
         Ok(())
@@ -155,9 +155,7 @@ async fn submit_list(
 pub async fn cancel(service: &Service, caller: &Caller, id: &str) -> Result<JobView> {
     find(service, id).await?;
     let ending = vec![jobs::end(id, JobStatus::Cancelled, None, service.now() + KEEP_ENDED)];
-    let ended =
-        service.db.write(service.with_event(ending, &Event::new(Action::JobCancelled, id, &caller.origin))).await;
-    ended.map_err(|error| error.explain(|_| Error::new(Code::JobEnded, "The job has already ended")))?;
+    service.db.write(service.with_event(ending, &Event::new(Action::JobCancelled, id, &caller.origin))).await?;
     Ok(JobView::brief(find(service, id).await?))
 }
 
@@ -181,7 +179,7 @@ pub(super) async fn run(service: &Arc<Service>, task: &Task) -> Result<After> {
     let ending = jobs::end(id, status, error.as_deref(), service.now() + KEEP_ENDED);
     match service.db.write([vec![ending], clearing.clone()].concat()).await {
         // It was cancelled.
-        Err(WriteError::Rejected(0)) => service.db.write(clearing).await?,
+        Err(WriteError::Rejected(error)) if error.code == Code::JobEnded => service.db.write(clearing).await?,
         ended => ended?,
     }
     Ok(After::Saved)

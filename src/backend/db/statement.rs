@@ -1,0 +1,56 @@
+//! One step of a write, and the error that the write fails with if the database rejects that step.
+
+use super::sql::Sql;
+use crate::model::Error;
+
+/// Makes the error only when it is needed, which keeps a large batch cheap.
+type Rejection = fn() -> Error;
+
+#[derive(Clone, Debug)]
+pub struct Statement {
+    pub(super) sql: Sql,
+    /// Changing no row fails the whole write.
+    pub(super) is_guard: bool,
+    pub(super) rejection: Rejection,
+}
+
+/// A statement that writes, from SQL text and its parameters.
+macro_rules! statement {
+    ($($sql:tt)*) => {
+        $crate::backend::db::Statement::from($crate::backend::db::sql!($($sql)*))
+    };
+}
+pub(crate) use statement;
+
+impl From<Sql> for Statement {
+    fn from(sql: Sql) -> Self {
+        Self { sql, is_guard: false, rejection: Error::stale }
+    }
+}
+
+impl Statement {
+    /// Makes this a guard: unless it changes a row, the whole write is rolled back and fails with `rejection`.
+    pub fn guard(self, rejection: Rejection) -> Self {
+        Self { is_guard: true, rejection, ..self }
+    }
+
+    /// Sets the error for a violation of a unique or foreign key. The default is a write conflict.
+    pub fn on_conflict(self, rejection: Rejection) -> Self {
+        Self { rejection, ..self }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum WriteError {
+    /// A guard changed nothing, or a key was violated. Nothing was written, and this is that statement's error.
+    Rejected(Error),
+    /// The database failed.
+    Failed(Error),
+}
+
+impl From<WriteError> for Error {
+    fn from(error: WriteError) -> Self {
+        let (WriteError::Rejected(error) | WriteError::Failed(error)) = error;
+        error
+    }
+}
