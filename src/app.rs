@@ -6,8 +6,8 @@ use crate::{
     backend::{
         db::Db,
         identity::{
-            Conventions, IdentityProvider,
-            auth0::{client::Auth0Client, direct::Auth0, import::AccountImporter},
+            Conventions, Provider,
+            auth0::{client::Auth0Client, direct::Auth0},
             builtin::Builtin,
             keycloak::Keycloak,
             sso::SsoClient,
@@ -36,7 +36,7 @@ pub async fn assemble(mut settings: Settings, clock: Arc<dyn Clock>) -> Result<A
     let mailer = Mailer::new(&settings.mail, &settings.storage.data_dir, network.timeout)?;
     let db = Db::open(&settings.storage).await?;
     let (store, catalog) = store(&settings, &db, &clock, &network).await?;
-    let Provider { identity, builtin, importer } = provider(&settings, &db, &clock, &network).await?;
+    let identity = provider(&settings, &db, &clock, &network).await?;
     settings.warnings.extend(root::warning(&db).await?);
     Ok(Arc::new(Service {
         sso: settings.accounts.sso.iter().map(|provider| SsoClient::new(provider, &network)).collect(),
@@ -54,8 +54,6 @@ pub async fn assemble(mut settings: Settings, clock: Arc<dyn Clock>) -> Result<A
         store,
         catalog,
         identity,
-        builtin,
-        importer,
         mailer,
         network,
     }))
@@ -75,19 +73,6 @@ async fn store(
     Ok((Arc::new(EmbeddedStore::new(db.clone(), catalog.clone(), clock.clone())), catalog))
 }
 
-struct Provider {
-    identity: Arc<dyn IdentityProvider>,
-    builtin: Option<Arc<Builtin>>,
-    importer: Option<Arc<dyn AccountImporter>>,
-}
-
-impl Provider {
-    fn with_imports(provider: impl IdentityProvider + AccountImporter + 'static) -> Self {
-        let provider = Arc::new(provider);
-        Self { identity: provider.clone(), builtin: None, importer: Some(provider) }
-    }
-}
-
 async fn provider(settings: &Settings, db: &Db, clock: &Arc<dyn Clock>, network: &Network) -> Result<Provider> {
     let conventions = Conventions {
         generated_password_length: settings.provider.generated_password_length,
@@ -95,16 +80,12 @@ async fn provider(settings: &Settings, db: &Db, clock: &Arc<dyn Clock>, network:
     };
     Ok(match &settings.provider.module {
         Module::Builtin(own) => {
-            let (grace, issuer) = (settings.provider.refresh_grace, settings.server.public_url()?);
-            let builtin = Arc::new(Builtin::open(db.clone(), clock.clone(), own, grace, issuer).await?);
-            Provider { identity: builtin.clone(), builtin: Some(builtin), importer: None }
+            let issuer = settings.server.public_url()?;
+            let builtin = Builtin::open(db.clone(), clock.clone(), own, settings.provider.refresh_grace, issuer);
+            Provider::Local(Arc::new(builtin.await?))
         }
-        Module::Auth0Client(own) => Provider::with_imports(Auth0Client::new(own, conventions, network)?),
-        Module::Auth0(own) => Provider::with_imports(Auth0::new(own, conventions, network, clock.clone())?),
-        Module::Keycloak(own) => Provider {
-            identity: Arc::new(Keycloak::new(own, conventions, network, clock.clone())?),
-            builtin: None,
-            importer: None,
-        },
+        Module::Auth0Client(own) => Provider::Remote(Arc::new(Auth0Client::new(own, conventions, network)?)),
+        Module::Auth0(own) => Provider::Remote(Arc::new(Auth0::new(own, conventions, network, clock.clone())?)),
+        Module::Keycloak(own) => Provider::Remote(Arc::new(Keycloak::new(own, conventions, network, clock.clone())?)),
     })
 }

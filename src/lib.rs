@@ -17,7 +17,9 @@ pub mod internals {
         app::assemble,
         backend::{
             db::{Cell, Db, FaultInjector, Row, Sql, Statement},
-            identity::{Credential, Grant, Login, Lookup, NewAccount, Next, Presence, ProfileUpdate, Refresh},
+            identity::{
+                Credential, Grant, Login, Lookup, NewAccount, Next, Presence, ProfileUpdate, Provider, Refresh,
+            },
             sheet, webhooks,
         },
         config::{Settings, names::NAMES, source::Source},

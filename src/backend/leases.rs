@@ -1,20 +1,71 @@
 //! Exclusive leases in the database, so that one process at a time works on a user.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::HashSet, fmt, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::db::{Db, Statement, sql, statement};
-use crate::model::{Code, Error, Result, id, secret::random_below, time::Clock};
+use crate::model::{
+    Code, Error, Result,
+    id::{self, UserId},
+    secret::{Secret, digest, random_below},
+    time::Clock,
+};
 
 /// How long a dead process keeps others waiting.
 pub const LEASE_TIME: Duration = Duration::from_secs(15);
 const RENEW_EVERY: Duration = Duration::from_secs(4);
 const MAX_WAIT: Duration = Duration::from_secs(20);
 
-/// Holds any number of keys, and renews them until it is released or dropped.
+/// What a lease can lock.
+#[derive(Clone, Copy)]
+pub enum LockKey<'a> {
+    /// Every write of this user.
+    User(&'a UserId),
+    /// A user's addresses. It is apart from `User`, which a change of the primary address takes for itself.
+    Addresses(&'a UserId),
+    /// The adoption of the provider account with this id.
+    ProviderAccount(&'a str),
+    /// Any write that could take a root away, so that two cannot each count on the other's root.
+    Roots,
+    FirstRoot,
+    /// The sending of a job's password mails. One job sends at a time, so that all together keep to the rate.
+    PasswordMails,
+    /// The check that a role's name is free.
+    RoleNames,
+    Role(&'a str),
+    /// The exchange of this refresh token.
+    Refresh(&'a Secret),
+    /// A sign-up with this email.
+    Signup(&'a str),
+    SsoSubject {
+        issuer: &'a str,
+        subject: &'a str,
+    },
+}
+
+/// Replicas of different releases share these spellings during an upgrade, so they never change.
+impl fmt::Display for LockKey<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::User(user) => write!(f, "user:{user}"),
+            Self::Addresses(user) => write!(f, "addresses:{user}"),
+            Self::ProviderAccount(id) => write!(f, "account:{id}"),
+            Self::Roots => f.write_str("roots"),
+            Self::FirstRoot => f.write_str("first root"),
+            Self::PasswordMails => f.write_str("password mails"),
+            Self::RoleNames => f.write_str("role names"),
+            Self::Role(id) => write!(f, "role:{id}"),
+            Self::Refresh(token) => write!(f, "refresh:{}", token.digest()),
+            Self::Signup(email) => write!(f, "signup:{}", digest(&email.to_lowercase())),
+            Self::SsoSubject { issuer, subject } => write!(f, "sso:{}", digest(&format!("{issuer} {subject}"))),
+        }
+    }
+}
+
+/// Holds any number of keys, and renews them. It exists only inside `Lease::scope`, which releases them.
 pub struct Lease {
     db: Db,
     clock: Arc<dyn Clock>,
@@ -24,14 +75,23 @@ pub struct Lease {
 }
 
 impl Lease {
-    pub fn new(db: &Db, clock: &Arc<dyn Clock>) -> Self {
-        let (holder, keys) = (id::mint(clock.now()), Arc::<Mutex<Vec<String>>>::default());
+    /// Runs `work` with a lease that holds nothing yet, and then releases whatever `work` took.
+    pub async fn scope<T>(db: &Db, clock: &Arc<dyn Clock>, work: impl AsyncFnOnce(&Lease) -> T) -> T {
+        let lease = Self::new(db, clock);
+        let result = work(&lease).await;
+        lease.release().await;
+        result
+    }
+
+    fn new(db: &Db, clock: &Arc<dyn Clock>) -> Self {
+        let holder = id::mint(clock.now());
+        let keys = Arc::<Mutex<Vec<String>>>::default();
         let renewal = tokio::spawn(renew(db.clone(), clock.clone(), holder.clone(), keys.clone()));
         Self { db: db.clone(), clock: clock.clone(), holder, keys, _renewal: AbortOnDropHandle::new(renewal) }
     }
 
     /// Takes those of `keys` that are free, and names them.
-    pub async fn take_free(&self, keys: Vec<String>) -> Result<Vec<String>> {
+    async fn take_free(&self, keys: Vec<String>) -> Result<Vec<String>> {
         let now = self.clock.now();
         let mut take = sql!("", &self.holder, now + LEASE_TIME, now);
         let rows: Vec<String> = keys.iter().map(|key| format!("({}, ?1, ?2)", take.bind(key))).collect();
@@ -49,12 +109,27 @@ impl Lease {
         taken
     }
 
-    pub async fn try_take(&self, key: &str) -> Result<bool> {
-        Ok(!self.take_free(vec![key.to_owned()]).await?.is_empty())
+    /// Takes a key if it is free, and says whether it was.
+    pub async fn try_take(&self, key: LockKey<'_>) -> Result<bool> {
+        Ok(!self.take_free(vec![key.to_string()]).await?.is_empty())
     }
 
-    pub async fn take(&self, key: &str) -> Result<()> {
-        let (deadline, mut pause_ms) = (Instant::now() + MAX_WAIT, 2);
+    /// Takes many keys: the free ones at once, and then each of the others as it comes free.
+    pub async fn take_all(&self, keys: &[LockKey<'_>]) -> Result<()> {
+        let taken: HashSet<String> =
+            self.take_free(keys.iter().map(LockKey::to_string).collect()).await?.into_iter().collect();
+        for key in keys {
+            if !taken.contains(&key.to_string()) {
+                self.take(*key).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes a key, waiting up to 20 seconds for it.
+    pub async fn take(&self, key: LockKey<'_>) -> Result<()> {
+        let deadline = Instant::now() + MAX_WAIT;
+        let mut pause_ms = 2;
         while !self.try_take(key).await? {
             if Instant::now() > deadline {
                 return Err(Error::new(
@@ -69,13 +144,13 @@ impl Lease {
     }
 
     /// Fails the write that it is part of, if `key` has passed to someone else.
-    pub fn fence(&self, key: &str) -> Statement {
-        statement!("UPDATE leases SET holder = ?2 WHERE key = ?1 AND holder = ?2", key, &self.holder)
+    pub fn fence(&self, key: LockKey<'_>) -> Statement {
+        statement!("UPDATE leases SET holder = ?2 WHERE key = ?1 AND holder = ?2", key.to_string(), &self.holder)
             .guard(Error::stale)
     }
 
     /// Releases every key along with the write that it is part of. Call `forget` once that has committed.
-    pub fn releasing(&self) -> Statement {
+    pub fn release_statement(&self) -> Statement {
         statement!("DELETE FROM leases WHERE key IN (LIST(?1)) AND holder = ?2", self.keys.lock().clone(), &self.holder)
     }
 
@@ -84,28 +159,22 @@ impl Lease {
     }
 
     /// If this fails the keys lapse by themselves.
-    pub async fn release(&self) {
+    async fn release(&self) {
         if self.keys.lock().is_empty() {
             return;
         }
-        if let Err(error) = self.db.write_deferred(vec![self.releasing()]).await {
+        if let Err(error) = self.db.write_deferred(vec![self.release_statement()]).await {
             tracing::warn!(error = %Error::from(error), "a lease was not released");
         }
         self.forget();
-    }
-
-    /// Runs `work`, which takes what it needs, and then releases everything.
-    pub async fn around<T>(&self, work: impl Future<Output = T>) -> T {
-        let result = work.await;
-        self.release().await;
-        result
     }
 }
 
 async fn renew(db: Db, clock: Arc<dyn Clock>, holder: String, keys: Arc<Mutex<Vec<String>>>) {
     loop {
         sleep(RENEW_EVERY).await;
-        let (keys, until) = (keys.lock().clone(), clock.now() + LEASE_TIME);
+        let keys = keys.lock().clone();
+        let until = clock.now() + LEASE_TIME;
         let renewal = statement!(
             "UPDATE leases SET expires_at = ?1 WHERE key IN (LIST(?2)) AND holder = ?3",
             until,

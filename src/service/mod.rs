@@ -22,7 +22,7 @@ use self::templates::Templates;
 use crate::{
     backend::{
         db::{Db, Statement, WriteError},
-        identity::{IdentityProvider, auth0::import::AccountImporter, builtin::Builtin, sso::SsoClient},
+        identity::{Provider, sso::SsoClient},
         leases::Lease,
         mail::Mailer,
         rond::Rond,
@@ -50,12 +50,8 @@ pub struct Service {
     pub db: Db,
     pub store: Arc<dyn UserStore>,
     pub catalog: Arc<Catalog>,
-    pub identity: Arc<dyn IdentityProvider>,
-    /// The same object as `identity`, when that is the built-in provider.
-    pub builtin: Option<Arc<Builtin>>,
+    pub identity: Provider,
     pub sso: Vec<SsoClient>,
-    /// The same object again, when the provider has import jobs.
-    pub importer: Option<Arc<dyn AccountImporter>>,
     pub rond: Option<Rond>,
     pub timer: Option<TimerService>,
     pub mailer: Mailer,
@@ -72,12 +68,18 @@ pub struct Service {
 }
 
 impl Service {
+    /// Whether the identity provider is the built-in one, which alone has sessions to list and second factors.
+    pub fn has_builtin_provider(&self) -> bool {
+        self.identity.is_local()
+    }
+
     pub fn now(&self) -> Time {
         self.clock.now()
     }
 
-    fn lease(&self) -> Lease {
-        Lease::new(&self.db, &self.clock)
+    /// Runs `work` with a lease, and then releases whatever it took.
+    async fn with_lease<T>(&self, work: impl AsyncFnOnce(&Lease) -> T) -> T {
+        Lease::scope(&self.db, &self.clock, work).await
     }
 
     /// The statements that record an event, to commit with the change that it tells of.
@@ -105,11 +107,6 @@ impl Service {
 
     fn wake_workers(&self) {
         self.work_queued.send_replace(());
-    }
-
-    fn require_builtin(&self) -> Result<&Builtin> {
-        let missing = || Error::new(Code::BuiltinProviderOnly, "This needs the built-in identity provider");
-        self.builtin.as_deref().ok_or_else(missing)
     }
 
     /// Rights and restrictions must not be kept where a restart would silently drop them.

@@ -4,6 +4,7 @@ pub mod auth0;
 pub mod builtin;
 pub mod keycloak;
 mod oidc;
+mod provider;
 pub mod sso;
 
 use std::collections::HashMap;
@@ -12,6 +13,8 @@ use async_trait::async_trait;
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
 
+use self::auth0::import::AccountImporter;
+pub use self::provider::Provider;
 use crate::model::{
     Code, Error, Result, caller::Origin, json::Object, locale::Locale, record::Profile, secret::Secret, time::Time,
 };
@@ -156,14 +159,7 @@ pub enum Next {
     OutOfReach,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum ResetMail {
-    Sent,
-    /// The provider sends no mail of its own.
-    LeftToMuster,
-}
-
-/// Calls that change an account can be repeated safely, except for `create`.
+/// What every identity provider does. Calls that change an account can be repeated safely, except for `create`.
 #[async_trait]
 pub trait IdentityProvider: Send + Sync {
     /// The id that an account made with `marker` is expected to get.
@@ -183,21 +179,11 @@ pub trait IdentityProvider: Send + Sync {
 
     async fn set_blocked(&self, id: &str, blocked: bool, origin: &Origin) -> Result<Presence>;
 
-    async fn set_password(&self, id: &str, password: &Secret, origin: &Origin) -> Result<Presence>;
-
     /// Ends every session of the account, as far as the provider can.
     async fn end_sessions(&self, id: &str, origin: &Origin) -> Result<()>;
 
     /// An account that is already gone counts as deleted.
     async fn delete(&self, id: &str, origin: &Origin) -> Result<()>;
-
-    async fn send_reset_mail(
-        &self,
-        id: &str,
-        email: &str,
-        connection: Option<&str>,
-        origin: &Origin,
-    ) -> Result<ResetMail>;
 
     async fn accounts(&self, cursor: Option<&str>, origin: &Origin) -> Result<AccountPage>;
 
@@ -205,8 +191,6 @@ pub trait IdentityProvider: Send + Sync {
     async fn details(&self, _ids: &[&str], _origin: &Origin) -> Result<HashMap<String, Object>> {
         Ok(HashMap::new())
     }
-
-    async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant>;
 
     async fn refresh(&self, refresh: &Refresh<'_>, origin: &Origin) -> Result<Tokens>;
 
@@ -218,6 +202,22 @@ pub trait IdentityProvider: Send + Sync {
     async fn logout(&self, credential: &Credential, refresh: Option<&Secret>, origin: &Origin) -> Result<()>;
 
     async fn check(&self) -> Result<()>;
+}
+
+/// A provider that Muster reaches over the network. It checks passwords and limits guesses itself.
+#[async_trait]
+pub trait RemoteProvider: IdentityProvider {
+    async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant>;
+
+    async fn set_password(&self, id: &str, password: &Secret, origin: &Origin) -> Result<Presence>;
+
+    /// Has the provider mail the user its own link to set a password.
+    async fn send_reset_mail(&self, id: &str, email: &str, connection: Option<&str>, origin: &Origin) -> Result<()>;
+
+    /// The provider's bulk import, if it has one.
+    fn importer(&self) -> Option<&(dyn AccountImporter + 'static)> {
+        None
+    }
 }
 
 pub fn wrong_credentials() -> Error {

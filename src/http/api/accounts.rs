@@ -124,7 +124,7 @@ pub async fn set_up(
         Err(error) => return Ok(links::setup_form(page, &token, &email, Some(error)).await),
         Ok(_) => {}
     }
-    let (remember, user_agent) = (service.builtin.is_none(), grants::user_agent(&headers));
+    let (remember, user_agent) = (!service.has_builtin_provider(), grants::user_agent(&headers));
     let wishes = Wishes { cookie: true, remember, user_agent, language: None };
     let first_login = PasswordLogin { username: email, password, code: None, connection: None, wishes };
     // The root exists by now, so if this login fails the console only has to ask for another.

@@ -146,7 +146,7 @@ async fn admit(service: &Service, request: TokenRequest, headers: &HeaderMap, or
         refuse_cross_site()?;
     }
     // An outside provider's cookie is its access token, which is short already.
-    let remember = request.remember_me.map_or(!cookie || service.builtin.is_none(), |Tick(on)| on);
+    let remember = request.remember_me.map_or(!cookie || !service.has_builtin_provider(), |Tick(on)| on);
     let login = PasswordLogin {
         username: required(request.username, "username")?,
         password: required(request.password, "password")?,

@@ -122,9 +122,10 @@ pub async fn one(console: Console, id: UserId) -> Result<Response> {
     let (service, caller) = (&console.service, &console.caller);
     let user = Record::parse(&read::get(service, caller, &id, Selection::everyone(), &Shape::Whole).await?)?;
     let account = rules::read(service, caller, &id).await?;
-    let sessions = match service.builtin {
-        Some(_) if user.account().is_some() => Some(sessions::list(service, caller, &id, None).await?),
-        _ => None,
+    let sessions = if service.has_builtin_provider() && user.account().is_some() {
+        Some(sessions::list(service, caller, &id, None).await?)
+    } else {
+        None
     };
     let about = AuditQuery { subject: Some(id.to_string()), limit: HISTORY_SHOWN, ..AuditQuery::default() };
     let history = if console.is_admin() { operations::audit_trail(service, &about).await? } else { Vec::new() };

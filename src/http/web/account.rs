@@ -62,7 +62,7 @@ pub async fn pending_tasks(page: Page, origin: Origin, credential: Credential) -
     let tasks = session.tasks(&page.service);
     if session.restricted.is_some() || !tasks.is_empty() {
         let values =
-            json!({ "tasks": tasks, "canFinish": page.service.builtin.is_some(), "next": page.parameter("next") });
+            json!({ "tasks": tasks, "canFinish": page.service.has_builtin_provider(), "next": page.parameter("next") });
         return Ok(page.for_locale(session.standing.account.locale.as_ref()).render("pages/tasks", values));
     }
     let is_operator = session.standing.role.is_some();
@@ -76,9 +76,10 @@ pub async fn pending_tasks(page: Page, origin: Origin, credential: Credential) -
 pub async fn profile(page: Page, origin: Origin, session: Session, credential: Credential) -> Result<Response> {
     let (service, user) = (&page.service, &session.record);
     let (account, caller) = (profile::read(service, user).await?, session.as_caller(service, &origin));
-    let sessions = match service.builtin {
-        Some(_) => Some(sessions::list(service, &caller, user.id(), Some(&credential)).await?),
-        None => None,
+    let sessions = if service.has_builtin_provider() {
+        Some(sessions::list(service, &caller, user.id(), Some(&credential)).await?)
+    } else {
+        None
     };
     let values = json!({
         "account": account,
@@ -86,7 +87,7 @@ pub async fn profile(page: Page, origin: Origin, session: Session, credential: C
         "record": json!(account.profile).to_string(),
         "schema": service.catalog.groups().await?.by_name.get(user.group()).map(|rules| self_service_schema(rules)),
         "sessions": sessions,
-        "builtin": service.builtin.is_some(),
+        "builtin": service.has_builtin_provider(),
         "isOperator": session.standing.role.is_some(),
     });
     Ok(page.for_locale(account.locale.as_ref()).render("pages/profile", values))

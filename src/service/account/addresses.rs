@@ -20,7 +20,7 @@ use crate::{
     backend::{
         db::Statement,
         identity::Credential,
-        leases::Lease,
+        leases::{Lease, LockKey},
         mail::parse_address,
         queue,
         tables::{
@@ -45,7 +45,6 @@ use crate::{
     service::{
         Service,
         auth::gate::Session,
-        journal::user_key,
         users::{manageable, operators, update, visible},
     },
 };
@@ -117,11 +116,6 @@ impl AddressPatch {
             use_for_mail: self.use_for_mail.unwrap_or(uses.use_for_mail),
         }
     }
-}
-
-/// Apart from the user's own lease, which a change of the record takes for itself.
-pub(super) fn key(user: &UserId) -> String {
-    format!("addresses:{user}")
 }
 
 /// An address that mail can go to and that the domain rules allow.
@@ -258,12 +252,11 @@ async fn edit(
     if caller.user.as_ref() == Some(id) {
         count_own_change(service, id).await?;
     }
-    let lease = service.lease();
-    let work = async {
-        lease.take(&key(id)).await?;
-        change(&lease, &manageable(service, caller, id).await?).await
+    let work = async |lease: &Lease| {
+        lease.take(LockKey::Addresses(id)).await?;
+        change(lease, &manageable(service, caller, id).await?).await
     };
-    lease.around(work).await.map_err(|error| error.during("changing an address"))?;
+    service.with_lease(work).await.map_err(|error| error.during("changing an address"))?;
     service.wake_workers();
     list(service, caller, id).await
 }
@@ -295,7 +288,7 @@ async fn change_primary(
     if patch.primary == Some(false) {
         return Err(Error::new(Code::PrimaryAddress, "Make another address the primary instead"));
     }
-    lease.take(&user_key(user.id())).await?;
+    lease.take(LockKey::User(user.id())).await?;
     let (id, email) = (user.id(), user.text(EMAIL).unwrap_or_default());
     let account = accounts::state(&service.db, id).await?;
     if patch.use_for_login == Some(false) {
@@ -344,7 +337,7 @@ async fn change_other(
     Ok(service.db.write([addresses::save(user.id(), &other), statements].concat()).await?)
 }
 
-/// For a link that was followed. Needs the lease on `key`.
+/// For a link that was followed. Needs the lease on the user's addresses.
 pub(super) async fn confirm_other(service: &Service, caller: &Caller, user: &Record, address: &str) -> Result<()> {
     let other = find(service, user.id(), address).await?.ok_or_else(links::unknown)?;
     service.settings.accounts.addresses.check_address("address", address)?;

@@ -6,9 +6,12 @@ use super::{
     password::{NEW_PASSWORD, awakening, set_by_mailbox},
 };
 use crate::{
-    backend::tables::{
-        accounts::{self, Dormancy},
-        links::Purpose,
+    backend::{
+        leases::{Lease, LockKey},
+        tables::{
+            accounts::{self, Dormancy},
+            links::Purpose,
+        },
     },
     model::{
         Code, Error, Result,
@@ -16,7 +19,7 @@ use crate::{
         record::Record,
         secret::Secret,
     },
-    service::{Service, journal::user_key},
+    service::Service,
 };
 
 pub struct Confirmation {
@@ -42,13 +45,12 @@ pub async fn inspect(service: &Service, token: &Secret, origin: &Origin) -> Resu
 }
 
 pub async fn confirm(service: &Service, token: &Secret, new_password: Option<&Secret>, origin: &Origin) -> Result<()> {
-    let lease = service.lease();
-    let work = async {
+    let work = async |lease: &Lease| {
         let first = inspect(service, token, origin).await?;
         let id = first.user.id();
-        lease.take(&addresses::key(id)).await?;
+        lease.take(LockKey::Addresses(id)).await?;
         if first.wakes.is_some() {
-            lease.take(&user_key(id)).await?;
+            lease.take(LockKey::User(id)).await?;
         }
         let Confirmation { address, needs_password, user, wakes } = inspect(service, token, origin).await?;
         match (wakes, new_password.filter(|_| needs_password || wakes == Some(Dormancy::Signup))) {
@@ -60,5 +62,5 @@ pub async fn confirm(service: &Service, token: &Secret, new_password: Option<&Se
             (Some(dormancy), None) => Ok(service.db.write(awakening(service, &user, dormancy, origin)).await?),
         }
     };
-    lease.around(work).await.map_err(|error: Error| error.during("confirming the address"))
+    service.with_lease(work).await.map_err(|error: Error| error.during("confirming the address"))
 }

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::{
-    backend::tables::addresses,
+    backend::{identity::Provider, tables::addresses},
     model::{
         Code, Error, Result,
         caller::Origin,
@@ -35,17 +35,19 @@ pub async fn search(service: &Service, fields: &[&str], text: &str, origin: &Ori
     service.store.records(living.and(json!({ "$or": any })), origin).await
 }
 
-/// The user with an account whose record has this email or username.
+/// Finds the user who has a provider account, and this email or username.
 pub async fn by_login(service: &Service, login: &str, origin: &Origin) -> Result<Option<Record>> {
-    // The built-in provider has an index for this.
-    let Some(builtin) = &service.builtin else {
-        return Ok(search(service, &[EMAIL, USERNAME], login, origin)
-            .await?
-            .into_iter()
-            .find(|u| u.account().is_some()));
-    };
-    let Some(account) = builtin.account_of(login).await? else { return Ok(None) };
-    Ok(service.store.by_account(&account, origin).await?.filter(|user| user.state() != State::Deleted))
+    match &service.identity {
+        // It has an index of logins, which the store may lack.
+        Provider::Local(builtin) => {
+            let Some(account) = builtin.account_of(login).await? else { return Ok(None) };
+            Ok(service.store.by_account(&account, origin).await?.filter(|user| user.state() != State::Deleted))
+        }
+        Provider::Remote(_) => {
+            let users = search(service, &[EMAIL, USERNAME], login, origin).await?;
+            Ok(users.into_iter().find(|user| user.account().is_some()))
+        }
+    }
 }
 
 /// The user who has confirmed this address besides their primary, and whether they log in by it.

@@ -14,7 +14,8 @@ use super::{
 use crate::{
     backend::{
         db::Statement,
-        identity::{Credential, ResetMail, no_account},
+        identity::{Credential, Provider, no_account},
+        leases::{Lease, LockKey},
         mail::parse_address,
         queue::{self, Payload},
         tables::{
@@ -39,7 +40,6 @@ use crate::{
     service::{
         Service,
         auth::gate::{self, Session},
-        journal::user_key,
         users::{manageable, visible},
     },
 };
@@ -80,11 +80,12 @@ impl ResetMailTask {
     async fn send_to(&self, service: &Service, user: &Record) -> Result<()> {
         let (Some(account), Some(email)) = (user.account(), user.text(EMAIL)) else { return Ok(()) };
         let post = Post::to(service, user).await?;
-        let by_provider = service.identity.send_reset_mail(account, email, self.connection.as_deref(), &self.origin);
-        if !needs_our_link(&post.account) && by_provider.await? == ResetMail::Sent {
-            return Ok(());
+        match &service.identity {
+            Provider::Remote(remote) if !needs_our_link(&post.account) => {
+                remote.send_reset_mail(account, email, self.connection.as_deref(), &self.origin).await
+            }
+            _ => post.password_link().await,
         }
-        post.password_link().await
     }
 }
 
@@ -105,7 +106,7 @@ pub async fn request_reset(service: &Service, caller: &Caller, account: &str) ->
         let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: caller.origin.clone() };
         let mut statements =
             service.recording(&Event::new(Action::UserPasswordResetRequested, user.id(), &caller.origin));
-        if service.builtin.is_some() || needs_our_link(&standing.account) {
+        if service.identity.is_local() || needs_our_link(&standing.account) {
             statements.push(queue::add(&mail, service.now())?);
         } else {
             mail.send_to(service, &user).await?;
@@ -125,13 +126,12 @@ pub async fn link_owner(service: &Service, token: &Secret, origin: &Origin) -> R
 
 /// Ends every session of the user. The link is spent last, so after a failure it can be used again.
 pub async fn set_by_link(service: &Service, token: &Secret, password: &Secret, origin: &Origin) -> Result<()> {
-    let lease = service.lease();
-    let work = async {
-        lease.take(&user_key(link_owner(service, token, origin).await?.id())).await?;
+    let work = async |lease: &Lease| {
+        lease.take(LockKey::User(link_owner(service, token, origin).await?.id())).await?;
         let user = link_owner(service, token, origin).await?;
         set_by_mailbox(service, &user, password, origin).await
     };
-    lease.around(work).await.map_err(|error: Error| error.during("setting the password"))
+    service.with_lease(work).await.map_err(|error: Error| error.during("setting the password"))
 }
 
 /// For whoever has shown that they read the user's mail, which also confirms the address. Needs the user's lease.
@@ -180,18 +180,20 @@ async fn replace(
     origin: &Origin,
 ) -> Result<()> {
     let (id, account) = (user.id(), user.account().ok_or_else(no_account)?);
-    let mut statements = Vec::new();
     let full_session = spared.filter(|(session, _)| session.restricted.is_none());
-    if let Some(builtin) = &service.builtin {
-        let kept = match full_session {
-            Some((_, credential)) => Some(builtin.session_id(credential).await?),
-            None => None,
-        };
-        statements = builtin.replacing_password(account, password, service.settings.accounts.passwords.history).await?;
-        statements.push(builtin.ending_all(account, kept.as_deref()));
-    } else {
-        statements.push(set_at_provider(service, id, account, password, origin).await?);
-    }
+    let mut statements = match &service.identity {
+        Provider::Local(builtin) => {
+            let kept = match full_session {
+                Some((_, credential)) => Some(builtin.session_id(credential).await?),
+                None => None,
+            };
+            let history = service.settings.accounts.passwords.history;
+            let mut statements = builtin.replacing_password(account, password, history).await?;
+            statements.push(builtin.ending_all(account, kept.as_deref()));
+            statements
+        }
+        Provider::Remote(remote) => vec![set_at_provider(service, &**remote, id, account, password, origin).await?],
+    };
     let now = service.now();
     statements.extend([
         accounts::end_tokens(id, now),
@@ -204,7 +206,8 @@ async fn replace(
     statements.extend(spared.is_none().then(|| sso_links::remove_all(id)));
     statements.extend(spared.and_then(|(session, credential)| match session.restricted {
         Some(_) => Some(restricted::spare(credential.secret(), id)),
-        None => service.builtin.is_none().then(|| session.sparing(credential.secret(), now)),
+        None if service.identity.is_local() => None,
+        None => Some(session.sparing(credential.secret(), now)),
     }));
     service.db.write([statements, also].concat()).await?;
     service.wake_workers();
@@ -219,11 +222,10 @@ pub async fn change(
     new: &Secret,
     origin: &Origin,
 ) -> Result<()> {
-    let lease = service.lease();
-    let work = async {
+    let work = async |lease: &Lease| {
         let id = gate::recognise(service, credential, origin).await?.record.id().clone();
         policy::count_own_change(service, &id).await?;
-        lease.take(&user_key(&id)).await?;
+        lease.take(LockKey::User(&id)).await?;
         let session = gate::recognise(service, credential, origin).await?;
         let (user, account, origin) = (&session.record, &session.standing.account, &origin.of(session.record.id()));
         session.refuse_impersonator(service)?;
@@ -241,7 +243,7 @@ pub async fn change(
         also.extend(noticing(service, user.id(), Notice::PasswordChanged, &[]));
         replace(service, user, new, Some((&session, credential)), also, origin).await
     };
-    lease.around(work).await.map_err(|error: Error| error.during("changing the password"))
+    service.with_lease(work).await.map_err(|error: Error| error.during("changing the password"))
 }
 
 /// Without a password one is generated, and given back this once.
@@ -259,15 +261,14 @@ pub async fn assign(
     let generated = Secret::random_password(GENERATED_CHARS.max(service.settings.accounts.passwords.min_chars));
     let chosen = password.as_ref().unwrap_or(&generated);
     policy::check_strength(service, "password", chosen)?;
-    let lease = service.lease();
-    let work = async {
-        lease.take(&user_key(id)).await?;
+    let work = async |lease: &Lease| {
+        lease.take(LockKey::User(id)).await?;
         let user = manageable(service, caller, id).await?;
         let mut also = service.recording(&Event::new(Action::UserPasswordAssigned, id, &caller.origin));
         also.push(accounts::set(id, Field::MustChangePassword(require_change)));
         also.extend(noticing(service, id, Notice::PasswordChanged, &[]));
         replace(service, &user, chosen, None, also, &caller.origin).await
     };
-    lease.around(work).await.map_err(|error: Error| error.during("setting the password"))?;
+    service.with_lease(work).await.map_err(|error: Error| error.during("setting the password"))?;
     Ok(password.is_none().then_some(generated))
 }

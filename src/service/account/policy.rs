@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::{
-    backend::tables::throttles::Throttle,
+    backend::{identity::Provider, tables::throttles::Throttle},
     model::{Code, Error, Result, common_passwords, id::UserId, record::Record, secret::Secret},
     service::Service,
 };
@@ -44,7 +44,7 @@ pub fn reused(field: &str) -> Error {
 
 /// Muster keeps no hash of a password that lives at an outside provider.
 pub async fn check_history(service: &Service, field: &str, user: &Record, password: &Secret) -> Result<()> {
-    let (Some(builtin), Some(account)) = (&service.builtin, user.account()) else { return Ok(()) };
+    let (Provider::Local(builtin), Some(account)) = (&service.identity, user.account()) else { return Ok(()) };
     match builtin.used_recently(account, password, service.settings.accounts.passwords.history).await? {
         true => Err(reused(field)),
         false => Ok(()),

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::policy::check_length;
 use crate::{
-    backend::identity::Credential,
+    backend::identity::{Credential, Provider},
     model::{Code, Error, Result, caller::Origin, secret::Secret},
     service::{
         Service,
@@ -39,12 +39,12 @@ pub(super) async fn check(
         return check_password(service, session, password, origin).await;
     }
     let refusal = |message| Err(Error::new(Code::ReauthenticationRequired, message));
-    match &service.builtin {
+    match &service.identity {
         // It is short, and cannot be refreshed.
         _ if session.restricted.is_some() => Ok(()),
-        Some(builtin) if service.now().since(builtin.logged_in_at(credential).await?) < FRESH_FOR => Ok(()),
-        Some(_) => refusal("Send your present password as password, or log in again first"),
+        Provider::Local(builtin) if service.now().since(builtin.logged_in_at(credential).await?) < FRESH_FOR => Ok(()),
+        Provider::Local(_) => refusal("Send your present password as password, or log in again first"),
         // An outside provider's token does not tell a login from a refresh.
-        None => refusal("Send your present password as password"),
+        Provider::Remote(_) => refusal("Send your present password as password"),
     }
 }

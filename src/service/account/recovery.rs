@@ -8,6 +8,7 @@ use super::{
 };
 use crate::{
     backend::{
+        identity::Provider,
         queue,
         tables::{
             accounts::{self, Dormancy},
@@ -112,8 +113,8 @@ pub async fn resend_confirmation(
 }
 
 pub(super) async fn take_as_long_as_a_check(service: &Service, password: Option<&Secret>) -> Result<()> {
-    match (&service.builtin, password) {
-        (Some(builtin), Some(password)) => builtin.spend_time_on(password).await,
+    match (&service.identity, password) {
+        (Provider::Local(builtin), Some(password)) => builtin.spend_time_on(password).await,
         _ => Ok(()),
     }
 }

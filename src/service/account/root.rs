@@ -10,6 +10,7 @@ use super::{
 use crate::{
     backend::{
         db::{Db, Statement},
+        leases::{Lease, LockKey},
         tables::{
             accounts::{self, Field},
             links::{Purpose, spend_all},
@@ -38,8 +39,6 @@ use crate::{
         },
     },
 };
-
-const FIRST_ROOT_KEY: &str = "first root";
 
 /// At start-up. Gives a setup link if there is no root and no other way to get one.
 pub async fn ensure(service: &Service) -> Result<Option<Secret>> {
@@ -101,13 +100,12 @@ async fn create_first(
     password: &Secret,
     also: impl FnOnce(&UserId) -> Statement,
 ) -> Result<UserId> {
-    let lease = service.lease();
-    let work = async {
-        lease.take(FIRST_ROOT_KEY).await?;
+    let work = async |lease: &Lease| {
+        lease.take(LockKey::FirstRoot).await?;
         check_no_root(service).await?;
         create_root(service, email, Some(password), |id| Some(also(id))).await
     };
-    lease.around(work).await
+    service.with_lease(work).await
 }
 
 async fn create_root(

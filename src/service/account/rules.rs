@@ -12,6 +12,7 @@ use super::{
 use crate::{
     backend::{
         db::Statement,
+        leases::{Lease, LockKey},
         tables::{
             self,
             accounts::{self, Dormancy, Field},
@@ -35,7 +36,6 @@ use crate::{
     },
     service::{
         Service,
-        journal::user_key,
         users::{manageable, operators, visible},
     },
 };
@@ -222,12 +222,11 @@ pub async fn change(service: &Service, caller: &Caller, id: &UserId, patch: &Acc
     }
     service.require_lasting_storage()?;
     let (mut names, mut statements) = patch.writes(service, caller, id)?;
-    let lease = service.lease();
-    let work = async {
-        lease.take(&user_key(id)).await?;
+    let work = async |lease: &Lease| {
+        lease.take(LockKey::User(id)).await?;
         let (user, before) = (manageable(service, caller, id).await?, accounts::state(&service.db, id).await?);
         if patch.stops_a_root(service.now()) {
-            operators::keep_a_root(service, &lease, id).await?;
+            operators::keep_a_root(service, lease, id).await?;
         }
         if patch.note.is_some() && notes::list(&service.db, id).await?.len() >= MAX_NOTES {
             return Err(Error::new(Code::LimitReached, format!("A user can have {MAX_NOTES} notes")));
@@ -244,12 +243,12 @@ pub async fn change(service: &Service, caller: &Caller, id: &UserId, patch: &Acc
             statements.extend(noticing(service, id, Notice::AccountDisabled, &[]));
         }
         if !names.is_empty() {
-            statements.push(lease.fence(&user_key(id)));
+            statements.push(lease.fence(LockKey::User(id)));
             let event = Event::new(Action::UserAccountUpdated, id, &caller.origin).changing(names);
             service.db.write(service.with_event(statements, &event)).await?;
         }
         Ok(())
     };
-    lease.around(work).await?;
+    service.with_lease(work).await?;
     read(service, caller, id).await
 }

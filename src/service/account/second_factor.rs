@@ -81,7 +81,7 @@ pub(in crate::service) async fn spend(
 }
 
 async fn owner(service: &Service, credential: &Credential, origin: &Origin) -> Result<Session> {
-    service.require_builtin()?;
+    service.identity.local()?;
     let session = gate::recognise(service, credential, origin).await?;
     let account = &session.standing.account;
     session.refuse_impersonator(service)?;
@@ -166,7 +166,7 @@ pub async fn remove(service: &Service, credential: &Credential, code: &Secret, o
 }
 
 pub async fn reset(service: &Service, caller: &Caller, id: &UserId) -> Result<()> {
-    service.require_builtin()?;
+    service.identity.local()?;
     caller.refuse_oneself(id, "second factor")?;
     manageable(service, caller, id).await?;
     Ok(service.db.write(removal(service, id, &caller.origin)).await?)

@@ -13,6 +13,7 @@ use super::{
 use crate::{
     backend::{
         db::Statement,
+        leases::{Lease, LockKey},
         queue::{self, Payload},
         tables::accounts::{self, Dormancy, Field},
     },
@@ -113,9 +114,8 @@ pub async fn sign_up(service: &Service, mut fields: Object, origin: &Origin) -> 
     count_request(service, "signup", &request.email, origin).await?;
 
     // Two at once would otherwise both find the address free, and the second would not void the first's password.
-    let lease = service.lease();
-    let work = async {
-        lease.take(&format!("signup:{}", crate::model::secret::digest(&request.email.to_lowercase()))).await?;
+    let work = async |lease: &Lease| {
+        lease.take(LockKey::Signup(&request.email)).await?;
         if let Some(owner) = lookup::holder(service, &request.email, origin).await? {
             return address_taken(service, &request, &owner, origin).await;
         }
@@ -132,7 +132,7 @@ pub async fn sign_up(service: &Service, mut fields: Object, origin: &Origin) -> 
             outcome => outcome,
         }
     };
-    lease.around(work).await
+    service.with_lease(work).await
 }
 
 async fn create_dormant(

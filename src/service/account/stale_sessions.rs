@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     backend::{
         db::Statement,
-        identity::{Presence, no_account},
+        identity::{Presence, RemoteProvider, no_account},
         queue::{self, Payload},
         tables::accounts,
     },
@@ -44,6 +44,7 @@ impl EndSessions {
 /// Gives the statement that calls the task off, to commit with the ending of the user's tokens. Needs the user's lease.
 pub(super) async fn set_at_provider(
     service: &Service,
+    remote: &dyn RemoteProvider,
     user: &UserId,
     account: &str,
     password: &Secret,
@@ -53,7 +54,7 @@ pub(super) async fn set_at_provider(
     let was_owed = queue::get(&service.db, &id).await?.is_some();
     let task = EndSessions { user: user.clone(), account: account.into(), origin: origin.clone() };
     service.db.write(vec![queue::put(&id, &task, now, now + AFTER)?]).await?;
-    let failure = match service.identity.set_password(account, password, origin).await {
+    let failure = match remote.set_password(account, password, origin).await {
         Ok(Presence::Present) => {
             return service.identity.end_sessions(account, origin).await.map(|()| queue::remove(&id));
         }

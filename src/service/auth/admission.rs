@@ -45,7 +45,7 @@ pub(super) async fn admit(
     if tasks.is_empty() {
         along_with.extend(recording_login(service, user, origin));
         let account = user.account().ok_or_else(no_account)?;
-        let grant = service.require_builtin()?.open_session(account, wishes, origin, along_with).await?;
+        let grant = service.identity.local()?.open_session(account, wishes, origin, along_with).await?;
         return Ok(Admission { grant, tasks, remember: wishes.remember });
     }
     let (token, expires_at) = (Secret::random(RESTRICTED_PREFIX), service.now() + RESTRICTED_TTL);
@@ -63,7 +63,7 @@ pub(super) async fn admit(
 
 /// Exchanges a restricted session whose tasks are done for a full one.
 pub async fn finish(service: &Service, credential: &Credential, origin: &Origin) -> Result<Admission> {
-    service.require_builtin()?;
+    service.identity.local()?;
     let session = gate::recognise(service, credential, origin).await?;
     session.check_unrestricted_unless(service, session.tasks(service).is_empty())?;
     let full = || Error::new(Code::NotRestricted, "This is a full session already");

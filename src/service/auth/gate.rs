@@ -7,7 +7,7 @@ use super::{admission::RESTRICTED_PREFIX, api_keys};
 use crate::{
     backend::{
         db::Statement,
-        identity::{Credential, Identity},
+        identity::{Credential, Identity, Provider},
         tables::{
             accounts::{self, AccountState, Standing, TokenMark},
             restricted::{self, Restricted},
@@ -78,7 +78,10 @@ impl Session {
         let account = identity.claim(&service.settings.users.user_id_claim).ok_or_else(not_logged)?;
         let Some(record) = service.store.by_account(account, origin).await? else { return Ok(None) };
         // The built-in provider ends its own tokens, so they are never marked.
-        let digest = service.builtin.is_none().then(|| token.digest());
+        let digest = match service.identity {
+            Provider::Local(_) => None,
+            Provider::Remote(_) => Some(token.digest()),
+        };
         let standing = accounts::standing(&service.db, record.id(), digest.as_deref()).await?;
         Ok(Some(Self { identity, record, standing, restricted: None }))
     }
@@ -140,7 +143,10 @@ impl Session {
 
     /// The operator who is acting as this user.
     pub fn impersonator(&self, service: &Service) -> Option<&str> {
-        service.builtin.as_ref().and(self.identity.claims.get("act"))?["sub"].as_str()
+        match service.identity {
+            Provider::Local(_) => self.identity.claims.get("act")?["sub"].as_str(),
+            Provider::Remote(_) => None,
+        }
     }
 
     pub fn refuse_impersonator(&self, service: &Service) -> Result<()> {

@@ -8,11 +8,11 @@ use crate::{
 };
 
 pub async fn published(service: &Service) -> Result<Value> {
-    service.require_builtin()?.keys.published(service.now()).await
+    service.identity.local()?.keys.published(service.now()).await
 }
 
 /// Tokens signed with the old key work until they expire.
 pub async fn rotate(service: &Service, caller: &Caller) -> Result<()> {
     let event = service.recording(&Event::new(Action::SigningKeyRotated, "signing-key", &caller.origin));
-    service.require_builtin()?.keys.rotate(service.now(), event).await
+    service.identity.local()?.keys.rotate(service.now(), event).await
 }

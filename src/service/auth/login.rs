@@ -10,7 +10,7 @@ use super::{
 use crate::{
     backend::{
         identity::{
-            Credential, Grant, Login, Wishes,
+            Credential, Grant, Login, Provider, RemoteProvider, Wishes,
             builtin::{Builtin, credentials::Proven},
             wrong_credentials,
         },
@@ -49,9 +49,9 @@ pub async fn login(service: &Service, request: &PasswordLogin, origin: &Origin) 
     check_length(&request.password)?;
     let attempt = async {
         let name = name_at_provider(service, &request.username, origin).await?;
-        match &service.builtin {
-            Some(builtin) => at_builtin(service, builtin, request, &name, origin).await,
-            None => at_provider(service, request, name, origin).await,
+        match &service.identity {
+            Provider::Local(builtin) => at_builtin(service, builtin, request, &name, origin).await,
+            Provider::Remote(remote) => at_provider(service, &**remote, request, name, origin).await,
         }
     };
     attempt.await.map_err(|error| error.during("logging in"))
@@ -122,6 +122,7 @@ async fn at_builtin(
 
 async fn at_provider(
     service: &Service,
+    remote: &dyn RemoteProvider,
     request: &PasswordLogin,
     username: String,
     origin: &Origin,
@@ -129,7 +130,7 @@ async fn at_provider(
     let PasswordLogin { password, connection, wishes, .. } = request;
     let login =
         Login { username, password: password.clone(), connection: connection.clone(), wants_cookie: wishes.cookie };
-    let grant = service.identity.login(&login, origin).await?;
+    let grant = remote.login(&login, origin).await?;
     let restricted = async {
         let Some(session) = look_up_fresh(service, &grant.credential(), origin, wrong_credentials).await? else {
             return Ok(None);
@@ -165,15 +166,15 @@ pub(in crate::service) async fn is_password_of(
     origin: &Origin,
 ) -> Result<bool> {
     let name = known_name(user);
-    let outcome = match &service.builtin {
-        Some(builtin) => prove(service, builtin, &LoginThrottle::new(name, origin), name, password)
+    let outcome = match &service.identity {
+        Provider::Local(builtin) => prove(service, builtin, &LoginThrottle::new(name, origin), name, password)
             .await
             .map(|proven| Some(proven.account)),
-        None => {
+        Provider::Remote(remote) => {
             let login =
                 Login { username: name.into(), password: password.clone(), connection: None, wants_cookie: false };
             let checked = async {
-                let grant = service.identity.login(&login, origin).await?;
+                let grant = remote.login(&login, origin).await?;
                 let proven = service.identity.authenticate(&grant.credential(), origin).await;
                 discard(service, &grant, origin).await;
                 Ok(proven?.claim(&service.settings.users.user_id_claim).map(str::to_owned))
@@ -236,7 +237,7 @@ pub async fn logout(
         statements.push(restricted::remove(credential.secret()));
         return Ok(service.db.write(statements).await?);
     }
-    if service.builtin.is_none() {
+    if !service.identity.is_local() {
         statements.push(session.marking(credential.secret(), TokenMark::LoggedOut, service.now()));
     }
     let ended = service.identity.logout(credential, refresh, origin).await;

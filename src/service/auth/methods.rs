@@ -39,7 +39,7 @@ pub struct SsoMethod {
 }
 
 pub fn on_offer(service: &Service, origin: &Origin) -> LoginMethods {
-    let (settings, builtin) = (&service.settings.accounts, service.builtin.is_some());
+    let (settings, builtin) = (&service.settings.accounts, service.identity.is_local());
     let base = service.settings.server.public_url().unwrap_or_default();
     let sso = settings.sso.iter().filter(|_| builtin).map(|provider| SsoMethod {
         name: provider.name.clone(),

@@ -7,7 +7,8 @@ use super::{
 };
 use crate::{
     backend::{
-        identity::{Credential, Refresh, Tokens, builtin::Builtin, dead_refresh_token},
+        identity::{Credential, Provider, Refresh, Tokens, builtin::Builtin, dead_refresh_token},
+        leases::{Lease, LockKey},
         tables::{
             accounts::{self, TokenMark},
             refreshes,
@@ -31,9 +32,9 @@ pub async fn refresh(
             None => None,
         };
         let refresh = Refresh { token, previous: old.as_ref().map(|(access, identity)| (*access, identity)) };
-        match &service.builtin {
-            Some(builtin) => at_builtin(service, builtin, &refresh, origin).await,
-            None => at_provider(service, &refresh, origin).await,
+        match &service.identity {
+            Provider::Local(builtin) => at_builtin(service, builtin, &refresh, origin).await,
+            Provider::Remote(_) => at_provider(service, &refresh, origin).await,
         }
     };
     exchange.await.map_err(|error: Error| match error.code {
@@ -85,9 +86,8 @@ async fn comes_from_live_tokens(service: &Service, session: &Session, refresh: &
 
 /// Outside providers punish a refresh token that is used twice, so parallel requests share one exchange.
 async fn exchange_once(service: &Service, refresh: &Refresh<'_>, origin: &Origin) -> Result<Tokens> {
-    let lease = service.lease();
-    let exchange = async {
-        lease.take(&format!("refresh:{}", refresh.token.digest())).await?;
+    let exchange = async |lease: &Lease| {
+        lease.take(LockKey::Refresh(refresh.token)).await?;
         if let Some(answer) = refreshes::find(&service.db, refresh.token, service.now()).await? {
             let (access, refresh, id, expires_at): (Secret, _, _, Time) = serde_json::from_slice(&answer)?;
             return Ok(Tokens { access, refresh, id, expires_at });
@@ -99,5 +99,5 @@ async fn exchange_once(service: &Service, refresh: &Refresh<'_>, origin: &Origin
         service.db.write_deferred(vec![refreshes::keep(refresh.token, answer, until)?]).await?;
         Ok(tokens)
     };
-    lease.around(exchange).await
+    service.with_lease(exchange).await
 }

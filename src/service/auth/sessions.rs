@@ -15,7 +15,7 @@ use crate::{
 };
 
 async fn id_of(service: &Service, current: Option<&Credential>) -> Result<Option<String>> {
-    let builtin = service.require_builtin()?;
+    let builtin = service.identity.local()?;
     match current {
         Some(credential) => builtin.session_id(credential).await.map(Some),
         None => Ok(None),
@@ -30,11 +30,11 @@ pub async fn list(
 ) -> Result<Vec<SessionView>> {
     let current = id_of(service, current).await?;
     let user = visible(service, caller, id, &Selection::everyone()).await?;
-    service.require_builtin()?.sessions_of(user.account().unwrap_or_default(), current.as_deref()).await
+    service.identity.local()?.sessions_of(user.account().unwrap_or_default(), current.as_deref()).await
 }
 
 pub async fn end(service: &Service, caller: &Caller, id: &UserId, session: &str) -> Result<()> {
-    let (builtin, user) = (service.require_builtin()?, manageable(service, caller, id).await?);
+    let (builtin, user) = (service.identity.local()?, manageable(service, caller, id).await?);
     let ending = builtin.ending_one(user.account().unwrap_or_default(), session);
     let statements = service.with_event(vec![ending], &Event::new(Action::UserSessionEnded, id, &caller.origin));
     Ok(service.db.write(statements).await?)
@@ -43,7 +43,7 @@ pub async fn end(service: &Service, caller: &Caller, id: &UserId, session: &str)
 /// Restricted sessions end too, and so does a change of address that one of the sessions began.
 pub async fn end_all(service: &Service, caller: &Caller, id: &UserId, except: Option<&Credential>) -> Result<()> {
     let (except, user) = (id_of(service, except).await?, manageable(service, caller, id).await?);
-    let ending = service.require_builtin()?.ending_all(user.account().unwrap_or_default(), except.as_deref());
+    let ending = service.identity.local()?.ending_all(user.account().unwrap_or_default(), except.as_deref());
     let statements = vec![ending, accounts::end_tokens(id, service.now()), addresses::remove_pending(id)];
     Ok(service
         .db
@@ -53,7 +53,7 @@ pub async fn end_all(service: &Service, caller: &Caller, id: &UserId, except: Op
 
 /// Only as a user who could have a full session, since other services accept the token.
 pub async fn impersonate(service: &Service, caller: &Caller, id: &UserId) -> Result<Tokens> {
-    let (builtin, user) = (service.require_builtin()?, manageable(service, caller, id).await?);
+    let (builtin, user) = (service.identity.local()?, manageable(service, caller, id).await?);
     let standing = accounts::standing(&service.db, id, None).await?;
     check_rules(&user, &standing, service.now())?;
     if !pending::of(service, &user, &standing.account).is_empty() {

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{throttle::network, userinfo::permissions_of};
 use crate::{
     backend::{
-        identity::{Credential, Tokens},
+        identity::{Credential, Provider, Tokens},
         tables::{
             accounts::{self, TokenMark},
             shares::{self, Share, ShareTerms},
@@ -69,7 +69,7 @@ async fn count_visit(service: &Service, origin: &Origin) -> Result<()> {
 }
 
 async fn issue(service: &Service, share: Option<Share>, origin: &Origin) -> Result<Tokens> {
-    let (builtin, now) = (service.require_builtin()?, service.now());
+    let (builtin, now) = (service.identity.local()?, service.now());
     let (jti, usual_end) = (id::mint(now), now + builtin.settings.access_token_ttl);
     let end = share.as_ref().and_then(|share| share.terms.valid_until).map_or(usual_end, |end| end.min(usual_end));
     let (visitor, sub, event, roles, resource) = match share {
@@ -92,7 +92,7 @@ async fn issue(service: &Service, share: Option<Share>, origin: &Origin) -> Resu
 }
 
 pub async fn admit_guest(service: &Service, origin: &Origin) -> Result<Tokens> {
-    service.require_builtin()?;
+    service.identity.local()?;
     if !may_be_guest(service, origin) {
         return Err(Error::new(Code::GuestsNotAllowed, "Guests are not admitted from this network"));
     }
@@ -118,7 +118,7 @@ fn unknown_share() -> Error {
 
 /// The share behind a link, if it is open now.
 pub async fn inspect_share(service: &Service, token: &Secret) -> Result<Share> {
-    service.require_builtin()?;
+    service.identity.local()?;
     let share = shares::find(&service.db, token).await?.ok_or_else(unknown_share)?;
     check_open(&share, service.now()).map(|()| share)
 }
@@ -159,7 +159,7 @@ pub async fn create_share(
     caller: &Caller,
     mut terms: ShareTerms,
 ) -> Result<(Share, Secret, Secret)> {
-    service.require_builtin()?;
+    service.identity.local()?;
     check_terms(&terms, service.now())?;
     terms.email = terms.email.map(|email| addresses::parse(service, EMAIL, &email)).transpose()?;
     let share = Share { id: id::mint(service.now()), terms, created_at: service.now(), revoked_at: None };
@@ -171,18 +171,19 @@ pub async fn create_share(
 }
 
 pub async fn list_shares(service: &Service, limit: u32, skip: u32) -> Result<Vec<Share>> {
-    service.require_builtin()?;
+    service.identity.local()?;
     shares::list(&service.db, limit, skip).await
 }
 
 pub async fn revoke_share(service: &Service, caller: &Caller, id: &str) -> Result<()> {
-    service.require_builtin()?;
+    service.identity.local()?;
     let event = Event::new(Action::ShareRevoked, id, &caller.origin);
     Ok(service.db.write(service.with_event(vec![shares::revoke(id, service.now())], &event)).await?)
 }
 
 async fn recognise(service: &Service, credential: &Credential) -> Result<Claims> {
-    let (builtin, now) = (service.builtin.as_ref().ok_or_else(Error::invalid_token)?, service.now());
+    let Provider::Local(builtin) = &service.identity else { return Err(Error::invalid_token()) };
+    let now = service.now();
     let (claims, trusted_until): (Claims, _) = builtin.keys.verify(credential.secret(), now).await?;
     let is_welcome = match claims.visitor {
         Kind::Guest => !service.settings.accounts.guest_networks.is_empty(),

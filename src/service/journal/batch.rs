@@ -14,12 +14,11 @@ use super::{
     intent::{Intent, Part, Proof},
     recovery::{attempt, repair_of},
     settle::LATE_CALL_WINDOW,
-    write::user_key,
 };
 use crate::{
     backend::{
         db::Statement,
-        leases::{LEASE_TIME, Lease},
+        leases::{LEASE_TIME, Lease, LockKey},
         queue::{self, Payload, Task},
     },
     model::{
@@ -152,11 +151,7 @@ impl Batch {
 
 /// For lines that a deletion must not overtake. Takes the users' leases, and names those who are being removed.
 pub async fn lock(service: &Service, lease: &Lease, users: &[UserId]) -> Result<HashSet<UserId>> {
-    let keys: Vec<String> = users.iter().map(user_key).collect();
-    let taken: HashSet<String> = lease.take_free(keys.clone()).await?.into_iter().collect();
-    for busy in keys.iter().filter(|key| !taken.contains(*key)) {
-        lease.take(busy).await?;
-    }
+    lease.take_all(&users.iter().map(LockKey::User).collect::<Vec<_>>()).await?;
     let open = queue::about(&service.db, users.iter().map(UserId::to_string).collect(), Intent::KIND).await?;
     let open = open.iter().map(Task::read).collect::<Result<Vec<Intent>>>()?;
     Ok(open.into_iter().filter(Intent::denies_access).map(|intent| intent.user).collect())
@@ -206,7 +201,7 @@ pub async fn write(service: &Service, origin: &Origin, lines: &[&Line], lease: O
         vec![true; lines.len()]
     };
     sequel.statements.push(batch.closing(service, &id, failure.as_ref().is_some_and(|error| error.uncertain))?);
-    sequel.statements.extend(lease.map(Lease::releasing));
+    sequel.statements.extend(lease.map(Lease::release_statement));
     sequel.commit(service).await?;
     Ok(Landing { landed, failure })
 }

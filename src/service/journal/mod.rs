@@ -15,5 +15,5 @@ pub use self::{
     recovery::recover,
     repair::repair,
     settle::LATE_CALL_WINDOW,
-    write::{Write, user_key},
+    write::Write,
 };

@@ -3,54 +3,60 @@
 use std::time::Duration;
 
 use super::{
-    intent::{Intent, Part},
+    intent::{Goal, Intent, Part},
     settle::Settlement,
-    write::{account_key, user_key},
 };
 use crate::{
     backend::{
         db::Statement,
-        leases::Lease,
+        leases::{Lease, LockKey},
         queue::{self, Task},
     },
-    model::{Result, caller::Origin, record::Record},
+    model::{Error, Result, caller::Origin, record::Record},
     service::Service,
 };
 
 const LOOK_AGAIN_IN: Duration = Duration::from_secs(1);
 
+/// Runs a journal entry as a task, once no write of its user is running.
 pub async fn recover(service: &Service, task: &Task) -> Result<()> {
-    let lease = service.lease();
-    let work = async {
-        let intent: Intent = task.read()?;
-        let adopted = intent.account.as_deref().filter(|_| intent.goal == super::Goal::Adopt).map(account_key);
-        for key in [user_key(&intent.user)].into_iter().chain(adopted) {
-            if !lease.try_take(&key).await? {
+    let intent: Intent = task.read()?;
+    let mut keys = vec![LockKey::User(&intent.user)];
+    if intent.goal == Goal::Adopt {
+        keys.extend(intent.account.as_deref().map(LockKey::ProviderAccount));
+    }
+    let work = async |lease: &Lease| {
+        for key in &keys {
+            if !lease.try_take(*key).await? {
                 // The write is still running, or a later one is.
-                return Ok(service
-                    .db
-                    .write_deferred(vec![task.postponed(service.now() + LOOK_AGAIN_IN)])
-                    .await
-                    .map(drop)?);
+                service.db.write_deferred(vec![task.postponed(service.now() + LOOK_AGAIN_IN)]).await?;
+                return Ok(());
             }
         }
         // What was claimed may have been settled by the time the lease came free.
         match queue::get(&service.db, &task.id).await?.filter(|current| current.payload == task.payload) {
-            Some(current) => resume(service, &lease, &current).await.map(drop),
+            Some(current) => resume(service, lease, &current).await.map(drop),
             None => Ok(()),
         }
     };
-    lease.around(work).await
+    service.with_lease(work).await
 }
 
-/// One more attempt, under the user's lease. Gives the intent as saved, and how the attempt went.
-pub(super) async fn resume(service: &Service, lease: &Lease, task: &Task) -> Result<(Intent, Result<()>)> {
+/// How one more attempt at an intent went.
+pub(super) struct Resumed {
+    /// The intent as it was saved afterwards.
+    pub intent: Intent,
+    pub failure: Option<Error>,
+}
+
+/// Makes one more attempt at an intent. The caller holds the user's lease.
+pub(super) async fn resume(service: &Service, lease: &Lease, task: &Task) -> Result<Resumed> {
     let mut settlement = Settlement::new(service, task.id.clone(), task.read()?);
     let outcome = settlement.run().await;
-    let mut statements = vec![lease.fence(&user_key(&settlement.intent.user))];
+    let mut statements = vec![lease.fence(LockKey::User(&settlement.intent.user))];
     statements.extend(settlement.saving(&outcome, task.attempts)?);
     service.db.write(statements).await?;
-    Ok((settlement.intent, outcome))
+    Ok(Resumed { intent: settlement.intent, failure: outcome.err() })
 }
 
 /// The intent to converge some of a record's projections.
@@ -63,14 +69,15 @@ pub(super) fn repair_of(record: &Record, parts: &[Part], origin: &Origin) -> Int
 
 /// The first attempt at a repair that is in the journal under `id`.
 pub(super) async fn attempt(service: &Service, id: String, intent: Intent) -> Result<()> {
-    let (lease, key) = (service.lease(), user_key(&intent.user));
-    let work = async {
-        lease.take(&key).await?;
+    let user = intent.user.clone();
+    let key = LockKey::User(&user);
+    let work = async |lease: &Lease| {
+        lease.take(key).await?;
         let mut settlement = Settlement::new(service, id, intent);
         let outcome = settlement.run().await;
-        Ok(service.db.write([vec![lease.fence(&key)], settlement.saving(&outcome, 0)?].concat()).await?)
+        Ok(service.db.write([vec![lease.fence(key)], settlement.saving(&outcome, 0)?].concat()).await?)
     };
-    lease.around(work).await
+    service.with_lease(work).await
 }
 
 /// Queues the convergence of some of a record's projections.

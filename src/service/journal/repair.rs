@@ -14,15 +14,13 @@ pub async fn repair(
     still_needed: impl Fn(&Record) -> bool,
 ) -> Result<()> {
     let origin = &Origin::system();
-    let mut write = Write::new(service, id, origin);
-    let steps = async {
-        write.lock().await??;
+    let steps = async |write: &mut Write<'_>| {
+        write.lock().await?;
         let Some(record) = service.store.read(id, origin).await?.filter(still_needed) else { return Ok(()) };
         write.intent().remember(&record);
         write.intent().committed = true;
         write.announce(Goal::Update, parts.iter().copied(), Event::new(Action::UserRepaired, id, origin)).await?;
         write.converge(record).await.map(drop)
     };
-    let outcome = steps.await;
-    write.close(outcome).await
+    Write::run(service, id, origin, steps).await
 }

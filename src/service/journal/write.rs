@@ -1,17 +1,15 @@
 //! One write of one user, from taking the lease to clearing the intent.
-//!
-//! The caller makes a `Write`, runs its steps, and hands their outcome to `close`, whatever it is.
 
 use super::{
     converge::Expire,
     intent::{Goal, Intent, Part, Parts, Proof},
-    recovery::resume,
+    recovery::{Resumed, resume},
     settle::Settlement,
 };
 use crate::{
     backend::{
         db::{Statement, WriteError},
-        leases::{LEASE_TIME, Lease},
+        leases::{LEASE_TIME, Lease, LockKey},
         queue::{self, Payload},
         tables::accounts,
     },
@@ -26,21 +24,13 @@ use crate::{
     service::Service,
 };
 
-pub fn user_key(user: &UserId) -> String {
-    format!("user:{user}")
-}
-
-pub(super) fn account_key(account: &str) -> String {
-    format!("account:{account}")
-}
-
 fn change_pending(cause: &Error, what: &str) -> Error {
     Error::new(Code::ChangePending, format!("{cause}. {what}"))
 }
 
 pub struct Write<'a> {
     pub service: &'a Service,
-    pub lease: Lease,
+    pub lease: &'a Lease,
     settlement: Settlement<'a>,
     journal: Journal,
     planned: Parts,
@@ -58,17 +48,28 @@ enum Journal {
     Written(Time),
 }
 
-impl<'a> Write<'a> {
-    pub fn new(service: &'a Service, user: &UserId, origin: &Origin) -> Self {
-        Self {
-            service,
-            lease: service.lease(),
-            settlement: Settlement::new(service, id::mint(service.now()), Intent::new(user, origin)),
-            journal: Journal::Untouched,
-            planned: Parts::new(),
-            touched: Parts::new(),
-            on_success: Vec::new(),
-        }
+impl Write<'_> {
+    /// Runs the `steps` of a write. If they fail, it undoes or finishes what they began, as their goal says.
+    pub async fn run<T>(
+        service: &Service,
+        user: &UserId,
+        origin: &Origin,
+        steps: impl AsyncFnOnce(&mut Write<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let work = async |lease: &Lease| {
+            let mut write = Write {
+                service,
+                lease,
+                settlement: Settlement::new(service, id::mint(service.now()), Intent::new(user, origin)),
+                journal: Journal::Untouched,
+                planned: Parts::new(),
+                touched: Parts::new(),
+                on_success: Vec::new(),
+            };
+            let outcome = steps(&mut write).await;
+            write.close(outcome).await
+        };
+        service.with_lease(work).await
     }
 
     pub fn user(&self) -> &UserId {
@@ -79,29 +80,40 @@ impl<'a> Write<'a> {
         &mut self.settlement.intent
     }
 
-    /// For a user whose id was just minted, and who therefore has no past.
+    /// Takes the lease of a user whose id was just minted, and who therefore has no earlier writes.
     pub async fn lock_new(&self) -> Result<()> {
-        self.lease.take(&user_key(self.user())).await
+        self.lease.take(LockKey::User(self.user())).await
     }
 
-    pub async fn lock_account(&self, account: &str) -> Result<()> {
-        self.lease.take(&account_key(account)).await
-    }
-
-    /// Takes the user's lease, and settles the record for any earlier write that left it open.
-    /// The inner error says that one still does.
-    pub async fn lock(&self) -> Result<Result<()>> {
+    /// Takes the user's lease, and settles any earlier write that left the record open. Fails if one still does.
+    pub async fn lock(&self) -> Result<()> {
         self.lock_new().await?;
-        for task in queue::about(&self.service.db, vec![self.user().to_string()], Intent::KIND).await? {
-            if task.read::<Intent>()?.holds_the_record()
-                && let (intent, Err(cause)) = resume(self.service, &self.lease, &task).await?
-                && intent.holds_the_record()
-            {
+        match self.settle_earlier_writes().await? {
+            None => Ok(()),
+            Some(cause) => {
                 let message = format!("{cause}. An earlier change of this user has to be completed first");
-                return Ok(Err(Error::new(Code::EarlierChangePending, message)));
+                Err(Error::new(Code::EarlierChangePending, message))
             }
         }
-        Ok(Ok(()))
+    }
+
+    /// Like `lock`, but goes on if an earlier write cannot be settled, since a deletion supersedes it.
+    pub async fn lock_for_deletion(&self) -> Result<()> {
+        self.lock_new().await?;
+        self.settle_earlier_writes().await.map(drop)
+    }
+
+    /// Returns the reason if an earlier write still has the record open.
+    async fn settle_earlier_writes(&self) -> Result<Option<Error>> {
+        for task in queue::about(&self.service.db, vec![self.user().to_string()], Intent::KIND).await? {
+            if task.read::<Intent>()?.holds_the_record()
+                && let Resumed { intent, failure: Some(cause) } = resume(self.service, self.lease, &task).await?
+                && intent.holds_the_record()
+            {
+                return Ok(Some(cause));
+            }
+        }
+        Ok(None)
     }
 
     /// Writes the intent to the journal. Nothing may be changed anywhere before this.
@@ -188,8 +200,8 @@ impl<'a> Write<'a> {
         Ok(())
     }
 
-    pub async fn close<T>(mut self, outcome: Result<T>) -> Result<T> {
-        let outcome = match (self.journal, outcome) {
+    async fn close<T>(mut self, outcome: Result<T>) -> Result<T> {
+        match (self.journal, outcome) {
             (Journal::Untouched, outcome) => outcome,
             (Journal::Unconfirmed, outcome) => {
                 // If this fails too, recovery takes the entry up, should it be there.
@@ -198,15 +210,13 @@ impl<'a> Write<'a> {
             }
             (Journal::Written(at), Ok(value)) => self.succeed(at).await.map(|()| value),
             (Journal::Written(_), Err(error)) => Err(self.fail(error).await),
-        };
-        self.lease.release().await;
-        outcome
+        }
     }
 
     /// Commits `statements` and gives up the lease, if it is still held.
     async fn save(&mut self, statements: Vec<Statement>) -> Result<(), WriteError> {
-        let fence = self.lease.fence(&user_key(self.user()));
-        let all = [fence].into_iter().chain(statements).chain([self.lease.releasing()]);
+        let fence = self.lease.fence(LockKey::User(self.user()));
+        let all = [fence].into_iter().chain(statements).chain([self.lease.release_statement()]);
         self.service.db.write(all.collect()).await?;
         self.lease.forget();
         Ok(())

@@ -10,7 +10,7 @@ use crate::model::Result;
 
 /// The server's metadata, as in RFC 8414.
 pub fn metadata(service: &Service) -> Result<Value> {
-    service.require_builtin()?;
+    service.identity.local()?;
     let issuer = service.settings.server.public_url()?;
     Ok(json!({
         "issuer": issuer,

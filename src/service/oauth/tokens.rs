@@ -35,7 +35,7 @@ async fn logging_out(service: &Service, account: &str, origin: &Origin) -> Resul
 /// Ends the session that either kind of token belongs to. Holding a token is the right to revoke it, even
 /// one that would let nobody in, and an unknown token is as good as revoked.
 pub async fn revoke(service: &Service, token: &Secret, origin: &Origin) -> Result<()> {
-    let (builtin, credential) = (service.require_builtin()?, Credential::Bearer(token.clone()));
+    let (builtin, credential) = (service.identity.local()?, Credential::Bearer(token.clone()));
     if api_keys::is_key(&credential) {
         return Err(Error::new(Code::UnsupportedTokenType, "An API key is revoked with DELETE /api-keys/:id"));
     }
@@ -56,7 +56,7 @@ pub async fn revoke(service: &Service, token: &Secret, origin: &Origin) -> Resul
 
 /// An inactive token's answer says nothing of why.
 pub async fn introspect(service: &Service, token: &Secret, origin: &Origin) -> Result<Value> {
-    let described = match service.require_builtin()?.inspect_refresh_token(token).await? {
+    let described = match service.identity.local()?.inspect_refresh_token(token).await? {
         Some(refresh) => describe_refresh_token(service, refresh, origin).await?,
         None => unless_refused(describe_access_token(service, token, origin).await)?,
     };
@@ -65,7 +65,7 @@ pub async fn introspect(service: &Service, token: &Secret, origin: &Origin) -> R
 
 async fn describe_access_token(service: &Service, token: &Secret, origin: &Origin) -> Result<Value> {
     let session = gate::admit(service, &Credential::Bearer(token.clone()), origin).await?;
-    let (mut claims, _): (Object, _) = service.require_builtin()?.keys.verify(token, service.now()).await?;
+    let (mut claims, _): (Object, _) = service.identity.local()?.keys.verify(token, service.now()).await?;
     let permissions = userinfo::permissions(service, &session.record).await?;
     // The account's present email and username replace those that were signed.
     claims.retain(|name, _| name != "email" && name != "username");

@@ -9,7 +9,10 @@ use serde_json::Value;
 
 use super::{base, members};
 use crate::{
-    backend::{leases::Lease, tables::scim_notes},
+    backend::{
+        leases::{Lease, LockKey},
+        tables::scim_notes,
+    },
     model::{
         Code, Error, Result,
         action::Action,
@@ -29,9 +32,6 @@ use crate::{
         directory::{self, check_name},
     },
 };
-
-/// Held while a name is checked and taken.
-const NAMES_KEY: &str = "role names";
 
 fn not_found() -> Error {
     Error::new(Code::RoleNotFound, "No such Group")
@@ -92,7 +92,7 @@ async fn permissions_if_changeable(service: &Service, caller: &Caller, id: &str)
 
 async fn rename(service: &Service, caller: &Caller, lease: &Lease, group: &Group) -> Result<()> {
     check_name("displayName", &group.display_name)?;
-    lease.take(NAMES_KEY).await?;
+    lease.take(LockKey::RoleNames).await?;
     let name = group.display_name.to_lowercase();
     if all(service).await?.iter().any(|other| other.id != group.id && other.display_name.to_lowercase() == name) {
         return Err(Error::new(Code::DuplicateRole, "Another Group already has this displayName"));
@@ -107,8 +107,7 @@ async fn save(service: &Service, caller: &Caller, before: &Group, edit: &Edit) -
     after.external_id.iter().try_for_each(|external_id| check_name("externalId", external_id))?;
     let changes = members::Changes::plan(service, caller, before, &after.members).await?;
     if after.display_name != before.display_name {
-        let lease = service.lease();
-        lease.around(rename(service, caller, &lease, &after)).await?;
+        service.with_lease(async |lease| rename(service, caller, lease, &after).await).await?;
     }
     if after.external_id != before.external_id {
         let change = vec![scim_notes::set_external_id(&after.id, after.external_id.as_deref())];
@@ -140,26 +139,25 @@ pub async fn create(service: &Service, caller: &Caller, edit: &Edit) -> Result<V
 
 /// Reads a group for a write. The lease keeps another SCIM request from passing the same version check.
 async fn locked(service: &Service, caller: &Caller, lease: &Lease, id: &str, if_match: Option<&str>) -> Result<Group> {
-    lease.take(&format!("role:{}", one(service, caller, id, false).await?.id)).await?;
+    lease.take(LockKey::Role(&one(service, caller, id, false).await?.id)).await?;
     let group = one(service, caller, id, true).await?;
     version::check(&group.version(), if_match).map(|()| group)
 }
 
 pub async fn edit(service: &Service, caller: &Caller, id: &str, edit: &Edit, if_match: Option<&str>) -> Result<Value> {
-    let lease = service.lease();
-    let work = async { save(service, caller, &locked(service, caller, &lease, id, if_match).await?, edit).await };
-    lease.around(work).await
+    let work =
+        async |lease: &Lease| save(service, caller, &locked(service, caller, lease, id, if_match).await?, edit).await;
+    service.with_lease(work).await
 }
 
 /// The role goes last, so that a request that failed midway can be repeated.
 pub async fn delete(service: &Service, caller: &Caller, id: &str, if_match: Option<&str>) -> Result<()> {
-    let lease = service.lease();
-    let work = async {
-        let group = locked(service, caller, &lease, id, if_match).await?;
+    let work = async |lease: &Lease| {
+        let group = locked(service, caller, lease, id, if_match).await?;
         permissions_if_changeable(service, caller, id).await?;
         members::Changes::plan(service, caller, &group, &BTreeSet::new()).await?.carry_out(service, caller).await?;
         service.db.write(vec![scim_notes::set_external_id(id, None)]).await?;
         directory::delete_role(service, caller, id).await
     };
-    lease.around(work).await
+    service.with_lease(work).await
 }

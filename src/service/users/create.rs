@@ -7,6 +7,7 @@ use crate::{
     backend::{
         db::Statement,
         identity::{Lookup, NewAccount},
+        leases::LockKey,
         mail::parse_address,
         queue,
     },
@@ -121,15 +122,14 @@ pub async fn create_as(
     mut user: NewUser,
     along_with: Vec<Statement>,
 ) -> Result<UserId> {
-    let mut write = Write::new(service, &id, &caller.origin);
-    write.on_success = along_with;
-    let steps = async {
+    let steps = async |write: &mut Write<'_>| {
+        write.on_success = along_with;
         let rules = service.catalog.rules(group_of(&user.fields)?).await?;
         let erased =
             service.settings.users.hard_delete && user.fields.get(STATE).is_some_and(|s| s == State::Deleted.as_str());
         let mut options = user.account.filter(|_| !rules.group.auth_user_creation_disabled && !erased);
         options.iter().try_for_each(|options| options.check(service))?;
-        let invited = plan_account(&mut write, caller, &mut user.fields, &rules)?;
+        let invited = plan_account(write, caller, &mut user.fields, &rules)?;
         options.iter_mut().for_each(|options| options.send_reset_mail |= invited);
         // Naming the account from the start saves a second write wherever the provider takes our id.
         let planned = options.as_ref().and_then(|_| service.identity.planned_id(id.as_str()));
@@ -147,12 +147,11 @@ pub async fn create_as(
         write.announce(Goal::Create, parts, creation_event(&record, caller)).await?;
         let mut record = write.step(Part::Record, service.store.insert(&record, &caller.origin)).await?;
         if let Some(options) = &options {
-            record = open_account(&mut write, caller, record, id.as_str(), options).await?;
+            record = open_account(write, caller, record, id.as_str(), options).await?;
         }
-        start_timer(&mut write, record).await
+        start_timer(write, record).await
     };
-    let outcome = steps.await;
-    write.close(outcome).await.map(|()| id).map_err(|error| error.during("creating user"))
+    Write::run(service, &id, &caller.origin, steps).await.map(|()| id).map_err(|error| error.during("creating user"))
 }
 
 /// Has what `fields` gives under `account` saved with the user. Says whether that is an invitation.
@@ -218,14 +217,13 @@ async fn start_timer(write: &mut Write<'_>, record: Record) -> Result<()> {
 /// Makes a record for an account that the provider already has.
 pub async fn adopt(service: &Service, caller: &Caller, mut fields: Object) -> Result<UserId> {
     let (id, origin) = (UserId::mint(service.now()), &caller.origin);
-    let mut write = Write::new(service, &id, origin);
-    let steps = async {
+    let steps = async |write: &mut Write<'_>| {
         let account = fields.shift_remove(ACCOUNT).and_then(|account| account.as_str().map(str::to_owned));
         let account = account.filter(|account| !account.is_empty());
         let account = account.ok_or_else(|| Error::field(Code::InvalidUser, ACCOUNT, "is required, as a string"))?;
         fields.shift_remove("connection");
         let rules = service.catalog.rules(group_of(&fields)?).await?;
-        if plan_account(&mut write, caller, &mut fields, &rules)? {
+        if plan_account(write, caller, &mut fields, &rules)? {
             let mail = ResetMailTask { user: id.clone(), connection: None, origin: origin.clone() };
             write.on_success.push(queue::add(&mail, service.now())?);
         }
@@ -233,7 +231,7 @@ pub async fn adopt(service: &Service, caller: &Caller, mut fields: Object) -> Re
         refuse_others_addresses(service, None, &record).await?;
 
         write.lock_new().await?;
-        write.lock_account(&account).await?;
+        write.lease.take(LockKey::ProviderAccount(&account)).await?;
         if service.store.by_account(&account, origin).await?.is_some() {
             return Err(Error::duplicate("Another user already has this authUserId"));
         }
@@ -255,22 +253,20 @@ pub async fn adopt(service: &Service, caller: &Caller, mut fields: Object) -> Re
         write.intent().account = Some(account);
         write.announce(Goal::Adopt, parts, creation_event(&record, caller)).await?;
         let record = write.step(Part::Record, service.store.insert(&record, origin)).await?;
-        bind_roles(&mut write, caller, &record).await?;
-        start_timer(&mut write, record).await?;
+        bind_roles(write, caller, &record).await?;
+        start_timer(write, record).await?;
         if blocks { write.shut_account().await } else { Ok(()) }
     };
-    let outcome = steps.await;
-    write.close(outcome).await.map(|()| id).map_err(|error| error.during("creating user"))
+    Write::run(service, &id, origin, steps).await.map(|()| id).map_err(|error| error.during("creating user"))
 }
 
 /// Makes the account of a user whose creation postponed it.
 pub async fn register(service: &Service, caller: &Caller, id: &UserId, options: &AccountOptions) -> Result<()> {
-    let mut write = Write::new(service, id, &caller.origin);
-    let steps = async {
+    let steps = async |write: &mut Write<'_>| {
         options.check(service)?;
-        write.lock().await??;
+        write.lock().await?;
         let living = Selection { states: vec![State::Public, State::Draft, State::Trash], ..Selection::everyone() };
-        let record = changeable(&mut write, caller, &living).await?;
+        let record = changeable(write, caller, &living).await?;
         check_registrable(&record, &*service.catalog.rules(record.group()).await?)?;
         // A fresh marker, so that nothing left over from an earlier attempt can touch the new account.
         let marker = id::mint(service.now());
@@ -278,10 +274,9 @@ pub async fn register(service: &Service, caller: &Caller, id: &UserId, options: 
         let parts = [Part::Record, Part::Account].into_iter().chain(binding(service, &record));
         let event = Event::new(Action::UserRegistered, id, &caller.origin).changing(vec![ACCOUNT.into()]);
         write.announce(Goal::Register, parts, event).await?;
-        open_account(&mut write, caller, record, &marker, options).await.map(drop)
+        open_account(write, caller, record, &marker, options).await.map(drop)
     };
-    let outcome = steps.await;
-    write.close(outcome).await.map_err(|error| error.during("registering user"))
+    Write::run(service, id, &caller.origin, steps).await.map_err(|error| error.during("registering user"))
 }
 
 pub fn check_registrable(record: &Record, rules: &GroupRules) -> Result<()> {

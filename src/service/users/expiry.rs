@@ -23,16 +23,14 @@ pub async fn check(service: &Service, id: &UserId) -> Result<Option<Time>> {
         other => return Ok(other.and_then(|record| record.expiration()).filter(|at| *at > service.now())),
     }
     let attempt = || async {
-        let mut write = Write::new(service, id, origin);
-        let steps = async {
-            write.lock().await??;
+        let steps = async |write: &mut Write<'_>| {
+            write.lock().await?;
             let Some(record) = service.store.read(id, origin).await?.filter(is_due) else { return Ok(None) };
             write.intent().remember(&record);
             let change = Change::none(&record).with(BLOCKED, Some(true.into()));
-            carry_out(&mut write, origin, &record, change, Some(Action::UserExpired)).await.map(|_| None)
+            carry_out(write, origin, &record, change, Some(Action::UserExpired)).await.map(|_| None)
         };
-        let outcome = steps.await;
-        write.close(outcome).await
+        Write::run(service, id, origin, steps).await
     };
     retrying_when_stale(attempt).await.map_err(|error| error.during("expiring user"))
 }

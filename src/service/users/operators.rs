@@ -1,7 +1,10 @@
 //! Who has rights over Muster, and the rule that a root always remains.
 
 use crate::{
-    backend::{leases::Lease, tables::accounts},
+    backend::{
+        leases::{Lease, LockKey},
+        tables::accounts,
+    },
     model::{
         Code, Error, Result,
         caller::{OperatorRole, Origin},
@@ -9,9 +12,6 @@ use crate::{
     },
     service::{Service, auth::gate::check_rules},
 };
-
-/// Held by any write that could take a root away, so that two cannot each count on the other's root.
-const ROOTS_KEY: &str = "roots";
 
 pub async fn roots(service: &Service) -> Result<Vec<UserId>> {
     let operators = accounts::operators(&service.db).await?.into_iter();
@@ -23,7 +23,7 @@ pub(in crate::service) async fn keep_a_root(service: &Service, lease: &Lease, le
     if accounts::role(&service.db, leaving).await? != Some(OperatorRole::Root) {
         return Ok(());
     }
-    lease.take(ROOTS_KEY).await?;
+    lease.take(LockKey::Roots).await?;
     for other in roots(service).await?.iter().filter(|other| *other != leaving) {
         // In this order, because an intent is cleared only after its record has changed.
         let standing = accounts::standing(&service.db, other, None).await?;

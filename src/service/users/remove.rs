@@ -29,15 +29,13 @@ async fn delete_if(
     selection: &Selection,
     only_unconfirmed: bool,
 ) -> Result<()> {
-    let mut write = Write::new(service, id, &caller.origin);
-    let steps = async {
-        // Whatever an earlier write has left open, a deletion makes it moot.
-        let _earlier = write.lock().await?;
+    let steps = async |write: &mut Write<'_>| {
+        write.lock_for_deletion().await?;
         if only_unconfirmed && accounts::state(&service.db, id).await?.dormancy != Some(Dormancy::Signup) {
             return Ok(());
         }
-        let record = changeable(&mut write, caller, selection).await?;
-        operators::keep_a_root(service, &write.lease, id).await?;
+        let record = changeable(write, caller, selection).await?;
+        operators::keep_a_root(service, write.lease, id).await?;
         let mut parts = vec![Part::Record];
         if has_own_account(service, &record, &[State::Public, State::Draft, State::Trash], &caller.origin).await? {
             parts.extend([Part::Account].into_iter().chain(service.rond.as_ref().map(|_| Part::Roles)));
@@ -45,6 +43,5 @@ async fn delete_if(
         write.announce(Goal::Delete, parts, Event::new(Action::UserDeleted, id, &caller.origin)).await?;
         write.settle().await
     };
-    let outcome = steps.await;
-    write.close(outcome).await.map_err(|error| error.during("deleting user"))
+    Write::run(service, id, &caller.origin, steps).await.map_err(|error| error.during("deleting user"))
 }

@@ -42,10 +42,9 @@ pub async fn move_to(
     route: Route,
 ) -> Result<()> {
     let attempt = || async {
-        let mut write = Write::new(service, id, &caller.origin);
-        let steps = async {
-            write.lock().await??;
-            let record = changeable(&mut write, caller, selection).await?;
+        let steps = async |write: &mut Write<'_>| {
+            write.lock().await?;
+            let record = changeable(write, caller, selection).await?;
             let from = record.state();
             if route != Route::Any && from != target && !from.leads_to(target) {
                 let message = format!("transition from {from} to {target} not allowed.");
@@ -57,15 +56,14 @@ pub async fn move_to(
             let unblocks = record.is_blocked() && !stays;
             caller.acl.check_writable(unblocks.then_some(BLOCKED))?;
             match (from, target) {
-                (State::Public, State::Public) => reopen(&mut write, &caller.origin, record, unblocks).await,
+                (State::Public, State::Public) => reopen(write, &caller.origin, record, unblocks).await,
                 (_, State::Public) | (State::Trash, State::Draft) | (State::Deleted, State::Trash) => {
-                    bring_back(&mut write, &caller.origin, record, target, unblocks).await
+                    bring_back(write, &caller.origin, record, target, unblocks).await
                 }
-                _ => put_away(&mut write, &caller.origin, &record, target).await,
+                _ => put_away(write, &caller.origin, &record, target).await,
             }
         };
-        let outcome = steps.await;
-        write.close(outcome).await
+        Write::run(service, id, &caller.origin, steps).await
     };
     retrying_when_stale(attempt).await
 }
@@ -98,7 +96,7 @@ fn event(record: &Record, target: State, origin: &Origin) -> Event {
 
 async fn put_away(write: &mut Write<'_>, origin: &Origin, record: &Record, target: State) -> Result<()> {
     let service = write.service;
-    operators::keep_a_root(service, &write.lease, record.id()).await?;
+    operators::keep_a_root(service, write.lease, record.id()).await?;
     let mut parts = vec![Part::Record];
     if has_own_account(service, record, &[State::Public], origin).await? {
         parts.push(Part::Access);

@@ -49,11 +49,10 @@ pub async fn update_along_with(
 ) -> Result<Object> {
     caller.acl.check_writable(patch.paths().map(Path::as_str))?;
     let attempt = || async {
-        let mut write = Write::new(service, id, &caller.origin);
-        write.on_success = along_with.to_vec();
-        let steps = async {
-            write.lock().await??;
-            let before = changeable(&mut write, caller, selection).await?;
+        let steps = async |write: &mut Write<'_>| {
+            write.on_success = along_with.to_vec();
+            write.lock().await?;
+            let before = changeable(write, caller, selection).await?;
             let change = judge(service, &before, patch, selection).await?;
             if change.after.expiration() != before.expiration() {
                 caller.refuse_oneself(id, "expiration date")?;
@@ -64,10 +63,9 @@ pub async fn update_along_with(
             // An address that has been the primary must not live on as a further one.
             let old = before.text(EMAIL).filter(|old| !is_primary(&change.after, old));
             write.on_success.extend(old.map(|old| addresses::remove(id, old)));
-            carry_out(&mut write, &caller.origin, &before, change, None).await
+            carry_out(write, &caller.origin, &before, change, None).await
         };
-        let outcome = steps.await;
-        write.close(outcome).await
+        Write::run(service, id, &caller.origin, steps).await
     };
     let mut user = retrying_when_stale(attempt).await.map_err(|error| error.during("updating user"))?.into_fields();
     caller.acl.hide_unreadable(&mut user);
@@ -145,7 +143,7 @@ pub(super) async fn carry_out(
     let blocks = change.writes(BLOCKED) && after.is_blocked();
     let will_expire = after.expiration().is_some() && after.expiration() != before.expiration();
     if (blocks || will_expire) && !before.is_expired(service.now()) {
-        operators::keep_a_root(service, &write.lease, before.id()).await?;
+        operators::keep_a_root(service, write.lease, before.id()).await?;
     }
     let mut event = update_event(before, &change, origin);
     event.action = action.unwrap_or(event.action);

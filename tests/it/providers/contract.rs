@@ -1,6 +1,6 @@
 //! What every identity provider must do, asked of the trait itself.
 
-use muster::internals::{Grant, Login, Lookup, NewAccount, Origin, Presence, Profile, ProfileUpdate, Secret};
+use muster::internals::{Grant, Login, Lookup, NewAccount, Origin, Presence, Profile, ProfileUpdate, Provider, Secret};
 
 use crate::support::{App, PASSWORD, Setup};
 
@@ -20,10 +20,31 @@ async fn create(app: &App, marker: &str, email: &str) -> Result<String, muster::
         .await
 }
 
-async fn log_in(app: &App, username: &str, password: &str) -> Option<Grant> {
-    let login =
-        Login { username: username.into(), password: Secret::new(password), connection: None, wants_cookie: false };
-    app.service.identity.login(&login, &Origin::default()).await.ok()
+/// The built-in provider has no login of its own: it verifies a password, and Muster opens the session.
+async fn log_in(app: &App, username: &str, password: &Secret) -> Option<Grant> {
+    let origin = &Origin::default();
+    match &app.service.identity {
+        Provider::Local(builtin) => {
+            let proven = builtin.prove(username, password).await.ok()?;
+            builtin.open_session(&proven.account, &Default::default(), origin, Vec::new()).await.ok()
+        }
+        Provider::Remote(remote) => {
+            let login =
+                Login { username: username.into(), password: password.clone(), connection: None, wants_cookie: false };
+            remote.login(&login, origin).await.ok()
+        }
+    }
+}
+
+async fn set_password(app: &App, id: &str, password: &Secret) {
+    match &app.service.identity {
+        Provider::Local(builtin) => {
+            app.service.db.write(builtin.replacing_password(id, password, 0).await.unwrap()).await.unwrap()
+        }
+        Provider::Remote(remote) => {
+            assert_eq!(remote.set_password(id, password, &Origin::default()).await.unwrap(), Presence::Present)
+        }
+    }
 }
 
 async fn an_account_is_found_by_its_marker_alone(setup: Setup) {
@@ -48,12 +69,12 @@ async fn every_change_can_be_repeated(setup: Setup) {
     );
     for blocked in [true, true, false, false] {
         assert_eq!(provider.update_profile(id, update, origin).await.unwrap(), Presence::Present);
-        assert_eq!(provider.set_password(id, &password, origin).await.unwrap(), Presence::Present);
+        set_password(&app, id, &password).await;
         assert_eq!(provider.set_blocked(id, blocked, origin).await.unwrap(), Presence::Present);
         provider.end_sessions(id, origin).await.unwrap();
-        assert_eq!(log_in(&app, "new@example.com", password.expose()).await.is_none(), blocked);
+        assert_eq!(log_in(&app, "new@example.com", &password).await.is_none(), blocked);
     }
-    let credential = log_in(&app, "new@example.com", password.expose()).await.unwrap().credential();
+    let credential = log_in(&app, "new@example.com", &password).await.unwrap().credential();
     assert_eq!(provider.authenticate(&credential, origin).await.unwrap().claim("sub"), Some(id.as_str()));
 
     // An id may hold anything, and must stay one path segment.

@@ -149,14 +149,16 @@ async fn lookups_use_an_index() {
     app.service
         .db
         .write(vec![
-            muster::internals::Sql::default().with_text(
-                if app.settings.contains_key("MUSTER_DATABASE_URL") {
-                    "ANALYZE users, user_logins"
-                } else {
-                    "SELECT 1"
-                }
+            muster::internals::Sql::default()
+                .with_text(
+                    if app.settings.contains_key("MUSTER_DATABASE_URL") {
+                        "ANALYZE users, user_logins"
+                    } else {
+                        "SELECT 1"
+                    }
+                    .into(),
+                )
                 .into(),
-            ),
         ])
         .await
         .unwrap();

@@ -7,12 +7,15 @@ use http::Method;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{MARKER, PAGE_SIZE, accepted, account, account_id, by_id, creation_body, id_of, update_bodies, walk::Walk};
+use super::{
+    MARKER, PAGE_SIZE, accepted, account, account_id, by_id, creation_body, id_of, import::AccountImporter,
+    update_bodies, walk::Walk,
+};
 use crate::{
     backend::{
         identity::{
             AccountPage, Conventions, Credential, Grant, Identity, IdentityProvider, Login, Lookup, NewAccount,
-            Presence, ProfileUpdate, Refresh, ResetMail, Tokens, dead_refresh_token, oidc, wrong_credentials,
+            Presence, ProfileUpdate, Refresh, RemoteProvider, Tokens, dead_refresh_token, oidc, wrong_credentials,
         },
         upstream::{Answer, Call, Network, Upstream},
     },
@@ -151,10 +154,6 @@ impl IdentityProvider for Auth0Client {
         self.patch(id, &json!({ "blocked": blocked }), origin).await
     }
 
-    async fn set_password(&self, id: &str, password: &Secret, origin: &Origin) -> Result<Presence> {
-        self.patch(id, &json!({ "password": password.expose() }), origin).await
-    }
-
     /// There is no route for it. Muster's own not-before time refuses the old tokens instead.
     async fn end_sessions(&self, _: &str, _: &Origin) -> Result<()> {
         Ok(())
@@ -162,22 +161,6 @@ impl IdentityProvider for Auth0Client {
 
     async fn delete(&self, id: &str, origin: &Origin) -> Result<()> {
         presence(self.call(Method::DELETE, "/users/:id", id, origin).send().await?).map(drop)
-    }
-
-    async fn send_reset_mail(
-        &self,
-        id: &str,
-        email: &str,
-        connection: Option<&str>,
-        origin: &Origin,
-    ) -> Result<ResetMail> {
-        let body = json!({ "email": email, "connection": connection.unwrap_or(&self.settings.connection.name) });
-        let answer =
-            self.call(Method::POST, &self.settings.change_password_path, id, origin).json(&body).send().await?;
-        if matches!(answer.status.as_u16(), 404 | 405) {
-            return Err(Error::upstream(format!("{}; check MUSTER_CHANGE_PASSWORD_PATH", answer.failure())));
-        }
-        answer.success().map(|_| ResetMail::Sent)
     }
 
     async fn accounts(&self, cursor: Option<&str>, origin: &Origin) -> Result<AccountPage> {
@@ -197,20 +180,6 @@ impl IdentityProvider for Auth0Client {
                 .extend(by_id(self.list(&[("_q", json!({ "user_id": { "$in": ids } }).to_string())], origin).await?));
         }
         Ok(details)
-    }
-
-    async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant> {
-        let form = [
-            ("grant_type", "password"),
-            ("username", &login.username),
-            ("password", login.password.expose()),
-            ("connection", login.connection.as_ref().unwrap_or(&self.settings.connection.name)),
-        ];
-        let answer = self.call(Method::POST, "/oauth/token", "", origin).form(&form).send().await?;
-        if !answer.status.is_success() {
-            return Err(self.refusal(&answer, wrong_credentials()));
-        }
-        tokens(&answer).map(Grant::Tokens).or_else(|error| cookie_grant(&answer).ok_or(error))
     }
 
     async fn refresh(&self, refresh: &Refresh<'_>, origin: &Origin) -> Result<Tokens> {
@@ -242,5 +211,40 @@ impl IdentityProvider for Auth0Client {
 
     async fn check(&self) -> Result<()> {
         self.upstream.check_health("/-/healthz").await
+    }
+}
+
+#[async_trait]
+impl RemoteProvider for Auth0Client {
+    async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant> {
+        let form = [
+            ("grant_type", "password"),
+            ("username", &login.username),
+            ("password", login.password.expose()),
+            ("connection", login.connection.as_ref().unwrap_or(&self.settings.connection.name)),
+        ];
+        let answer = self.call(Method::POST, "/oauth/token", "", origin).form(&form).send().await?;
+        if !answer.status.is_success() {
+            return Err(self.refusal(&answer, wrong_credentials()));
+        }
+        tokens(&answer).map(Grant::Tokens).or_else(|error| cookie_grant(&answer).ok_or(error))
+    }
+
+    async fn set_password(&self, id: &str, password: &Secret, origin: &Origin) -> Result<Presence> {
+        self.patch(id, &json!({ "password": password.expose() }), origin).await
+    }
+
+    async fn send_reset_mail(&self, id: &str, email: &str, connection: Option<&str>, origin: &Origin) -> Result<()> {
+        let body = json!({ "email": email, "connection": connection.unwrap_or(&self.settings.connection.name) });
+        let answer =
+            self.call(Method::POST, &self.settings.change_password_path, id, origin).json(&body).send().await?;
+        if matches!(answer.status.as_u16(), 404 | 405) {
+            return Err(Error::upstream(format!("{}; check MUSTER_CHANGE_PASSWORD_PATH", answer.failure())));
+        }
+        answer.success().map(drop)
+    }
+
+    fn importer(&self) -> Option<&(dyn AccountImporter + 'static)> {
+        Some(self)
     }
 }

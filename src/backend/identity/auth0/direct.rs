@@ -7,13 +7,14 @@ use http::Method;
 use serde_json::{Value, json};
 
 use super::{
-    MAX_RESULTS, PAGE_SIZE, accepted, account, account_id, by_id, creation_body, id_of, presence, update_bodies,
+    MAX_RESULTS, PAGE_SIZE, accepted, account, account_id, by_id, creation_body, id_of, import::AccountImporter,
+    presence, update_bodies,
 };
 use crate::{
     backend::{
         identity::{
             AccountPage, Conventions, Credential, Grant, Identity, IdentityProvider, Login, Lookup, NewAccount, Next,
-            Presence, ProfileUpdate, Refresh, ResetMail, Tokens, dead_refresh_token,
+            Presence, ProfileUpdate, Refresh, RemoteProvider, Tokens, dead_refresh_token,
             oidc::{self, Expiry, Management, TokenEndpoint, Verifier},
             wrong_credentials,
         },
@@ -137,10 +138,6 @@ impl IdentityProvider for Auth0 {
         self.patch(id, &json!({ "blocked": blocked })).await
     }
 
-    async fn set_password(&self, id: &str, password: &Secret, _: &Origin) -> Result<Presence> {
-        self.patch(id, &json!({ "password": password.expose() })).await
-    }
-
     async fn end_sessions(&self, id: &str, _: &Origin) -> Result<()> {
         for route in ["/api/v2/users/:id/refresh-tokens", "/api/v2/users/:id/sessions"] {
             let answer = self.management.send(|auth0| auth0.call_on(Method::DELETE, route, id)).await?;
@@ -156,14 +153,6 @@ impl IdentityProvider for Auth0 {
 
     async fn delete(&self, id: &str, _: &Origin) -> Result<()> {
         presence(self.management.send(|auth0| auth0.call_on(Method::DELETE, USER, id)).await?).map(drop)
-    }
-
-    async fn send_reset_mail(&self, _: &str, email: &str, connection: Option<&str>, _: &Origin) -> Result<ResetMail> {
-        let connection = connection.unwrap_or(&self.settings.connection.name);
-        let body =
-            json!({ "client_id": self.settings.client.id, "email": email.to_lowercase(), "connection": connection });
-        let call = self.endpoint.upstream.call(Method::POST, "/dbconnections/change_password").json(&body);
-        call.send().await?.success().map(|_| ResetMail::Sent)
     }
 
     /// The cursor is a creation time and a page. At the last page that Auth0 allows, the time moves on.
@@ -188,18 +177,6 @@ impl IdentityProvider for Auth0 {
             details.extend(by_id(self.search(&terms.join(" OR "), 0).await?));
         }
         Ok(details)
-    }
-
-    async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant> {
-        let fields = [
-            ("grant_type", "http://auth0.com/oauth/grant-type/password-realm"),
-            ("realm", login.connection.as_ref().unwrap_or(&self.settings.connection.name)),
-            ("username", &login.username),
-            ("password", login.password.expose()),
-            ("audience", &self.settings.audience),
-            ("scope", if login.wants_cookie { "openid profile email" } else { "openid profile email offline_access" }),
-        ];
-        Ok(oidc::grant(self.exchange(&fields, origin, wrong_credentials()).await?, login.wants_cookie))
     }
 
     async fn refresh(&self, refresh: &Refresh<'_>, origin: &Origin) -> Result<Tokens> {
@@ -228,5 +205,36 @@ impl IdentityProvider for Auth0 {
             .await?
             .success()
             .map(drop)
+    }
+}
+
+#[async_trait]
+impl RemoteProvider for Auth0 {
+    async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant> {
+        let fields = [
+            ("grant_type", "http://auth0.com/oauth/grant-type/password-realm"),
+            ("realm", login.connection.as_ref().unwrap_or(&self.settings.connection.name)),
+            ("username", &login.username),
+            ("password", login.password.expose()),
+            ("audience", &self.settings.audience),
+            ("scope", if login.wants_cookie { "openid profile email" } else { "openid profile email offline_access" }),
+        ];
+        Ok(oidc::grant(self.exchange(&fields, origin, wrong_credentials()).await?, login.wants_cookie))
+    }
+
+    async fn set_password(&self, id: &str, password: &Secret, _: &Origin) -> Result<Presence> {
+        self.patch(id, &json!({ "password": password.expose() })).await
+    }
+
+    async fn send_reset_mail(&self, _: &str, email: &str, connection: Option<&str>, _: &Origin) -> Result<()> {
+        let connection = connection.unwrap_or(&self.settings.connection.name);
+        let body =
+            json!({ "client_id": self.settings.client.id, "email": email.to_lowercase(), "connection": connection });
+        let call = self.endpoint.upstream.call(Method::POST, "/dbconnections/change_password").json(&body);
+        call.send().await?.success().map(drop)
+    }
+
+    fn importer(&self) -> Option<&(dyn AccountImporter + 'static)> {
+        Some(self)
     }
 }

@@ -13,8 +13,8 @@ use async_trait::async_trait;
 
 use self::{keys::Keys, passwords::Passwords, sessions::Claims};
 use super::{
-    AccountPage, Credential, Grant, Identity, IdentityProvider, Login, Lookup, NewAccount, Next, Presence,
-    ProfileUpdate, ProviderAccount, Refresh, ResetMail, Tokens, Wishes, account_exists, no_account, refused,
+    AccountPage, Credential, Identity, IdentityProvider, Lookup, NewAccount, Next, Presence, ProfileUpdate,
+    ProviderAccount, Refresh, Tokens, account_exists, no_account, refused,
 };
 use crate::{
     backend::db::{Db, FromRow, Row, Statement, WriteError, sql, statement},
@@ -22,7 +22,7 @@ use crate::{
     model::{
         Code, Result,
         caller::Origin,
-        record::{Denial, Profile, login_key},
+        record::{Profile, login_key},
         secret::Secret,
         time::Clock,
     },
@@ -149,11 +149,6 @@ impl IdentityProvider for Builtin {
         self.change(statement!("UPDATE identities SET blocked = ?2 WHERE id = ?1", id, blocked), Vec::new()).await
     }
 
-    async fn set_password(&self, id: &str, password: &Secret, _: &Origin) -> Result<Presence> {
-        let hash = self.passwords.hash(password).await?;
-        self.change(statement!("UPDATE identities SET password_hash = ?2 WHERE id = ?1", id, hash), Vec::new()).await
-    }
-
     async fn end_sessions(&self, id: &str, _: &Origin) -> Result<()> {
         Ok(self.db.write(vec![ending_sessions(id)]).await?)
     }
@@ -162,25 +157,12 @@ impl IdentityProvider for Builtin {
         Ok(self.db.write(vec![statement!("DELETE FROM identities WHERE id = ?1", id)]).await?)
     }
 
-    async fn send_reset_mail(&self, _: &str, _: &str, _: Option<&str>, _: &Origin) -> Result<ResetMail> {
-        Ok(ResetMail::LeftToMuster)
-    }
-
     async fn accounts(&self, cursor: Option<&str>, _: &Origin) -> Result<AccountPage> {
         let text = "SELECT id, email, username, blocked FROM identities WHERE id > ?1 ORDER BY id LIMIT ?2";
         let accounts: Vec<ProviderAccount> =
             self.db.query(sql!(text, cursor.unwrap_or_default(), ACCOUNTS_PER_PAGE)).await?;
         let next = accounts.get(ACCOUNTS_PER_PAGE as usize - 1).map_or(Next::End, |last| Next::Cursor(last.id.clone()));
         Ok(AccountPage { accounts, next })
-    }
-
-    async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant> {
-        let proven = self.prove(&login.username, &login.password).await?;
-        if proven.blocked {
-            return Err(Denial::Blocked.into());
-        }
-        let wishes = Wishes { cookie: login.wants_cookie, remember: true, ..Wishes::default() };
-        self.open_session(&proven.account, &wishes, origin, vec![proven.still_holds()]).await
     }
 
     async fn refresh(&self, refresh: &Refresh<'_>, _: &Origin) -> Result<Tokens> {

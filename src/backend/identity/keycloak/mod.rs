@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use self::admin::{Admin, MARKER, account, explain, login_name, presence};
 use super::{
     AccountPage, Conventions, Credential, Grant, Identity, IdentityProvider, Login, Lookup, NewAccount, Next, Presence,
-    ProfileUpdate, Refresh, ResetMail, Tokens, dead_refresh_token,
+    ProfileUpdate, Refresh, RemoteProvider, Tokens, dead_refresh_token,
     oidc::{self, Expiry, Management, TokenEndpoint, Verifier},
     wrong_credentials,
 };
@@ -180,10 +180,6 @@ impl IdentityProvider for Keycloak {
         self.put("/:id", id, json!({ "enabled": !blocked })).await
     }
 
-    async fn set_password(&self, id: &str, password: &Secret, _: &Origin) -> Result<Presence> {
-        self.put("/:id/reset-password", id, credential(password)).await
-    }
-
     /// Muster never asks for offline tokens, which would outlive this.
     async fn end_sessions(&self, id: &str, _: &Origin) -> Result<()> {
         presence(&self.admin.send(Method::POST, "/:id/logout", id, None).await?).map(drop)
@@ -193,28 +189,11 @@ impl IdentityProvider for Keycloak {
         presence(&self.admin.send(Method::DELETE, "/:id", id, None).await?).map(drop)
     }
 
-    async fn send_reset_mail(&self, id: &str, _: &str, _: Option<&str>, _: &Origin) -> Result<ResetMail> {
-        match self.put("/:id/execute-actions-email", id, json!(["UPDATE_PASSWORD"])).await? {
-            Presence::Present => Ok(ResetMail::Sent),
-            Presence::Missing => Err(Error::new(Code::AccountNotFound, "The identity provider has no such account")),
-        }
-    }
-
     async fn accounts(&self, cursor: Option<&str>, _: &Origin) -> Result<AccountPage> {
         let first: usize = cursor.and_then(|cursor| cursor.parse().ok()).unwrap_or(0);
         let users = self.admin.list(&[("first", &first.to_string()), ("max", &PAGE_SIZE.to_string())]).await?;
         let next = if users.len() < PAGE_SIZE { Next::End } else { Next::Cursor((first + PAGE_SIZE).to_string()) };
         Ok(AccountPage { accounts: users.iter().filter_map(account).collect(), next })
-    }
-
-    async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant> {
-        let fields = [
-            ("grant_type", "password"),
-            ("username", &login.username),
-            ("password", login.password.expose()),
-            ("scope", "openid"),
-        ];
-        Ok(oidc::grant(self.exchange(&fields, origin, wrong_credentials()).await?, login.wants_cookie))
     }
 
     async fn refresh(&self, refresh: &Refresh<'_>, origin: &Origin) -> Result<Tokens> {
@@ -239,5 +218,29 @@ impl IdentityProvider for Keycloak {
     async fn check(&self) -> Result<()> {
         self.verifier.fetch().await?;
         self.admin.make_room_for_marker().await
+    }
+}
+
+#[async_trait]
+impl RemoteProvider for Keycloak {
+    async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant> {
+        let fields = [
+            ("grant_type", "password"),
+            ("username", &login.username),
+            ("password", login.password.expose()),
+            ("scope", "openid"),
+        ];
+        Ok(oidc::grant(self.exchange(&fields, origin, wrong_credentials()).await?, login.wants_cookie))
+    }
+
+    async fn set_password(&self, id: &str, password: &Secret, _: &Origin) -> Result<Presence> {
+        self.put("/:id/reset-password", id, credential(password)).await
+    }
+
+    async fn send_reset_mail(&self, id: &str, _: &str, _: Option<&str>, _: &Origin) -> Result<()> {
+        match self.put("/:id/execute-actions-email", id, json!(["UPDATE_PASSWORD"])).await? {
+            Presence::Present => Ok(()),
+            Presence::Missing => Err(Error::new(Code::AccountNotFound, "The identity provider has no such account")),
+        }
     }
 }

@@ -54,7 +54,7 @@ pub struct Flow<'a> {
 }
 
 fn client<'a>(service: &'a Service, name: &str) -> Result<&'a SsoClient> {
-    service.require_builtin()?;
+    service.identity.local()?;
     let found = service.sso.iter().find(|client| client.settings.name == name);
     found.ok_or_else(|| Error::new(Code::SsoProviderNotFound, "No single sign-on provider has this name"))
 }

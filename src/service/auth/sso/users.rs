@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use crate::{
     backend::{
         identity::sso::sso_failed,
+        leases::{Lease, LockKey},
         tables::{
             accounts::{self, Dormancy, Field},
             sso_links,
@@ -22,7 +23,6 @@ use crate::{
         patch::Patch,
         query::Selection,
         record::{EMAIL, GROUP, ROLES, Record},
-        secret::digest,
         state::State,
     },
     service::{
@@ -61,9 +61,8 @@ pub(super) async fn resolve(
     let origin = Origin { actor: Some(format!("sso:{}", provider.name)), ..origin.clone() };
     let matched = provider.rules.iter().filter(|rule| rule.matches(claims)).collect();
     let sign_in = SignIn { service, provider, claims, subject, matched, caller: Caller { origin, ..Caller::system() } };
-    let lease = service.lease();
-    let work = async {
-        lease.take(&format!("sso:{}", digest(&format!("{} {subject}", provider.issuer)))).await?;
+    let work = async |lease: &Lease| {
+        lease.take(LockKey::SsoSubject { issuer: &provider.issuer, subject }).await?;
         let linked = match sso_links::user(&service.db, &provider.issuer, subject).await? {
             Some(id) => service.store.read(&id, &sign_in.caller.origin).await?,
             None => None,
@@ -73,7 +72,7 @@ pub(super) async fn resolve(
             None => sign_in.first_time().await,
         }
     };
-    lease.around(work).await
+    service.with_lease(work).await
 }
 
 fn link_refused(why: &str) -> Error {

@@ -10,7 +10,9 @@ use serde_json::json;
 use super::{Input, Run, failed, submit_list, view::JobView};
 use crate::{
     backend::{
+        identity::Provider,
         jobs::{JobKind, Outcome},
+        leases::{Lease, LockKey},
         mail::parse_address,
         queue,
         tables::accounts,
@@ -27,8 +29,6 @@ use crate::{
     service::{Service, account::password::ResetMailTask},
 };
 
-/// One job at a time sends, across all replicas, so that together they keep to the rate.
-const SENDER_KEY: &str = "password mails";
 /// After this long a job lets another have a turn.
 const TURN: Duration = Duration::from_secs(5);
 const LOOKUPS_AT_ONCE: usize = 100;
@@ -41,15 +41,16 @@ pub async fn start(service: &Service, caller: &Caller, accounts: Vec<String>) ->
 
 /// Gives the pause before the next turn, if there is more to do.
 pub(super) async fn run(run: &mut Run<'_>) -> Result<Option<Duration>> {
-    let (lease, caller) = (run.service.lease(), run.input::<Object>().map(|Input { caller, .. }| caller)?);
-    let turn = async {
-        if run.has_work() && !lease.try_take(SENDER_KEY).await? {
+    let service = run.service;
+    let Input { caller, .. } = run.input::<Object>()?;
+    let turn = async |lease: &Lease| {
+        if run.has_work() && !lease.try_take(LockKey::PasswordMails).await? {
             return Ok(Some(Duration::from_secs(1)));
         }
         take_turn(run, &caller).await?;
         Ok(run.has_work().then_some(Duration::ZERO))
     };
-    lease.around(turn).await
+    service.with_lease(turn).await
 }
 
 async fn take_turn(run: &mut Run<'_>, caller: &Caller) -> Result<()> {
@@ -84,11 +85,13 @@ async fn send(service: &Service, caller: &Caller, user: Option<&Record>) -> Resu
     parse_address(user.text(EMAIL).unwrap_or_default())?;
     let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: caller.origin.clone() };
     let sent = mail.run(service).await;
-    match (&service.builtin, sent) {
+    match (&service.identity, sent) {
         // Muster's own mail server is down: the queue keeps the mail until it is back.
-        (Some(_), Err(error)) if error.retryable => service.db.write(vec![queue::add(&mail, service.now())?]).await?,
-        (Some(_), sent) => sent?,
-        (None, sent) => {
+        (Provider::Local(_), Err(error)) if error.retryable => {
+            service.db.write(vec![queue::add(&mail, service.now())?]).await?
+        }
+        (Provider::Local(_), sent) => sent?,
+        (Provider::Remote(_), sent) => {
             tokio::time::sleep(service.settings.bulk.password_mail_interval).await;
             sent?;
         }

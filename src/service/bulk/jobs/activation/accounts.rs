@@ -59,7 +59,7 @@ impl Making {
     }
 
     pub async fn step(&mut self, service: &Service, origin: &Origin) -> Result<Step> {
-        let (refusals, pause) = match (&self.stage, &service.importer) {
+        let (refusals, pause) = match (&self.stage, service.identity.importer()) {
             (Stage::Submit, Some(importer)) => {
                 let with_email = self.wanted.iter().filter(|wanted| wanted.profile.email.is_some());
                 let started = importer.start(&with_email.map(Wanted::account).collect::<Vec<_>>(), origin).await?;

@@ -84,8 +84,8 @@ pub(super) async fn run(run: &mut Run<'_>) -> Result<Option<Duration>> {
             }
         }
     };
-    let lease = service.lease();
-    let mut linked = lease.around(link(service, &caller, &lease, &batch.making.wanted, made)).await?;
+    let mut linked =
+        service.with_lease(async |lease| link(service, &caller, lease, &batch.making.wanted, made).await).await?;
     let is_clean = batch.making.is_certain() && linked.values().all(|(_, stray)| !stray);
     let outcome = |(item, outcome): (String, Option<Outcome>)| match (
         outcome,
@@ -103,7 +103,8 @@ pub(super) async fn run(run: &mut Run<'_>) -> Result<Option<Duration>> {
 }
 
 async fn choose(run: &Run<'_>, caller: &Caller, upsert: bool) -> Result<Batch> {
-    let (service, importer) = (run.service, &run.service.importer);
+    let service = run.service;
+    let importer = service.identity.importer();
     let listed = run.next_items(if importer.is_some() { IMPORT_BATCH } else { ONE_BY_ONE_BATCH }).await?;
     let ids: Vec<UserId> = listed.iter().filter_map(|item| UserId::parse(item)).collect();
     let mut records = service.store.read_many(&ids, &caller.acl, &caller.origin).await?;
@@ -136,7 +137,6 @@ async fn choose(run: &Run<'_>, caller: &Caller, upsert: bool) -> Result<Batch> {
         items.push((item, outcome));
     }
     let room = importer
-        .as_ref()
         .map_or(usize::MAX, |importer| importer.capacity(&wanted.iter().map(Wanted::account).collect::<Vec<_>>()));
     if let Some(first_left_out) = places.get(room.max(1)) {
         items.truncate(*first_left_out);
