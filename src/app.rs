@@ -26,7 +26,7 @@ use crate::{
     },
     config::{Settings, provider::Module, server::Access},
     model::{Result, time::Clock},
-    service::{Service, account::root, templates::Templates},
+    service::{Service, account::root, core::templates::Templates},
 };
 
 /// Opens the database and calls no other service, so Muster starts while they are down.

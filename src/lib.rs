@@ -40,13 +40,13 @@ pub mod internals {
         },
         service::{
             Service,
+            access::api_keys::create as create_api_key,
             account::root::ensure as ensure_root,
-            auth::api_keys::create as create_api_key,
-            operations::reconcile,
-            tasks::{
-                tidy,
+            core::{
+                tasks::tidy,
                 worker::{run as run_workers, run_due},
             },
+            operations::reconcile,
         },
     };
 }

@@ -11,7 +11,7 @@ use crate::{
     config::{Settings, server::Access, source::fault},
     http,
     model::{Result, secret::Secret, time::SystemClock},
-    service::{Service, account::root, tasks::worker},
+    service::{Service, account::root, core::worker},
 };
 
 /// With the default delay, this ends inside the 30 seconds that Kubernetes allows.

@@ -20,7 +20,7 @@ use crate::{
     },
     service::{
         Service,
-        auth::gate::{self, Session},
+        access::token_check::{self, Session},
     },
 };
 
@@ -67,7 +67,7 @@ impl FromRequestParts<Arc<Service>> for Session {
     type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Result<Self> {
-        gate::admit(service, &presented(parts, service)?, &origin::origin(parts, service)).await
+        token_check::admit(service, &presented(parts, service)?, &origin::origin(parts, service)).await
     }
 }
 
@@ -90,9 +90,9 @@ pub async fn enforce(
         let (origin, platform) = (origin::origin(&parts, &service), service.settings.server.access == Access::Platform);
         let mut caller = if platform && rule == Rule::Gateway(least) {
             let credential = presented(&parts, &service).ok().filter(|_| !parts.method.is_safe());
-            gate::behind_gateway(&service, credential.as_ref(), origin).await?
+            token_check::behind_gateway(&service, credential.as_ref(), origin).await?
         } else {
-            gate::operator(&service, &presented(&parts, &service)?, least, origin).await?
+            token_check::operator(&service, &presented(&parts, &service)?, least, origin).await?
         };
         if platform {
             caller.acl = origin::acl(&parts.headers)?;

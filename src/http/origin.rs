@@ -17,7 +17,7 @@ use crate::{
         caller::{Acl, Headers, Origin},
         json,
     },
-    service::{Service, auth::api_keys},
+    service::{Service, access::api_keys},
 };
 
 pub const REQUEST_ID: &str = "x-request-id";

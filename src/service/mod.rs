@@ -1,16 +1,15 @@
 //! Every rule, written once. Each door (REST, pages, the command line) calls these functions.
 
+pub mod access;
 pub mod account;
-pub mod auth;
 pub mod bulk;
 pub mod console;
-pub mod directory;
+pub mod core;
 mod journal;
 pub mod oauth;
 pub mod operations;
 pub mod scim;
-pub mod tasks;
-pub mod templates;
+pub mod signin;
 pub mod users;
 pub mod webhooks;
 
@@ -18,7 +17,7 @@ use std::sync::Arc;
 
 use tokio::sync::watch;
 
-use self::templates::Templates;
+use self::core::templates::Templates;
 use crate::{
     backend::{
         db::{Db, Statement, WriteError},
@@ -85,7 +84,7 @@ impl Service {
     /// The statements that record an event, to commit with the change that it tells of.
     fn recording(&self, event: &Event) -> Vec<Statement> {
         let announced = [audit::append(event, self.now())].into_iter().chain(webhooks::announcing(self, event));
-        announced.chain(account::letters::following(self, event)).collect()
+        announced.chain(account::mail::following(self, event)).collect()
     }
 
     /// A change followed by the record of its event.

@@ -25,10 +25,10 @@ use crate::{
     },
     service::{
         account::{
+            operator_view::{self, Account, AccountPatch},
             password, root,
-            rules::{self, Account, AccountPatch},
         },
-        auth::login::{self, PasswordLogin},
+        signin::password::{PasswordLogin, login},
     },
 };
 
@@ -69,7 +69,7 @@ pub struct FirstRoot {
 #[utoipa::path(get, path = "/users/{id}/account", tag = "accounts", params(("id" = String, Path)),
     responses((status = 200, description = "The account", body = Account)))]
 pub async fn get_account(service: Shared, caller: Caller, id: UserId) -> Result<Json<Account>> {
-    rules::read(&service, &caller, &id).await.map(Json)
+    operator_view::read(&service, &caller, &id).await.map(Json)
 }
 
 /// Set login rules or the operator role, add a note, or lift a lock-out
@@ -81,7 +81,7 @@ pub async fn update_account(
     id: UserId,
     Input(patch): Input<AccountPatch>,
 ) -> Result<Json<Account>> {
-    rules::change(&service, &caller, &id, &patch).await.map(Json)
+    operator_view::change(&service, &caller, &id, &patch).await.map(Json)
 }
 
 /// Mail a user a link to set a new password
@@ -128,7 +128,7 @@ pub async fn set_up(
     let wishes = Wishes { cookie: true, remember, user_agent, language: None };
     let first_login = PasswordLogin { username: email, password, code: None, connection: None, wishes };
     // The root exists by now, so if this login fails the console only has to ask for another.
-    let cookies = match login::login(&service, &first_login, &origin).await {
+    let cookies = match login(&service, &first_login, &origin).await {
         Ok(admission) => grants::cookies_of(&service, &grants::as_cookie(admission))?,
         Err(_) => Vec::new(),
     };

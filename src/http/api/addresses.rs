@@ -17,8 +17,8 @@ use crate::{
         json::{self, Object},
     },
     service::{
+        access::token_check::Session,
         account::addresses::{self, Address, AddressPatch},
-        auth::gate::Session,
     },
 };
 

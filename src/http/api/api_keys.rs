@@ -15,7 +15,7 @@ use crate::{
         Result,
         caller::{Caller, OperatorRole},
     },
-    service::auth::api_keys,
+    service::access::api_keys,
 };
 
 #[derive(Deserialize, ToSchema)]

@@ -32,12 +32,12 @@ use crate::{
     },
     service::{
         Service,
-        auth::{
-            admission::Admission,
-            keys,
-            login::{self, PasswordLogin},
+        oauth::{keys, userinfo as info},
+        signin::{
+            finish::Admission,
             methods::Redirects,
-            refresh, userinfo as info,
+            password::{self, PasswordLogin},
+            refresh,
         },
     },
 };
@@ -154,7 +154,7 @@ async fn admit(service: &Service, request: TokenRequest, headers: &HeaderMap, or
         connection: request.connection,
         wishes: Wishes { cookie, remember, language: request.language, user_agent: grants::user_agent(headers) },
     };
-    let admission = login::login(service, &login, origin).await?;
+    let admission = password::login(service, &login, origin).await?;
     if matches!(admission.grant, Grant::ProviderCookie { .. }) && service.settings.server.access == Access::Token {
         refuse_cross_site()?;
     }
@@ -213,7 +213,7 @@ pub async fn logout(
     credential: Credential,
     Input(request): Input<LogoutRequest>,
 ) -> Result<Response> {
-    login::logout(&service, &credential, request.refresh_token.as_ref(), &origin).await?;
+    password::logout(&service, &credential, request.refresh_token.as_ref(), &origin).await?;
     let mut response = StatusCode::NO_CONTENT.into_response();
     if bearer(&headers).is_none() {
         response.headers_mut().insert(SET_COOKIE, cookies::setting("", Duration::ZERO, &service.settings.server)?);

@@ -16,7 +16,7 @@ use crate::{
         caller::Caller,
         group::{Group, Role},
     },
-    service::directory,
+    service::users::directory,
 };
 
 #[derive(Deserialize, ToSchema)]

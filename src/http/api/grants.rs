@@ -14,7 +14,7 @@ use crate::{
     backend::identity::{Grant, Tokens},
     http::{cookies, origin::text},
     model::{Error, Result, time::Time},
-    service::{Service, account::pending::PendingTask, auth::admission::Admission},
+    service::{Service, access::pending_steps::PendingTask, signin::finish::Admission},
 };
 
 const MAX_USER_AGENT_CHARS: usize = 256;

@@ -18,7 +18,7 @@ use crate::{
     model::{Result, caller::Origin, json::Object, secret::Secret},
     service::{
         account::{confirmation, password, recovery, signup},
-        auth::methods::{self, LoginMethods},
+        signin::methods::{self, LoginMethods},
     },
 };
 

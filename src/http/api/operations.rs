@@ -26,8 +26,8 @@ use crate::{
         time::Time,
     },
     service::{
+        core::tasks,
         operations::{self, health},
-        tasks,
     },
 };
 

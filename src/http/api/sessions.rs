@@ -12,7 +12,7 @@ use crate::{
         caller::{Caller, Origin},
         id::UserId,
     },
-    service::auth::{gate::Session, sessions},
+    service::{access::token_check::Session, signin::sessions},
 };
 
 /// List one's own sessions

@@ -18,7 +18,7 @@ use crate::{
     model::{Result, caller::Origin, json, locale::Locale, query::take, secret::Secret},
     service::{
         Service,
-        auth::{methods::Redirects, sso},
+        signin::{methods::Redirects, sso},
     },
 };
 

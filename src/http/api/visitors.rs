@@ -25,7 +25,7 @@ use crate::{
         query::take_page,
         secret::Secret,
     },
-    service::auth::visitors,
+    service::signin::visitors,
 };
 
 #[derive(Serialize, ToSchema)]

@@ -8,9 +8,9 @@ use crate::{
     http::extract::{Input, Segment},
     model::{Result, group::Group},
     service::{
-        auth::api_keys,
+        access::api_keys,
         console::{overview, previews},
-        directory,
+        users::directory,
     },
 };
 

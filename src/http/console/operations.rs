@@ -13,9 +13,9 @@ use crate::{
     service::{
         bulk::jobs::view::{self, Results},
         console::{self, overview, people},
-        directory,
+        core::tasks,
         operations::{self, health},
-        tasks,
+        users::directory,
     },
 };
 

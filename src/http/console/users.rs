@@ -17,15 +17,15 @@ use crate::{
         state::State,
     },
     service::{
-        account::rules,
-        auth::sessions,
+        account::operator_view,
         bulk,
         console::{
             many::{self, Action, Done},
             people::{self, Person, Search},
         },
-        directory, operations,
-        users::read,
+        operations,
+        signin::sessions,
+        users::{directory, read},
     },
 };
 
@@ -121,7 +121,7 @@ pub async fn new(console: Console) -> Result<Response> {
 pub async fn one(console: Console, id: UserId) -> Result<Response> {
     let (service, caller) = (&console.service, &console.caller);
     let user = Record::parse(&read::get(service, caller, &id, Selection::everyone(), &Shape::Whole).await?)?;
-    let account = rules::read(service, caller, &id).await?;
+    let account = operator_view::read(service, caller, &id).await?;
     let sessions = if service.has_builtin_provider() && user.account().is_some() {
         Some(sessions::list(service, caller, &id, None).await?)
     } else {

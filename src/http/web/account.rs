@@ -10,13 +10,13 @@ use crate::{
     http::{api::PresentPassword, extract::Input},
     model::{Code, Error, Result, caller::Origin, group::GroupRules},
     service::{
+        access::token_check::{self, Session},
         account::{profile, second_factor},
-        auth::{
-            gate::{self, Session},
+        console::people::Person,
+        signin::{
             methods::{self, Redirects},
             sessions,
         },
-        console::people::Person,
     },
 };
 
@@ -58,7 +58,7 @@ pub async fn resend_confirmation(page: Page) -> Response {
 
 /// Where every sign-in leads. Once nothing is left to do, it goes on to `next`, or to the user's home.
 pub async fn pending_tasks(page: Page, origin: Origin, credential: Credential) -> Result<Response> {
-    let session = gate::recognise(&page.service, &credential, &origin).await?;
+    let session = token_check::recognise(&page.service, &credential, &origin).await?;
     let tasks = session.tasks(&page.service);
     if session.restricted.is_some() || !tasks.is_empty() {
         let values =

@@ -8,7 +8,7 @@ use crate::{
     model::{Error, Result, caller::Origin, record::EMAIL, secret::Secret},
     service::{
         account::{confirmation, password, profile, root},
-        auth::visitors,
+        signin::visitors,
     },
 };
 

@@ -8,12 +8,9 @@ use serde_json::json;
 use utoipa::ToSchema;
 
 use super::{
-    letters::{self, Letter, LetterTask},
-    links::{self, Kind},
-    lookup::{self, is_primary},
+    mail::{self, Letter, LetterTask},
     password::awakening,
-    policy::count_own_change,
-    presence,
+    reauthentication,
     recovery::count_request,
 };
 use crate::{
@@ -44,8 +41,14 @@ use crate::{
     },
     service::{
         Service,
-        auth::gate::Session,
-        users::{manageable, operators, update, visible},
+        access::{
+            last_root,
+            lookup::{self, is_primary},
+            password_policy::count_own_change,
+            token_check::Session,
+        },
+        core::links::{self, Kind},
+        users::{manageable, update, visible},
     },
 };
 
@@ -136,13 +139,13 @@ fn event(action: Action, caller: &Caller, user: &Record) -> Event {
     Event::new(action, user.id(), &caller.origin)
 }
 
-pub(super) async fn find(service: &Service, user: &UserId, address: &str) -> Result<Option<OtherAddress>> {
+pub(in crate::service) async fn find(service: &Service, user: &UserId, address: &str) -> Result<Option<OtherAddress>> {
     let others = addresses::list(&service.db, user, service.now()).await?;
     Ok(others.into_iter().find(|other| login_key(&other.address) == login_key(address)))
 }
 
 /// The primary comes first.
-pub(super) async fn all(service: &Service, user: &Record, account: &AccountState) -> Result<Vec<Address>> {
+pub(in crate::service) async fn all(service: &Service, user: &Record, account: &AccountState) -> Result<Vec<Address>> {
     let primary = user.text(EMAIL).map(|email| Address {
         address: email.into(),
         primary: true,
@@ -179,7 +182,7 @@ pub async fn owner_for(
 ) -> Result<Caller> {
     let caller = session.as_owner(service, origin)?;
     if patch.displaces_primary(&session.record, address) {
-        presence::check(service, session, credential, patch.password.as_ref(), origin).await?;
+        reauthentication::check(service, session, credential, patch.password.as_ref(), origin).await?;
     }
     Ok(caller)
 }
@@ -275,7 +278,7 @@ async fn keep_a_login(service: &Service, user: &Record, leaving: &str) -> Result
 async fn asking_to_confirm(service: &Service, caller: &Caller, user: &Record, address: &str) -> Result<Statement> {
     service.settings.server.public_url()?;
     count_request(service, "address", address, &caller.origin).await?;
-    letters::posting(service, user.id(), Letter::Confirm { address: address.into() })
+    mail::posting(service, user.id(), Letter::Confirm { address: address.into() })
 }
 
 async fn change_primary(
@@ -302,7 +305,7 @@ async fn change_primary(
         }
         (Some(true), Some(dormancy)) => statements.extend(awakening(service, user, dormancy, &caller.origin)),
         (Some(false), dormancy) => {
-            operators::keep_a_root(service, lease, id).await?;
+            last_root::keep_a_root(service, lease, id).await?;
             statements.push(accounts::set(id, Field::Dormancy(dormancy.or(Some(Dormancy::Recheck)))));
             statements.push(asking_to_confirm(service, caller, user, email).await?);
         }
@@ -338,7 +341,12 @@ async fn change_other(
 }
 
 /// For a link that was followed. Needs the lease on the user's addresses.
-pub(super) async fn confirm_other(service: &Service, caller: &Caller, user: &Record, address: &str) -> Result<()> {
+pub(in crate::service) async fn confirm_other(
+    service: &Service,
+    caller: &Caller,
+    user: &Record,
+    address: &str,
+) -> Result<()> {
     let other = find(service, user.id(), address).await?.ok_or_else(links::unknown)?;
     service.settings.accounts.addresses.check_address("address", address)?;
     save_confirmed(service, caller, user, other, Action::UserAddressConfirmed).await

@@ -1,8 +1,7 @@
 //! What a confirmation link does: it wakes a dormant user, or confirms a further address.
 
 use super::{
-    addresses, links,
-    lookup::is_primary,
+    addresses,
     password::{NEW_PASSWORD, awakening, set_by_mailbox},
 };
 use crate::{
@@ -19,7 +18,7 @@ use crate::{
         record::Record,
         secret::Secret,
     },
-    service::Service,
+    service::{Service, access::lookup::is_primary, core::links},
 };
 
 pub struct Confirmation {

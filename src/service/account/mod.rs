@@ -2,28 +2,25 @@
 
 pub mod addresses;
 pub mod confirmation;
-pub(super) mod letters;
-pub(super) mod links;
-pub(super) mod lookup;
+pub(super) mod mail;
+pub mod operator_view;
 pub mod password;
-pub mod pending;
-pub(super) mod policy;
-mod presence;
 pub mod profile;
+pub(super) mod reauthentication;
 pub mod recovery;
-pub mod root;
-pub mod rules;
-pub mod second_factor;
-pub mod signup;
-mod stale_sessions;
 
 use futures_util::FutureExt;
 
-use self::{letters::LetterTask, password::ResetMailTask, signup::SignupTimeout, stale_sessions::EndSessions};
-use super::tasks::{After, Lane};
+use self::{mail::LetterTask, password::ResetMailTask, remote_password::EndSessions, signup::SignupTimeout};
+use super::core::tasks::{After, Lane};
 use crate::backend::queue::Payload;
 
-pub(super) const LANES: &[Lane] = &[
+mod remote_password;
+pub mod root;
+pub mod second_factor;
+pub mod signup;
+
+pub(in crate::service) const LANES: &[Lane] = &[
     Lane {
         kind: ResetMailTask::KIND,
         width: 2,

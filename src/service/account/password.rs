@@ -2,15 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-pub use super::policy::check_length;
 use super::{
-    letters::{Post, noticing},
-    links,
-    lookup::is_primary,
-    policy, presence,
+    mail::{Post, noticing},
+    reauthentication,
+    remote_password::set_at_provider,
     signup::SignupTimeout,
-    stale_sessions::set_at_provider,
 };
+pub use crate::service::access::password_policy::check_length;
 use crate::{
     backend::{
         db::Statement,
@@ -39,12 +37,17 @@ use crate::{
     },
     service::{
         Service,
-        auth::gate::{self, Session},
+        access::{
+            lookup::is_primary,
+            password_policy,
+            token_check::{self, Session},
+        },
+        core::links,
         users::{manageable, visible},
     },
 };
 
-pub(super) const NEW_PASSWORD: &str = "newPassword";
+pub(in crate::service) const NEW_PASSWORD: &str = "newPassword";
 const MAILS_PER_HOUR: i64 = 20;
 const GENERATED_CHARS: usize = 20;
 
@@ -135,13 +138,18 @@ pub async fn set_by_link(service: &Service, token: &Secret, password: &Secret, o
 }
 
 /// For whoever has shown that they read the user's mail, which also confirms the address. Needs the user's lease.
-pub(super) async fn set_by_mailbox(service: &Service, user: &Record, password: &Secret, origin: &Origin) -> Result<()> {
+pub(in crate::service) async fn set_by_mailbox(
+    service: &Service,
+    user: &Record,
+    password: &Secret,
+    origin: &Origin,
+) -> Result<()> {
     let dormancy = accounts::state(&service.db, user.id()).await?.dormancy;
-    policy::check_strength(service, NEW_PASSWORD, password)?;
+    password_policy::check_strength(service, NEW_PASSWORD, password)?;
     let mut also = service.recording(&Event::new(Action::UserPasswordSet, user.id(), &origin.of(user.id())));
     // Someone who signed up may well choose the same password again.
     if dormancy != Some(Dormancy::Signup) {
-        policy::check_history(service, NEW_PASSWORD, user, password).await?;
+        password_policy::check_history(service, NEW_PASSWORD, user, password).await?;
     }
     if matches!(dormancy, None | Some(Dormancy::Recheck)) {
         also.extend(noticing(service, user.id(), Notice::PasswordChanged, &[]));
@@ -223,22 +231,22 @@ pub async fn change(
     origin: &Origin,
 ) -> Result<()> {
     let work = async |lease: &Lease| {
-        let id = gate::recognise(service, credential, origin).await?.record.id().clone();
-        policy::count_own_change(service, &id).await?;
+        let id = token_check::recognise(service, credential, origin).await?.record.id().clone();
+        password_policy::count_own_change(service, &id).await?;
         lease.take(LockKey::User(&id)).await?;
-        let session = gate::recognise(service, credential, origin).await?;
+        let session = token_check::recognise(service, credential, origin).await?;
         let (user, account, origin) = (&session.record, &session.standing.account, &origin.of(session.record.id()));
         session.refuse_impersonator(service)?;
         session.check_unrestricted_unless(service, account.must_change_password || account.suspended)?;
-        if !account.must_change_password && !policy::may_choose(service, user) {
+        if !account.must_change_password && !password_policy::may_choose(service, user) {
             return Err(Error::new(Code::PasswordChangeDenied, "Users of this group cannot change their password"));
         }
-        policy::check_strength(service, NEW_PASSWORD, new)?;
-        presence::check_password(service, &session, present, origin).await?;
+        password_policy::check_strength(service, NEW_PASSWORD, new)?;
+        reauthentication::check_password(service, &session, present, origin).await?;
         if present == new {
-            return Err(policy::reused(NEW_PASSWORD));
+            return Err(password_policy::reused(NEW_PASSWORD));
         }
-        policy::check_history(service, NEW_PASSWORD, user, new).await?;
+        password_policy::check_history(service, NEW_PASSWORD, user, new).await?;
         let mut also = service.recording(&Event::new(Action::UserPasswordChanged, user.id(), origin));
         also.extend(noticing(service, user.id(), Notice::PasswordChanged, &[]));
         replace(service, user, new, Some((&session, credential)), also, origin).await
@@ -260,7 +268,7 @@ pub async fn assign(
     }
     let generated = Secret::random_password(GENERATED_CHARS.max(service.settings.accounts.passwords.min_chars));
     let chosen = password.as_ref().unwrap_or(&generated);
-    policy::check_strength(service, "password", chosen)?;
+    password_policy::check_strength(service, "password", chosen)?;
     let work = async |lease: &Lease| {
         lease.take(LockKey::User(id)).await?;
         let user = manageable(service, caller, id).await?;

@@ -6,7 +6,6 @@ use utoipa::ToSchema;
 
 use super::{
     addresses::{self, Address},
-    policy,
     signup::check_username,
 };
 use crate::{
@@ -26,10 +25,14 @@ use crate::{
         record::{Record, USERNAME},
         time::Time,
     },
-    service::{Service, auth::gate::Session, users::update},
+    service::{
+        Service,
+        access::{password_policy, token_check::Session},
+        users::update,
+    },
 };
 
-pub(super) const LOCALE: &str = "locale";
+pub(in crate::service) const LOCALE: &str = "locale";
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -60,7 +63,7 @@ fn editable(rules: &GroupRules) -> &[String] {
     rules.schema.as_ref().map_or(&[], |schema| &schema.self_service)
 }
 
-pub(super) fn check_self_service(rules: &GroupRules, fields: &Object) -> Result<()> {
+pub(in crate::service) fn check_self_service(rules: &GroupRules, fields: &Object) -> Result<()> {
     const MAX_PROBLEMS: usize = 100;
     let refused = fields.keys().filter(|name| !editable(rules).contains(name)).take(MAX_PROBLEMS);
     let problems: Vec<_> =
@@ -81,7 +84,7 @@ pub async fn read(service: &Service, user: &Record) -> Result<OwnAccount> {
         profile: editable.iter().filter_map(|name| Some((name.clone(), user.fields().get(name)?.clone()))).collect(),
         editable,
         addresses: addresses::all(service, user, &account).await?,
-        may_change_password: policy::may_choose(service, user),
+        may_change_password: password_policy::may_choose(service, user),
         second_factor: account.has_second_factor,
         last_login: account.last_login,
         last_password_change: account.password_changed_at,
@@ -92,7 +95,7 @@ pub async fn read(service: &Service, user: &Record) -> Result<OwnAccount> {
 /// Each field that is named is replaced whole, or with `null` removed.
 pub async fn change(service: &Service, session: &Session, mut fields: Object, origin: &Origin) -> Result<OwnAccount> {
     let (user, caller) = (&session.record, session.as_caller(service, origin));
-    policy::count_own_change(service, user.id()).await?;
+    password_policy::count_own_change(service, user.id()).await?;
     let mut along_with = Vec::new();
     if let Some(given) = fields.shift_remove_entry(LOCALE) {
         service.require_lasting_storage()?;

@@ -1,10 +1,8 @@
 //! Mail that anyone may ask for. Unless told to be explicit, the answer does not show who has an account.
 
 use super::{
-    letters::{self, Letter},
-    lookup,
+    mail::{self, Letter},
     password::{ResetMailTask, check_length},
-    policy,
 };
 use crate::{
     backend::{
@@ -27,7 +25,8 @@ use crate::{
     },
     service::{
         Service,
-        auth::{login, throttle::network},
+        access::{lookup, password_policy},
+        signin::{password, throttle::network},
     },
 };
 
@@ -35,7 +34,12 @@ use crate::{
 const NAMES_PER_NETWORK: i64 = 20;
 
 /// Counts by what was typed, so that an unknown name is limited as a known one is.
-pub(super) async fn count_request(service: &Service, purpose: &str, name: &str, origin: &Origin) -> Result<()> {
+pub(in crate::service) async fn count_request(
+    service: &Service,
+    purpose: &str,
+    name: &str,
+    origin: &Origin,
+) -> Result<()> {
     let limit = service.settings.accounts.mails_per_hour;
     let throttles = [
         Throttle::new(&format!("{purpose} mail to {}", login_key(name)), limit, HOUR),
@@ -45,7 +49,7 @@ pub(super) async fn count_request(service: &Service, purpose: &str, name: &str, 
 }
 
 /// A refusal that would tell something about an account.
-pub(super) fn discreetly(service: &Service, refusal: Error) -> Result<()> {
+pub(in crate::service) fn discreetly(service: &Service, refusal: Error) -> Result<()> {
     if service.settings.accounts.explicit_answers { Err(refusal) } else { Ok(()) }
 }
 
@@ -60,7 +64,7 @@ async fn requested(service: &Service, purpose: &str, login: &str, origin: &Origi
         return Ok(Some(user));
     }
     match addresses::claimant(&service.db, login, service.now()).await? {
-        Some(user) => letters::post(service, &user, Letter::Confirm { address: login.into() }, Vec::new()).await?,
+        Some(user) => mail::post(service, &user, Letter::Confirm { address: login.into() }, Vec::new()).await?,
         None => discreetly(service, Error::new(Code::UserNotFound, "No user has this email or username"))?,
     }
     Ok(None)
@@ -78,7 +82,7 @@ pub async fn forgot_password(service: &Service, login: &str, origin: &Origin) ->
     if let Some(denial) = user.denial(service.now()) {
         return discreetly(service, denial.into());
     }
-    if !account.must_change_password && !policy::may_choose(service, &user) {
+    if !account.must_change_password && !password_policy::may_choose(service, &user) {
         let message = "Users of this group cannot change their password";
         return discreetly(service, Error::new(Code::PasswordChangeDenied, message));
     }
@@ -92,7 +96,7 @@ pub async fn forgot_password(service: &Service, login: &str, origin: &Origin) ->
         statements.push(queue::add(&mail, service.now())?);
         return Ok(service.db.write(statements).await?);
     }
-    letters::post(service, user.id(), Letter::SetPassword, statements).await
+    mail::post(service, user.id(), Letter::SetPassword, statements).await
 }
 
 pub async fn resend_confirmation(
@@ -112,7 +116,7 @@ pub async fn resend_confirmation(
     user.map_or(Ok(()), |_| discreetly(service, Error::new(Code::AlreadyConfirmed, "This address is confirmed")))
 }
 
-pub(super) async fn take_as_long_as_a_check(service: &Service, password: Option<&Secret>) -> Result<()> {
+pub(in crate::service) async fn take_as_long_as_a_check(service: &Service, password: Option<&Secret>) -> Result<()> {
     match (&service.identity, password) {
         (Provider::Local(builtin), Some(password)) => builtin.spend_time_on(password).await,
         _ => Ok(()),
@@ -121,7 +125,7 @@ pub(super) async fn take_as_long_as_a_check(service: &Service, password: Option<
 
 /// Whoever signed up may not be whoever reads the mail. Once someone asks without the password, that password
 /// is void for good: each of the user's links, earlier ones too, then demands a new one.
-pub(super) async fn confirm_again(
+pub(in crate::service) async fn confirm_again(
     service: &Service,
     user: &Record,
     dormancy: Dormancy,
@@ -129,7 +133,7 @@ pub(super) async fn confirm_again(
     origin: &Origin,
 ) -> Result<()> {
     let is_shown = match password {
-        Some(password) => match login::is_password_of(service, user, password, origin).await {
+        Some(password) => match password::is_password_of(service, user, password, origin).await {
             // A lock-out must not show that there is an account.
             Err(error) if error.status.is_client_error() => false,
             checked => checked?,
@@ -141,5 +145,5 @@ pub(super) async fn confirm_again(
         statements.push(accounts::void_signup_password(user.id()));
     }
     let address = user.text(EMAIL).unwrap_or_default().to_owned();
-    letters::post(service, user.id(), Letter::Confirm { address }, statements).await
+    mail::post(service, user.id(), Letter::Confirm { address }, statements).await
 }

@@ -2,11 +2,7 @@
 
 use serde_json::json;
 
-use super::{
-    links::{self, Kind},
-    lookup,
-    rules::{self, AccountPatch},
-};
+use super::operator_view::{self, AccountPatch};
 use crate::{
     backend::{
         db::{Db, Statement},
@@ -31,9 +27,10 @@ use crate::{
     },
     service::{
         Service,
+        access::{last_root, lookup},
+        core::links::{self, Kind},
         users::{
             create::{self, AccountOptions, NewUser},
-            operators,
             state::{self, Route},
             update,
         },
@@ -42,7 +39,7 @@ use crate::{
 
 /// At start-up. Gives a setup link if there is no root and no other way to get one.
 pub async fn ensure(service: &Service) -> Result<Option<Secret>> {
-    if !operators::roots(service).await?.is_empty() {
+    if !last_root::roots(service).await?.is_empty() {
         return Ok(None);
     }
     match &service.settings.users.root_login {
@@ -83,7 +80,7 @@ pub async fn check_setup_link(service: &Service, token: &Secret) -> Result<()> {
 }
 
 async fn check_no_root(service: &Service) -> Result<()> {
-    match operators::roots(service).await?.is_empty() {
+    match last_root::roots(service).await?.is_empty() {
         true => Ok(()),
         false => Err(Error::new(Code::AlreadySetUp, "Muster already has a root")),
     }
@@ -141,7 +138,7 @@ pub async fn grant(service: &Service, email: &str) -> Result<Secret> {
                 locked_until: Some(()),
                 ..AccountPatch::default()
             };
-            rules::change(service, caller, user.id(), &unhindered).await?;
+            operator_view::change(service, caller, user.id(), &unhindered).await?;
             service.db.write(vec![second_factors::remove(user.id())]).await?;
             restore(service, caller, user).await?;
             user.id().clone()

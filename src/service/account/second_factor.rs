@@ -6,7 +6,7 @@ use serde::Serialize;
 use totp_rs::{Builder, Totp};
 use utoipa::ToSchema;
 
-use super::presence;
+use super::reauthentication;
 use crate::{
     backend::{
         db::Statement,
@@ -24,7 +24,7 @@ use crate::{
     },
     service::{
         Service,
-        auth::gate::{self, Session},
+        access::token_check::{self, Session},
         users::manageable,
     },
 };
@@ -41,7 +41,7 @@ pub struct Enrolment {
     pub uri: String,
 }
 
-pub(super) fn is_owed(service: &Service, user: &Record, account: &AccountState) -> bool {
+pub(in crate::service) fn is_owed(service: &Service, user: &Record, account: &AccountState) -> bool {
     !account.has_second_factor
         && service.settings.accounts.second_factor_groups.iter().any(|group| group == user.group())
 }
@@ -82,7 +82,7 @@ pub(in crate::service) async fn spend(
 
 async fn owner(service: &Service, credential: &Credential, origin: &Origin) -> Result<Session> {
     service.identity.local()?;
-    let session = gate::recognise(service, credential, origin).await?;
+    let session = token_check::recognise(service, credential, origin).await?;
     let account = &session.standing.account;
     session.refuse_impersonator(service)?;
     session.check_unrestricted_unless(service, !account.suspended && is_owed(service, &session.record, account))?;
@@ -97,7 +97,7 @@ pub async fn begin(
     origin: &Origin,
 ) -> Result<Enrolment> {
     let session = owner(service, credential, origin).await?;
-    presence::check(service, &session, credential, password, origin).await?;
+    reauthentication::check(service, &session, credential, password, origin).await?;
     let (user, secret) = (session.record, random_bytes::<20>());
     // The URI's label keeps the two apart with a colon.
     let [issuer, name] =

@@ -5,9 +5,8 @@ use serde_json::Value;
 
 use super::{
     addresses,
-    letters::{self, Letter},
-    links::Kind,
-    lookup, policy, profile,
+    mail::{self, Letter},
+    profile,
     recovery::{confirm_again, count_request, discreetly, take_as_long_as_a_check},
 };
 use crate::{
@@ -28,6 +27,8 @@ use crate::{
     },
     service::{
         Service,
+        access::{lookup, password_policy},
+        core::links::Kind,
         users::{
             create::{self, AccountOptions, NewUser},
             remove,
@@ -52,16 +53,16 @@ impl Payload for SignupTimeout {
 
 impl SignupTimeout {
     /// Due when a link made now expires.
-    pub(super) fn scheduling(service: &Service, user: &UserId) -> Result<Statement> {
+    pub(in crate::service) fn scheduling(service: &Service, user: &UserId) -> Result<Statement> {
         let (task, now) = (Self { user: user.clone() }, service.now());
         queue::put(&format!("signup:{user}"), &task, now, now + Kind::Confirm.lifetime(service))
     }
 
-    pub(super) fn cancelling(user: &UserId) -> Statement {
+    pub(in crate::service) fn cancelling(user: &UserId) -> Statement {
         queue::remove(&format!("signup:{user}"))
     }
 
-    pub(super) async fn run(&self, service: &Service) -> Result<()> {
+    pub(in crate::service) async fn run(&self, service: &Service) -> Result<()> {
         remove::delete_unconfirmed(service, &self.user).await
     }
 }
@@ -82,13 +83,13 @@ impl Request {
         request.email = addresses::parse(service, EMAIL, &request.email)?;
         request.username.take_if(|username| username.is_empty());
         request.username.as_deref().map_or(Ok(()), check_username)?;
-        policy::check_strength(service, "password", &request.password)?;
+        password_policy::check_strength(service, "password", &request.password)?;
         Ok(request)
     }
 }
 
 /// With an `@` it could take the place of somebody's address.
-pub(super) fn check_username(username: &str) -> Result<()> {
+pub(in crate::service) fn check_username(username: &str) -> Result<()> {
     if username.contains('@') || username.chars().count() > MAX_USERNAME_CHARS {
         let message = format!("may have at most {MAX_USERNAME_CHARS} characters, and no @");
         return Err(Error::field(Code::InvalidUser, USERNAME, message));
@@ -125,7 +126,7 @@ pub async fn sign_up(service: &Service, mut fields: Object, origin: &Origin) -> 
             discreetly(service, Error::new(Code::DuplicateUsername, "Another user has this username"))?;
             take_as_long_as_a_check(service, Some(&request.password)).await?;
             let letter = Letter::UsernameTaken { address: request.email.clone(), locale: request.locale.clone() };
-            return letters::post(service, owner.id(), letter, Vec::new()).await;
+            return mail::post(service, owner.id(), letter, Vec::new()).await;
         }
         match create_dormant(service, id, fields, &request, origin).await {
             Err(error) if error.code == Code::DuplicateUser => discreetly(service, error),
@@ -146,7 +147,7 @@ async fn create_dormant(
         accounts::set(&id, Field::Dormancy(Some(Dormancy::Signup))),
         accounts::set(&id, Field::Locale(request.locale.as_ref())),
         SignupTimeout::scheduling(service, &id)?,
-        letters::posting(service, &id, Letter::Confirm { address: request.email.clone() })?,
+        mail::posting(service, &id, Letter::Confirm { address: request.email.clone() })?,
     ];
     let account = Some(AccountOptions { password: Some(request.password.clone()), ..AccountOptions::default() });
     let caller = Caller::oneself(&id, origin.of(&id));
@@ -160,5 +161,5 @@ async fn address_taken(service: &Service, request: &Request, owner: &Record, ori
         return confirm_again(service, owner, dormancy, Some(&request.password), origin).await;
     }
     take_as_long_as_a_check(service, Some(&request.password)).await?;
-    letters::post(service, owner.id(), Letter::AlreadyRegistered { address: request.email.clone() }, Vec::new()).await
+    mail::post(service, owner.id(), Letter::AlreadyRegistered { address: request.email.clone() }, Vec::new()).await
 }

@@ -12,8 +12,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use self::jobs::{JobTask, Sweep};
 use super::{
     Service,
+    core::tasks::{After, Lane},
     journal::batch::{self, Batch},
-    tasks::{After, Lane},
 };
 use crate::{
     backend::queue::Payload,

@@ -1,14 +1,12 @@
 //! The verdict that a proxy asks for before it forwards a request.
 
+use super::userinfo;
 use crate::{
     backend::identity::Credential,
     model::{Code, Error, Result, caller::Origin},
     service::{
         Service,
-        auth::{
-            gate::{self, Session},
-            userinfo,
-        },
+        access::token_check::{self, Session},
     },
 };
 
@@ -19,7 +17,7 @@ pub async fn verify(
     required: &[String],
     origin: &Origin,
 ) -> Result<(Session, Vec<String>)> {
-    let session = gate::admit(service, credential, origin).await?;
+    let session = token_check::admit(service, credential, origin).await?;
     let granted = userinfo::permissions(service, &session.record).await?;
     match required.iter().find(|permission| !granted.contains(permission)) {
         Some(missing) => Err(Error::new(Code::PermissionMissing, format!("This needs the permission {missing}"))),

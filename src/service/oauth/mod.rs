@@ -1,7 +1,9 @@
 //! What stock OAuth clients and proxies expect.
 
 pub mod forward;
+pub mod keys;
 pub mod tokens;
+pub mod userinfo;
 
 use serde_json::{Value, json};
 

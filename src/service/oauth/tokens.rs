@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::userinfo;
 use crate::{
     backend::{
         db::{Statement, WriteError},
@@ -10,11 +11,11 @@ use crate::{
     model::{Code, Error, Result, action::Action, caller::Origin, event::Event, json::Object, secret::Secret},
     service::{
         Service,
-        auth::{
+        access::{
             api_keys,
-            gate::{self, Session},
-            login, userinfo,
+            token_check::{self, Session},
         },
+        signin::password,
     },
 };
 
@@ -46,7 +47,7 @@ pub async fn revoke(service: &Service, token: &Secret, origin: &Origin) -> Resul
         logging_out(service, identity.claim("sub").unwrap_or_default(), origin).await?
     } else {
         // That of a guest, a share or a restricted session.
-        return unless_refused(login::logout(service, &credential, None, origin).await).map(drop);
+        return unless_refused(password::logout(service, &credential, None, origin).await).map(drop);
     };
     match service.db.write(statements).await {
         Err(WriteError::Failed(error)) => Err(error),
@@ -64,7 +65,7 @@ pub async fn introspect(service: &Service, token: &Secret, origin: &Origin) -> R
 }
 
 async fn describe_access_token(service: &Service, token: &Secret, origin: &Origin) -> Result<Value> {
-    let session = gate::admit(service, &Credential::Bearer(token.clone()), origin).await?;
+    let session = token_check::admit(service, &Credential::Bearer(token.clone()), origin).await?;
     let (mut claims, _): (Object, _) = service.identity.local()?.keys.verify(token, service.now()).await?;
     let permissions = userinfo::permissions(service, &session.record).await?;
     // The account's present email and username replace those that were signed.

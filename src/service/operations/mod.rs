@@ -5,7 +5,7 @@ pub mod reconcile;
 
 use std::time::Duration;
 
-use super::{Service, journal::Intent, tasks::lanes};
+use super::{Service, core::tasks::lanes, journal::Intent};
 use crate::{
     backend::{
         queue::{self, Payload},

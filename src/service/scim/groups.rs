@@ -29,7 +29,7 @@ use crate::{
     },
     service::{
         Service,
-        directory::{self, check_name},
+        users::directory::{self, check_name},
     },
 };
 

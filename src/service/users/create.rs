@@ -28,10 +28,8 @@ use crate::{
     },
     service::{
         Service,
-        account::{
-            letters::noticing, lookup::refuse_others_addresses, password::ResetMailTask, policy::check_strength,
-            rules::InitialAccount,
-        },
+        access::{lookup::refuse_others_addresses, password_policy::check_strength},
+        account::{mail::noticing, operator_view::InitialAccount, password::ResetMailTask},
         journal::{Goal, Made, Part, Write},
     },
 };

@@ -1,9 +1,9 @@
 //! Creating, reading, changing and removing users.
 
 pub mod create;
+pub mod directory;
 pub mod expiry;
 pub mod many;
-pub mod operators;
 pub mod read;
 pub mod remove;
 pub mod state;

@@ -1,11 +1,12 @@
 //! Deletes a user for good: record, account, bindings and timer.
 
-use super::{changeable, has_own_account, operators};
+use super::{changeable, has_own_account};
 use crate::{
     backend::tables::accounts::{self, Dormancy},
     model::{Code, Result, action::Action, caller::Caller, event::Event, id::UserId, query::Selection, state::State},
     service::{
         Service,
+        access::last_root,
         journal::{Goal, Part, Write},
     },
 };
@@ -35,7 +36,7 @@ async fn delete_if(
             return Ok(());
         }
         let record = changeable(write, caller, selection).await?;
-        operators::keep_a_root(service, write.lease, id).await?;
+        last_root::keep_a_root(service, write.lease, id).await?;
         let mut parts = vec![Part::Record];
         if has_own_account(service, &record, &[State::Public, State::Draft, State::Trash], &caller.origin).await? {
             parts.extend([Part::Account].into_iter().chain(service.rond.as_ref().map(|_| Part::Roles)));

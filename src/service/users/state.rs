@@ -1,7 +1,7 @@
 //! Moves a user between PUBLIC, DRAFT, TRASH and DELETED.
 
 use super::{
-    changeable, has_own_account, operators, retrying_when_stale,
+    changeable, has_own_account, retrying_when_stale,
     update::{carry_out, end_sessions_of_the_denied},
 };
 use crate::{
@@ -18,6 +18,7 @@ use crate::{
     },
     service::{
         Service,
+        access::last_root,
         journal::{Goal, Part, Proof, Write, forget_account_if_gone},
     },
 };
@@ -96,7 +97,7 @@ fn event(record: &Record, target: State, origin: &Origin) -> Event {
 
 async fn put_away(write: &mut Write<'_>, origin: &Origin, record: &Record, target: State) -> Result<()> {
     let service = write.service;
-    operators::keep_a_root(service, write.lease, record.id()).await?;
+    last_root::keep_a_root(service, write.lease, record.id()).await?;
     let mut parts = vec![Part::Record];
     if has_own_account(service, record, &[State::Public], origin).await? {
         parts.push(Part::Access);

@@ -10,8 +10,8 @@ use crate::{
     model::Result,
     service::{
         Service,
+        core::tasks::{After, Lane},
         journal::{self, AbortTimer, Expire, Intent},
-        tasks::{After, Lane},
     },
 };
 

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use super::{changeable, operators, retrying_when_stale};
+use super::{changeable, retrying_when_stale};
 use crate::{
     backend::{db::Statement, identity::ProfileUpdate, tables::addresses},
     model::{
@@ -22,7 +22,10 @@ use crate::{
     },
     service::{
         Service,
-        account::lookup::{is_primary, refuse_others_addresses},
+        access::{
+            last_root,
+            lookup::{is_primary, refuse_others_addresses},
+        },
         journal::{Goal, Part, Proof, Write},
     },
 };
@@ -143,7 +146,7 @@ pub(super) async fn carry_out(
     let blocks = change.writes(BLOCKED) && after.is_blocked();
     let will_expire = after.expiration().is_some() && after.expiration() != before.expiration();
     if (blocks || will_expire) && !before.is_expired(service.now()) {
-        operators::keep_a_root(service, write.lease, before.id()).await?;
+        last_root::keep_a_root(service, write.lease, before.id()).await?;
     }
     let mut event = update_event(before, &change, origin);
     event.action = action.unwrap_or(event.action);

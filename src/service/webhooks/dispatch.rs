@@ -21,7 +21,7 @@ use crate::{
     model::{Result, action::Action, caller::Origin, event::Event, time::Time},
     service::{
         Service,
-        tasks::{After, Lane},
+        core::tasks::{After, Lane},
     },
 };
 

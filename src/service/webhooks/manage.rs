@@ -11,7 +11,7 @@ use crate::{
         sender::new_secret,
     },
     model::{Code, Error, Result, action::Action, caller::Caller, event::Event, id},
-    service::{Service, directory::check_name},
+    service::{Service, users::directory::check_name},
 };
 
 #[derive(Deserialize, ToSchema)]

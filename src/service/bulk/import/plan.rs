@@ -27,7 +27,7 @@ use crate::{
     },
     service::{
         Service,
-        account::lookup::refuse_others_addresses,
+        access::lookup::refuse_others_addresses,
         journal::{
             Part,
             batch::{Item, Line},

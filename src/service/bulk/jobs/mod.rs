@@ -25,7 +25,7 @@ use crate::{
         caller::{Caller, Origin},
         event::Event,
     },
-    service::{Service, tasks::After},
+    service::{Service, core::tasks::After},
 };
 
 const KEEP_ENDED: Duration = DAY.saturating_mul(30);

@@ -17,7 +17,7 @@ use crate::{
         record::{Profile, Record},
         time::Time,
     },
-    service::{Service, journal::LATE_CALL_WINDOW, tasks::After},
+    service::{Service, core::tasks::After, journal::LATE_CALL_WINDOW},
 };
 
 /// An account that a job sets out to make.

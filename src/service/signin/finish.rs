@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use super::gate;
 use crate::{
     backend::{
         db::Statement,
@@ -13,11 +12,14 @@ use crate::{
         },
     },
     model::{Code, Error, Result, action::Action, caller::Origin, event::Event, record::Record, secret::Secret},
-    service::{Service, account::pending::PendingTask},
+    service::{
+        Service,
+        access::{pending_steps::PendingTask, token_check},
+    },
 };
 
 /// Tells a restricted token from a provider's, so that it is never sent on to one.
-pub(super) const RESTRICTED_PREFIX: &str = "muster_tasks_";
+pub(in crate::service) const RESTRICTED_PREFIX: &str = "muster_tasks_";
 const RESTRICTED_TTL: Duration = Duration::from_secs(30 * 60);
 
 pub struct Admission {
@@ -28,13 +30,13 @@ pub struct Admission {
     pub remember: bool,
 }
 
-pub(super) fn recording_login(service: &Service, user: &Record, origin: &Origin) -> Vec<Statement> {
+pub(in crate::service) fn recording_login(service: &Service, user: &Record, origin: &Origin) -> Vec<Statement> {
     let event = Event::new(Action::UserLoggedIn, user.id(), &origin.of(user.id()));
     service.with_event(vec![accounts::set(user.id(), Field::LastLogin(service.now()))], &event)
 }
 
 /// With no tasks this needs the built-in provider. A guard in `along_with` says that the proof still holds.
-pub(super) async fn admit(
+pub(in crate::service) async fn admit(
     service: &Service,
     user: &Record,
     tasks: Vec<PendingTask>,
@@ -64,7 +66,7 @@ pub(super) async fn admit(
 /// Exchanges a restricted session whose tasks are done for a full one.
 pub async fn finish(service: &Service, credential: &Credential, origin: &Origin) -> Result<Admission> {
     service.identity.local()?;
-    let session = gate::recognise(service, credential, origin).await?;
+    let session = token_check::recognise(service, credential, origin).await?;
     session.check_unrestricted_unless(service, session.tasks(service).is_empty())?;
     let full = || Error::new(Code::NotRestricted, "This is a full session already");
     let wishes = &session.restricted.as_ref().ok_or_else(full)?.wishes;

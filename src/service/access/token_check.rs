@@ -3,7 +3,10 @@
 
 use std::time::Duration;
 
-use super::{admission::RESTRICTED_PREFIX, api_keys};
+use super::{
+    api_keys,
+    pending_steps::{self, PendingTask},
+};
 use crate::{
     backend::{
         db::Statement,
@@ -23,10 +26,7 @@ use crate::{
         secret::Secret,
         time::Time,
     },
-    service::{
-        Service,
-        account::pending::{self, PendingTask},
-    },
+    service::{Service, signin::finish::RESTRICTED_PREFIX},
 };
 
 /// For a token that does not say when it expires.
@@ -60,7 +60,7 @@ pub(in crate::service) fn check_rules(user: &Record, standing: &Standing, now: T
     }
 }
 
-pub(super) fn refuse_tasks(account: &AccountState) -> Error {
+pub(in crate::service) fn refuse_tasks(account: &AccountState) -> Error {
     if account.suspended {
         return Error::new(Code::AccountSuspended, "This account is suspended; it can only change its password");
     }
@@ -69,7 +69,7 @@ pub(super) fn refuse_tasks(account: &AccountState) -> Error {
 
 impl Session {
     /// `None` if no record names the token's account. Nothing is judged yet.
-    pub(super) async fn look_up(
+    pub(in crate::service) async fn look_up(
         service: &Service,
         identity: Identity,
         token: &Secret,
@@ -111,7 +111,7 @@ impl Session {
     }
 
     /// A mark outlives its token, which a refresh still brings along once expired.
-    pub(super) fn marking(&self, token: &Secret, mark: TokenMark, now: Time) -> Statement {
+    pub(in crate::service) fn marking(&self, token: &Secret, mark: TokenMark, now: Time) -> Statement {
         accounts::mark_token(&token.digest(), mark, self.mark_end(now))
     }
 
@@ -131,7 +131,7 @@ impl Session {
     pub fn tasks(&self, service: &Service) -> Vec<PendingTask> {
         match self.needs_code() {
             true => vec![PendingTask::EnterCode],
-            false => pending::of(service, &self.record, &self.standing.account),
+            false => pending_steps::of(service, &self.record, &self.standing.account),
         }
     }
 

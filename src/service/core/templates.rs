@@ -16,7 +16,7 @@ use crate::{
 
 macro_rules! embedded {
     ($($name:expr),* $(,)?) => {
-        [$(($name, include_str!(concat!("../../templates/", $name)))),*]
+        [$(($name, include_str!(concat!("../../../templates/", $name)))),*]
     };
 }
 

@@ -2,22 +2,24 @@
 
 use serde_json::json;
 
-use super::Service;
-use crate::model::{
-    Code, Error, Result,
-    action::Action,
-    caller::Caller,
-    event::Event,
-    group::{Group, Role},
-    query::Selection,
-    record::GROUP,
+use crate::{
+    model::{
+        Code, Error, Result,
+        action::Action,
+        caller::Caller,
+        event::Event,
+        group::{Group, Role},
+        query::Selection,
+        record::GROUP,
+    },
+    service::Service,
 };
 
 const MAX_NAME_CHARS: usize = 200;
 const MAX_GROUPS: usize = 1000;
 const MAX_ROLES: usize = 10_000;
 
-pub(super) fn check_name(field: &str, name: &str) -> Result<()> {
+pub(in crate::service) fn check_name(field: &str, name: &str) -> Result<()> {
     if name.is_empty()
         || name.trim() != name
         || name.chars().count() > MAX_NAME_CHARS

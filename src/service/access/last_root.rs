@@ -1,5 +1,6 @@
 //! Who has rights over Muster, and the rule that a root always remains.
 
+use super::token_check::check_rules;
 use crate::{
     backend::{
         leases::{Lease, LockKey},
@@ -10,7 +11,7 @@ use crate::{
         caller::{OperatorRole, Origin},
         id::UserId,
     },
-    service::{Service, auth::gate::check_rules},
+    service::Service,
 };
 
 pub async fn roots(service: &Service) -> Result<Vec<UserId>> {

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{throttle::network, userinfo::permissions_of};
+use super::throttle::network;
 use crate::{
     backend::{
         identity::{Credential, Provider, Tokens},
@@ -26,10 +26,7 @@ use crate::{
         secret::Secret,
         time::Time,
     },
-    service::{
-        Service,
-        account::{addresses, links},
-    },
+    service::{Service, account::addresses, core::links, oauth::userinfo::permissions_of},
 };
 
 const VISITS_PER_HOUR: i64 = 600;
@@ -58,7 +55,7 @@ struct Claims {
     resource: Option<String>,
 }
 
-pub(super) fn may_be_guest(service: &Service, origin: &Origin) -> bool {
+pub(in crate::service) fn may_be_guest(service: &Service, origin: &Origin) -> bool {
     let networks = &service.settings.accounts.guest_networks;
     origin.client_address.is_some_and(|address| networks.iter().any(|network| network.contains(&address)))
 }
@@ -199,7 +196,7 @@ async fn recognise(service: &Service, credential: &Credential) -> Result<Claims>
     }
 }
 
-pub(super) async fn userinfo(service: &Service, credential: &Credential) -> Result<Object> {
+pub(in crate::service) async fn userinfo(service: &Service, credential: &Credential) -> Result<Object> {
     let Claims { sub, visitor, roles, resource, .. } = recognise(service, credential).await?;
     let permissions = match service.catalog.directory.has_roles() {
         true => permissions_of(service, roles.iter().map(String::as_str).collect()).await?,
@@ -215,7 +212,7 @@ pub(super) async fn userinfo(service: &Service, credential: &Credential) -> Resu
     Ok(info.map(|(name, value)| (name.to_owned(), value)).collect())
 }
 
-pub(super) async fn logout(service: &Service, credential: &Credential, origin: &Origin) -> Result<()> {
+pub(in crate::service) async fn logout(service: &Service, credential: &Credential, origin: &Origin) -> Result<()> {
     let Claims { jti, exp, sub, .. } = recognise(service, credential).await?;
     let mark = accounts::mark_token(&jti, TokenMark::LoggedOut, Time::from_seconds(exp));
     let event = Event::new(Action::VisitorLoggedOut, sub.rsplit('|').next().unwrap_or_default(), origin);

@@ -6,8 +6,7 @@ use utoipa::ToSchema;
 
 use super::{
     addresses::{self, Address},
-    letters::noticing,
-    pending::{self, PendingTask},
+    mail::noticing,
 };
 use crate::{
     backend::{
@@ -36,7 +35,11 @@ use crate::{
     },
     service::{
         Service,
-        users::{manageable, operators, visible},
+        access::{
+            last_root,
+            pending_steps::{self, PendingTask},
+        },
+        users::{manageable, visible},
     },
 };
 
@@ -209,7 +212,7 @@ pub async fn read(service: &Service, caller: &Caller, id: &UserId) -> Result<Acc
         last_password_change: account.password_changed_at,
         locked_until: throttles::held_until(&service.db, &throttle_subjects(&user), service.now()).await?,
         second_factor: account.has_second_factor,
-        tasks: pending::of(service, &user, &account),
+        tasks: pending_steps::of(service, &user, &account),
         addresses: addresses::all(service, &user, &account).await?,
         notes: notes::list(&service.db, id).await?,
         locale: account.locale,
@@ -226,7 +229,7 @@ pub async fn change(service: &Service, caller: &Caller, id: &UserId, patch: &Acc
         lease.take(LockKey::User(id)).await?;
         let (user, before) = (manageable(service, caller, id).await?, accounts::state(&service.db, id).await?);
         if patch.stops_a_root(service.now()) {
-            operators::keep_a_root(service, lease, id).await?;
+            last_root::keep_a_root(service, lease, id).await?;
         }
         if patch.note.is_some() && notes::list(&service.db, id).await?.len() >= MAX_NOTES {
             return Err(Error::new(Code::LimitReached, format!("A user can have {MAX_NOTES} notes")));

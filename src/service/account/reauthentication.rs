@@ -2,33 +2,33 @@
 
 use std::time::Duration;
 
-use super::policy::check_length;
 use crate::{
     backend::identity::{Credential, Provider},
     model::{Code, Error, Result, caller::Origin, secret::Secret},
     service::{
         Service,
-        auth::{gate::Session, login},
+        access::{password_policy::check_length, token_check::Session},
+        signin::password,
     },
 };
 
 const FRESH_FOR: Duration = Duration::from_secs(10 * 60);
 
-pub(super) async fn check_password(
+pub(in crate::service) async fn check_password(
     service: &Service,
     session: &Session,
     password: &Secret,
     origin: &Origin,
 ) -> Result<()> {
     check_length(password)?;
-    match login::is_password_of(service, &session.record, password, origin).await? {
+    match password::is_password_of(service, &session.record, password, origin).await? {
         true => Ok(()),
         false => Err(Error::field(Code::WrongPassword, "password", "is not the present password")),
     }
 }
 
 /// The password will do, and so will a login of a moment ago, which is all that a user of single sign-on has.
-pub(super) async fn check(
+pub(in crate::service) async fn check(
     service: &Service,
     session: &Session,
     credential: &Credential,

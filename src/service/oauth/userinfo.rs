@@ -2,21 +2,21 @@
 
 use serde_json::Value;
 
-use super::{
-    gate::{self, Session},
-    visitors,
-};
 use crate::{
     backend::identity::Credential,
     model::{Code, Result, caller::Origin, json::Object, record::Record},
-    service::Service,
+    service::{
+        Service,
+        access::token_check::{self, Session},
+        signin::visitors,
+    },
 };
 
 const PERMISSIONS: &str = "permissions";
 
 /// For a user, a guest or a share's visitor.
 pub async fn describe(service: &Service, credential: &Credential, origin: &Origin) -> Result<Object> {
-    match gate::admit(service, credential, origin).await {
+    match token_check::admit(service, credential, origin).await {
         Err(error) if error.code == Code::InvalidToken => visitors::userinfo(service, credential).await,
         admitted => userinfo(service, admitted?).await,
     }
@@ -45,7 +45,7 @@ pub async fn permissions(service: &Service, user: &Record) -> Result<Vec<String>
     permissions_of(service, user.roles()).await
 }
 
-pub(super) async fn permissions_of(service: &Service, roles: Vec<&str>) -> Result<Vec<String>> {
+pub(in crate::service) async fn permissions_of(service: &Service, roles: Vec<&str>) -> Result<Vec<String>> {
     if roles.is_empty() {
         return Ok(Vec::new());
     }

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::second_factor;
+use super::token_check::{self, Session};
 use crate::{
     backend::{
         identity::Credential,
@@ -14,10 +14,7 @@ use crate::{
     },
     config::accounts::Message,
     model::{Code, Error, Result, action::Action, caller::Origin, event::Event, record::Record, secret::Secret},
-    service::{
-        Service,
-        auth::gate::{self, Session},
-    },
+    service::{Service, account::second_factor},
 };
 
 #[derive(Serialize, ToSchema)]
@@ -52,7 +49,7 @@ pub(in crate::service) fn of(service: &Service, user: &Record, account: &Account
 }
 
 pub async fn list(service: &Service, credential: &Credential, origin: &Origin) -> Result<Vec<PendingTask>> {
-    Ok(gate::recognise(service, credential, origin).await?.tasks(service))
+    Ok(token_check::recognise(service, credential, origin).await?.tasks(service))
 }
 
 /// Shows a code, confirms messages, or both. Gives the tasks that are left.
@@ -63,12 +60,12 @@ pub async fn complete(
     keys: &[String],
     origin: &Origin,
 ) -> Result<Vec<PendingTask>> {
-    let mut session = gate::recognise(service, credential, origin).await?;
+    let mut session = token_check::recognise(service, credential, origin).await?;
     session.refuse_impersonator(service)?;
     if let (Some(code), true) = (code, session.needs_code()) {
         second_factor::spend(service, session.record.id(), code, vec![restricted::code_shown(credential.secret())])
             .await?;
-        session = gate::recognise(service, credential, origin).await?;
+        session = token_check::recognise(service, credential, origin).await?;
     }
     if !keys.is_empty() {
         confirm_messages(service, &session, keys, origin).await?;

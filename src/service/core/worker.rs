@@ -6,7 +6,7 @@ use futures_util::future::join_all;
 use tokio::{task::JoinSet, time::sleep};
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
-use super::{Lane, lanes, note_failure, perform, tidy};
+use super::tasks::{Lane, lanes, note_failure, perform, tidy};
 use crate::{
     backend::{
         leases::LEASE_TIME,

@@ -3,8 +3,7 @@
 use http::StatusCode;
 
 use super::{
-    admission::{self, Admission},
-    gate::{self, Session, check_rules},
+    finish::{self, Admission},
     throttle::LoginThrottle,
 };
 use crate::{
@@ -30,7 +29,11 @@ use crate::{
     },
     service::{
         Service,
-        account::{lookup, password::check_length, pending, second_factor},
+        access::{
+            lookup, pending_steps,
+            token_check::{self, Session, check_rules},
+        },
+        account::{password::check_length, second_factor},
     },
 };
 
@@ -115,9 +118,9 @@ async fn at_builtin(
             _ => error,
         })?;
     }
-    let tasks = pending::of(service, &user, &standing.account);
+    let tasks = pending_steps::of(service, &user, &standing.account);
     let along_with = vec![proven.still_holds(), throttle.forgiving_the_address()];
-    admission::admit(service, &user, tasks, &request.wishes, along_with, origin).await
+    finish::admit(service, &user, tasks, &request.wishes, along_with, origin).await
 }
 
 async fn at_provider(
@@ -139,10 +142,10 @@ async fn at_provider(
         let tasks = session.tasks(service);
         if tasks.is_empty() {
             vouch_for(service, &session, grant.credential().secret(), grant.refresh_token()).await?;
-            service.db.write_deferred(admission::recording_login(service, &session.record, origin)).await?;
+            service.db.write_deferred(finish::recording_login(service, &session.record, origin)).await?;
             return Ok(None);
         }
-        admission::admit(service, &session.record, tasks, wishes, Vec::new(), origin).await.map(Some)
+        finish::admit(service, &session.record, tasks, wishes, Vec::new(), origin).await.map(Some)
     };
     match restricted.await.transpose() {
         None => Ok(Admission { grant, tasks: Vec::new(), remember: wishes.remember }),
@@ -191,7 +194,7 @@ pub(in crate::service) async fn is_password_of(
 
 /// Judges a token that the provider has just issued. `None` is an account without a record, which only
 /// platform mode lets log in, as the User Manager does; `/userinfo` refuses it all the same.
-pub(super) async fn look_up_fresh(
+pub(in crate::service) async fn look_up_fresh(
     service: &Service,
     credential: &Credential,
     origin: &Origin,
@@ -206,7 +209,7 @@ pub(super) async fn look_up_fresh(
 }
 
 /// Records that these tokens were issued after the user's others were ended, where they cannot show it themselves.
-pub(super) async fn vouch_for(
+pub(in crate::service) async fn vouch_for(
     service: &Service,
     session: &Session,
     access: &Secret,
@@ -225,7 +228,7 @@ pub async fn logout(
     refresh: Option<&Secret>,
     origin: &Origin,
 ) -> Result<()> {
-    let session = match gate::recognise(service, credential, origin).await {
+    let session = match token_check::recognise(service, credential, origin).await {
         Err(error) if error.code == Code::InvalidToken => {
             return super::visitors::logout(service, credential, origin).await;
         }

@@ -1,9 +1,8 @@
 //! Exchanges a refresh token for new tokens.
 
 use super::{
-    admission::RESTRICTED_PREFIX,
-    gate::Session,
-    login::{look_up_fresh, vouch_for},
+    finish::RESTRICTED_PREFIX,
+    password::{look_up_fresh, vouch_for},
 };
 use crate::{
     backend::{
@@ -15,7 +14,7 @@ use crate::{
         },
     },
     model::{Code, Error, Result, caller::Origin, secret::Secret, time::Time},
-    service::Service,
+    service::{Service, access::token_check::Session},
 };
 
 /// `old_access` may have expired, but must be the same user's and not revoked.

@@ -3,12 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{
-    addresses,
-    links::{self, Kind},
-    lookup::is_primary,
-    signup::SignupTimeout,
-};
+use super::{addresses, signup::SignupTimeout};
 use crate::{
     backend::{
         db::Statement,
@@ -28,7 +23,14 @@ use crate::{
         locale::Locale,
         record::{EMAIL, EXPIRATION, Record},
     },
-    service::{Service, tasks::After},
+    service::{
+        Service,
+        access::lookup::is_primary,
+        core::{
+            links::{self, Kind},
+            tasks::After,
+        },
+    },
 };
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -8,7 +8,7 @@ use super::visitors;
 use crate::{
     config::accounts::web_url,
     model::{Code, Error, Result, caller::Origin},
-    service::{Service, account::policy::MAX_PASSWORD_BYTES},
+    service::{Service, access::password_policy::MAX_PASSWORD_BYTES},
 };
 
 const MAX_TARGET_BYTES: usize = 1000;

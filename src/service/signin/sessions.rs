@@ -1,6 +1,5 @@
 //! Lists and ends a user's sessions, and opens one as somebody else. All need the built-in provider.
 
-use super::gate::{check_rules, refuse_tasks};
 use crate::{
     backend::{
         identity::{Credential, Tokens, builtin::devices::SessionView, no_account},
@@ -9,7 +8,10 @@ use crate::{
     model::{Result, action::Action, caller::Caller, event::Event, id::UserId, query::Selection},
     service::{
         Service,
-        account::pending,
+        access::{
+            pending_steps,
+            token_check::{check_rules, refuse_tasks},
+        },
         users::{manageable, visible},
     },
 };
@@ -56,7 +58,7 @@ pub async fn impersonate(service: &Service, caller: &Caller, id: &UserId) -> Res
     let (builtin, user) = (service.identity.local()?, manageable(service, caller, id).await?);
     let standing = accounts::standing(&service.db, id, None).await?;
     check_rules(&user, &standing, service.now())?;
-    if !pending::of(service, &user, &standing.account).is_empty() {
+    if !pending_steps::of(service, &user, &standing.account).is_empty() {
         return Err(refuse_tasks(&standing.account));
     }
     let event = service.recording(&Event::new(Action::UserImpersonated, id, &caller.origin));

@@ -35,14 +35,14 @@ impl Payload for EndSessions {
 
 impl EndSessions {
     /// Muster's side first, since that cannot be held up by the provider.
-    pub(super) async fn run(&self, service: &Service) -> Result<()> {
+    pub(in crate::service) async fn run(&self, service: &Service) -> Result<()> {
         service.db.write(vec![accounts::end_tokens(&self.user, service.now())]).await?;
         service.identity.end_sessions(&self.account, &self.origin).await
     }
 }
 
 /// Gives the statement that calls the task off, to commit with the ending of the user's tokens. Needs the user's lease.
-pub(super) async fn set_at_provider(
+pub(in crate::service) async fn set_at_provider(
     service: &Service,
     remote: &dyn RemoteProvider,
     user: &UserId,

@@ -9,8 +9,7 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::{
-    admission::{self, Admission},
-    gate::check_rules,
+    finish::{self, Admission},
     methods::Redirects,
 };
 use crate::{
@@ -29,7 +28,10 @@ use crate::{
     },
     service::{
         Service,
-        account::pending::{self, PendingTask},
+        access::{
+            pending_steps::{self, PendingTask},
+            token_check::check_rules,
+        },
     },
 };
 
@@ -115,10 +117,10 @@ impl Flow<'_> {
             check_rules(&user, &standing, service.now())?;
             let tasks = match standing.account.has_second_factor {
                 true => vec![PendingTask::EnterCode],
-                false => pending::of(service, &user, &standing.account),
+                false => pending_steps::of(service, &user, &standing.account),
             };
             let wishes = Wishes { cookie: true, user_agent, ..self.wishes.clone() };
-            admission::admit(service, &user, tasks, &wishes, Vec::new(), origin).await
+            finish::admit(service, &user, tasks, &wishes, Vec::new(), origin).await
         };
         work.await.map_err(|error: Error| error.during("signing in"))
     }

@@ -27,7 +27,8 @@ use crate::{
     },
     service::{
         Service,
-        account::{addresses, lookup, password::awakening},
+        access::lookup,
+        account::{addresses, password::awakening},
         users::{
             create::{self, AccountOptions, NewUser},
             remove, update,
@@ -49,7 +50,7 @@ struct SignIn<'a> {
     caller: Caller,
 }
 
-pub(super) async fn resolve(
+pub(in crate::service) async fn resolve(
     service: &Service,
     provider: &SsoProvider,
     claims: &Object,

@@ -1,12 +1,9 @@
 //! The kinds of queued task, what follows a run, and how operators see the ones that fail.
 
-pub mod worker;
-
 use std::{sync::Arc, time::Duration};
 
 use futures_util::future::BoxFuture;
 
-use super::{Service, account, bulk, users, webhooks};
 use crate::{
     backend::{
         db::trigrams,
@@ -15,6 +12,7 @@ use crate::{
     },
     config::DAY,
     model::{Error, Result, action::Action, caller::Caller, event::Event, time::Time},
+    service::{Service, account, bulk, users, webhooks},
 };
 
 const LONGEST_BACKOFF: Duration = Duration::from_secs(300);
@@ -44,7 +42,7 @@ pub fn lanes() -> impl Iterator<Item = &'static Lane> {
     [users::LANES, account::LANES, bulk::LANES, webhooks::LANES].into_iter().flatten()
 }
 
-async fn perform(service: &Arc<Service>, lane: &Lane, task: &Task) -> Result<()> {
+pub(super) async fn perform(service: &Arc<Service>, lane: &Lane, task: &Task) -> Result<()> {
     let statement = match (lane.run)(service, task).await? {
         After::Done => task.done(),
         After::Again(at) => task.postponed(at),
@@ -53,7 +51,7 @@ async fn perform(service: &Arc<Service>, lane: &Lane, task: &Task) -> Result<()>
     Ok(service.db.write(vec![statement]).await?)
 }
 
-async fn note_failure(service: &Service, lane: &Lane, task: &Task, error: &Error) -> Result<()> {
+pub(super) async fn note_failure(service: &Service, lane: &Lane, task: &Task, error: &Error) -> Result<()> {
     let gives_up = !lane.persistent && (!error.retryable || task.attempts >= MAX_ATTEMPTS);
     tracing::warn!(task = task.id, kind = task.kind, %error, gives_up, "a task failed");
     let retry_at = (!gives_up).then(|| service.now() + queue::backoff(task.attempts, LONGEST_BACKOFF));

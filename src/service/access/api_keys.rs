@@ -13,7 +13,7 @@ use crate::{
         id,
         secret::Secret,
     },
-    service::{Service, directory::check_name},
+    service::{Service, users::directory::check_name},
 };
 
 /// Tells a key from a provider's token, so that it is never sent on to one.
@@ -24,7 +24,7 @@ pub fn is_key(credential: &Credential) -> bool {
     matches!(credential, Credential::Bearer(token) if token.expose().starts_with(PREFIX))
 }
 
-pub(super) async fn authenticate(service: &Service, secret: &Secret) -> Result<ApiKey> {
+pub(in crate::service) async fn authenticate(service: &Service, secret: &Secret) -> Result<ApiKey> {
     api_keys::find(&service.db, secret).await?.ok_or_else(Error::invalid_token)
 }
 

@@ -1,0 +1,6 @@
+//! What every other folder builds on.
+
+pub mod links;
+pub mod tasks;
+pub mod templates;
+pub mod worker;
