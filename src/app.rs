@@ -26,37 +26,40 @@ use crate::{
     },
     config::{Settings, provider::Module, server::Access},
     model::{Result, time::Clock},
-    service::{Service, account::root, core::templates::Templates},
+    service::{Backends, Clients, Service, account, bulk, core::tasks::Lane, journal, users, webhooks},
 };
 
+pub struct Assembled {
+    pub service: Arc<Service>,
+    /// The same backends that the service has. Only tests keep them.
+    pub backends: Backends,
+}
+
 /// Opens the database and calls no other service, so Muster starts while they are down.
-pub async fn assemble(mut settings: Settings, clock: Arc<dyn Clock>) -> Result<Arc<Service>> {
+pub async fn assemble(settings: Settings, clock: Arc<dyn Clock>) -> Result<Assembled> {
     let actor_header = settings.server.headers.user_id.clone();
     let network = Network { timeout: settings.upstream_timeout, metrics: Arc::default(), actor_header };
     let mailer = Mailer::new(&settings.mail, &settings.storage.data_dir, network.timeout)?;
     let db = Db::open(&settings.storage).await?;
     let (store, catalog) = store(&settings, &db, &clock, &network).await?;
     let identity = provider(&settings, &db, &clock, &network).await?;
-    settings.warnings.extend(root::warning(&db).await?);
-    Ok(Arc::new(Service {
+    let backends = Backends { db, store, catalog, identity };
+    let clients = Clients {
         sso: settings.accounts.sso.iter().map(|provider| SsoClient::new(provider, &network)).collect(),
         rond: settings.rond.as_ref().map(|rond| Rond::new(&rond.url, &network)).transpose()?,
         timer: settings.timer.as_ref().map(|timer| TimerService::new(timer, &network)).transpose()?,
         webhook_sender: Sender::new(&settings)?,
-        templates: Templates::load(&settings.accounts)?,
-        work_queued: Default::default(),
-        writes: Default::default(),
-        transfers: Default::default(),
-        checked_up: Default::default(),
-        settings,
-        clock,
-        db,
-        store,
-        catalog,
-        identity,
         mailer,
         network,
-    }))
+    };
+    let task_kinds = task_handlers().iter().map(|handler| handler.kind).collect();
+    let service = Arc::new(Service::new(settings, clock, backends.clone(), clients, task_kinds)?);
+    Ok(Assembled { service, backends })
+}
+
+/// Every kind of task. The worker knows none of them by itself.
+pub fn task_handlers() -> Vec<&'static Lane> {
+    [journal::LANES, users::LANES, account::LANES, bulk::LANES, webhooks::LANES].into_iter().flatten().collect()
 }
 
 async fn store(

@@ -14,7 +14,7 @@ pub use cli::run;
 #[doc(hidden)]
 pub mod internals {
     pub use crate::{
-        app::assemble,
+        app::{Assembled, assemble, task_handlers},
         backend::{
             db::{Cell, Db, FaultInjector, Row, Sql, Statement},
             identity::{
@@ -27,6 +27,7 @@ pub mod internals {
         model::{
             Code, Error,
             action::Action,
+            authentication::{Authentication, Method},
             caller::{Caller, OperatorRole, Origin},
             common_passwords, error_code,
             filter::FilterParser,
@@ -39,14 +40,14 @@ pub mod internals {
             time::{Clock, Time},
         },
         service::{
-            Service,
+            Backends, Service,
             access::api_keys::create as create_api_key,
             account::root::ensure as ensure_root,
             core::{
-                tasks::tidy,
+                cleanup::clean_up,
                 worker::{run as run_workers, run_due},
             },
-            operations::reconcile,
+            operations::{health, reconcile},
         },
     };
 }

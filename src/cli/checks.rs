@@ -23,7 +23,8 @@ pub async fn doctor(service: &Service) -> ExitCode {
             Err(error) => say!("FAILED   {}: {error}\n         Check {}", finding.subject, finding.settings),
         }
     }
-    service.settings.warnings.iter().for_each(|warning| say!("warning  {warning}"));
+    // A database that fails is among the findings.
+    health::warnings(service).await.unwrap_or_default().iter().for_each(|warning| say!("warning  {warning}"));
     status(findings.iter().all(|finding| finding.outcome.is_ok()))
 }
 

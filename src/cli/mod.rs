@@ -105,5 +105,5 @@ async fn execute(arguments: Arguments) -> Result<ExitCode> {
 
 async fn open(settings: Settings) -> Result<Arc<Service>> {
     logging::start_for_command(settings.server.log_level);
-    app::assemble(settings, Arc::new(SystemClock)).await
+    Ok(app::assemble(settings, Arc::new(SystemClock)).await?.service)
 }

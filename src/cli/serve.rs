@@ -11,7 +11,7 @@ use crate::{
     config::{Settings, server::Access, source::fault},
     http,
     model::{Result, secret::Secret, time::SystemClock},
-    service::{Service, account::root, core::worker},
+    service::{Service, account::root, core::worker, operations::health},
 };
 
 /// With the default delay, this ends inside the 30 seconds that Kubernetes allows.
@@ -24,19 +24,16 @@ pub async fn serve(mut settings: Settings) -> Result<()> {
         |error| fault("HTTP_PORT or MUSTER_HOST", format!("cannot be used: listening on {address} failed: {error}"));
     let listener = TcpListener::bind(address).await.map_err(unusable)?;
     settings.server.listen = listener.local_addr().map_err(unusable)?;
-    let service = app::assemble(settings, Arc::new(SystemClock)).await?;
+    let service = app::assemble(settings, Arc::new(SystemClock)).await?.service;
 
     let stop = CancellationToken::new();
     // Recovery starts first: it may have to clear away a first root that a crash left half made.
-    let workers = tokio::spawn(worker::run(service.clone(), stop.clone()));
+    let workers = tokio::spawn(worker::run(service.clone(), app::task_handlers(), stop.clone()));
     let setup_link = root::ensure(&service).await?;
     let mut signals = Signals::listen()?;
     let server = tokio::spawn(http::server::serve(listener, http::router(&service), stop.clone()));
     announce(&service, setup_link);
-    // On the very first start the root was made after the warnings were gathered.
-    if let Some(warning) = root::warning(&service.db).await?.filter(|new| !service.settings.warnings.contains(new)) {
-        tracing::warn!("{warning}");
-    }
+    health::warnings(&service).await?.iter().for_each(|warning| tracing::warn!("{warning}"));
 
     let delay =
         if signals.next().await == Signal::Terminate { service.settings.server.shutdown_delay } else { Duration::ZERO };
@@ -70,7 +67,6 @@ fn announce(service: &Service, setup_link: Option<Secret>) {
         database = if settings.storage.database_url.is_some() { "postgres" } else { "sqlite" },
         "Muster is listening in {access}"
     );
-    settings.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     // The link is a credential, so it is kept out of the log.
     match (setup_link, settings.server.public_url()) {
         (Some(link), _) => {

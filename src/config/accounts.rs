@@ -8,7 +8,6 @@ use url::Url;
 use utoipa::ToSchema;
 
 use super::{
-    DAY,
     server::each,
     source::{Source, fault},
     sso::SsoProvider,
@@ -16,6 +15,7 @@ use super::{
 use crate::model::{
     Result,
     address::{AddressRules, domain_key},
+    time::DAY,
 };
 
 #[derive(Clone, Debug)]

@@ -10,9 +10,10 @@ pub mod provider;
 pub mod server;
 pub mod source;
 pub mod sso;
+pub mod storage;
 pub mod users;
 
-use std::{path::PathBuf, time::Duration};
+use std::time::Duration;
 
 use self::{
     accounts::AccountSettings,
@@ -23,12 +24,10 @@ use self::{
     provider::ProviderSettings,
     server::{Access, ServerSettings},
     source::{Source, fault},
+    storage::StorageSettings,
     users::UserSettings,
 };
-use crate::model::{Result, secret::Secret};
-
-pub const HOUR: Duration = Duration::from_secs(3600);
-pub const DAY: Duration = Duration::from_secs(86_400);
+use crate::model::Result;
 
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -48,15 +47,6 @@ pub struct Settings {
     pub upstream_timeout: Duration,
     /// Things worth saying at start-up that do not stop it.
     pub warnings: Vec<String>,
-}
-
-#[derive(Clone, Debug)]
-pub struct StorageSettings {
-    pub data_dir: PathBuf,
-    pub database_url: Option<Secret>,
-    /// Nobody chose a place for the database, and a pod's own disk goes with the pod.
-    pub temporary: bool,
-    pub audit_retention: Duration,
 }
 
 impl Settings {
@@ -125,21 +115,5 @@ impl Settings {
             );
         }
         warnings
-    }
-}
-
-impl StorageSettings {
-    fn read(source: &Source, platform: bool) -> Result<Self> {
-        let postgres =
-            |url: &str| (url.starts_with("postgres://") || url.starts_with("postgresql://")).then(|| Secret::new(url));
-        let database_url = source.parsed("MUSTER_DATABASE_URL", "a postgres:// URL", postgres)?;
-        let chosen_dir = source.text("MUSTER_DATA_DIR").map(PathBuf::from);
-        let temporary = platform && database_url.is_none() && chosen_dir.is_none();
-        Ok(Self {
-            data_dir: chosen_dir.unwrap_or_else(|| "data".into()),
-            database_url,
-            temporary,
-            audit_retention: source.duration("MUSTER_AUDIT_RETENTION", 365 * DAY)?,
-        })
     }
 }

@@ -2,11 +2,8 @@
 
 use std::{num::NonZeroUsize, time::Duration};
 
-use super::{
-    DAY,
-    source::{Source, base_url, fault},
-};
-use crate::model::{Result, secret::Secret};
+use super::source::{Source, base_url, fault};
+use crate::model::{Result, secret::Secret, time::DAY};
 
 #[derive(Clone, Debug)]
 pub struct ProviderSettings {

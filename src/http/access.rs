@@ -7,20 +7,23 @@ use axum::{
     middleware::Next,
     response::Response,
 };
-use http::{HeaderMap, header, request::Parts};
+use http::request::Parts;
 
-use super::{cookies, origin};
+use super::{
+    cookies,
+    credentials::{bearer, credential},
+    origin,
+};
 use crate::{
     backend::identity::Credential,
     config::server::Access,
     model::{
         Code, Error, Result,
         caller::{Caller, OperatorRole},
-        secret::Secret,
     },
     service::{
         Service,
-        access::token_check::{self, Session},
+        access::{operators, session::Session, token_check},
     },
 };
 
@@ -33,15 +36,6 @@ pub enum Rule {
     Operator(OperatorRole),
     /// The same, but open in platform mode, where the gateway has decided.
     Gateway(OperatorRole),
-}
-
-pub fn bearer(headers: &HeaderMap) -> Option<Secret> {
-    let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
-    scheme.eq_ignore_ascii_case("bearer").then(|| Secret::new(token.trim()))
-}
-
-pub fn credential(headers: &HeaderMap) -> Option<Credential> {
-    bearer(headers).map(Credential::Bearer).or_else(|| cookies::sid(headers))
 }
 
 /// The request's credential, unless it is a cookie that another site had the browser send.
@@ -90,9 +84,9 @@ pub async fn enforce(
         let (origin, platform) = (origin::origin(&parts, &service), service.settings.server.access == Access::Platform);
         let mut caller = if platform && rule == Rule::Gateway(least) {
             let credential = presented(&parts, &service).ok().filter(|_| !parts.method.is_safe());
-            token_check::behind_gateway(&service, credential.as_ref(), origin).await?
+            operators::behind_gateway(&service, credential.as_ref(), origin).await?
         } else {
-            token_check::operator(&service, &presented(&parts, &service)?, least, origin).await?
+            operators::operator(&service, &presented(&parts, &service)?, least, origin).await?
         };
         if platform {
             caller.acl = origin::acl(&parts.headers)?;

@@ -5,14 +5,11 @@ use std::time::Duration;
 use cookie::{Cookie, SameSite};
 use http::{HeaderMap, HeaderValue};
 
-use super::origin::text;
+use super::headers::text;
 use crate::{
     backend::identity::Credential,
-    config::{
-        DAY,
-        server::{ServerSettings, origin_of},
-    },
-    model::{Code, Error, Result, secret::Secret},
+    config::server::{ServerSettings, origin_of},
+    model::{Code, Error, Result, secret::Secret, time::DAY},
 };
 
 const SID: &str = "sid";

@@ -1,19 +1,24 @@
 //! Reads bodies, queries and paths, within their limits and with errors in Muster's own shape.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use axum::extract::{FromRequest, FromRequestParts, Path, Request};
 use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
 use http::{header, request::Parts};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-use serde::de::DeserializeOwned;
+use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::Value;
+use utoipa::ToSchema;
 
-use crate::model::{
-    Code, Error, Result,
-    id::UserId,
-    json::{self, refuse_nul},
-    query::Parameters,
+use crate::{
+    model::{
+        Code, Error, Result,
+        id::UserId,
+        json::{self, refuse_nul},
+        query::Parameters,
+        secret::Secret,
+    },
+    service::Service,
 };
 
 const MAX_BODY_BYTES: usize = 1 << 20;
@@ -120,4 +125,28 @@ impl<S: Send + Sync> FromRequestParts<S> for UserId {
         let segment = Segment::from_request_parts(parts, state).await.ok();
         segment.and_then(|Segment(id)| UserId::parse(&id)).ok_or_else(Error::user_not_found)
     }
+}
+
+/// The service, as a handler extracts it.
+pub type Shared = axum::extract::State<Arc<Service>>;
+
+/// A path that names a user, and then something of that user's.
+pub struct UserItem(pub UserId, pub String);
+
+impl<S: Send + Sync> FromRequestParts<S> for UserItem {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
+        let segments = Path::<(String, String)>::from_request_parts(parts, state).await;
+        let Path((id, item)) = segments.map_err(|_| Error::new(Code::InvalidText, "The path is not valid UTF-8"))?;
+        refuse_nul(&item, "The path")?;
+        Ok(Self(UserId::parse(&id).ok_or_else(Error::user_not_found)?, item))
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+pub struct PresentPassword {
+    /// Needed unless this session logged in within the last 10 minutes.
+    #[schema(value_type = Option<String>)]
+    pub password: Option<Secret>,
 }

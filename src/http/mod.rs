@@ -1,18 +1,21 @@
-//! The HTTP doors. A handler parses, calls one service function and shapes the answer.
+//! The HTTP entry points. A handler parses, calls one service function and shapes the answer.
 
 mod access;
 mod api;
 mod bulk;
 mod console;
 mod cookies;
+mod credentials;
 mod error;
 mod extract;
+mod headers;
 mod integrations;
 mod observe;
 mod origin;
 mod routes;
 mod scim;
 pub mod server;
+mod table;
 mod web;
 
 use std::sync::Arc;
@@ -27,25 +30,13 @@ use tower_http::{
     catch_panic::CatchPanicLayer,
     cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer},
 };
-use utoipa::openapi::OpenApi;
 
-use self::routes::Routes;
+pub use self::table::openapi;
+use self::{routes::Routes, table::all_routes};
 use crate::{
     model::{Code, Error},
     service::Service,
 };
-
-type Shared = axum::extract::State<Arc<Service>>;
-
-fn all_routes(table: Routes) -> Routes {
-    [api::routes, bulk::routes, integrations::routes, scim::routes, web::routes, console::routes]
-        .into_iter()
-        .fold(table, |table, add| add(table))
-}
-
-pub fn openapi() -> OpenApi {
-    all_routes(Routes::documented()).into_document()
-}
 
 pub fn router(service: &Arc<Service>) -> Router {
     let unknown = |method: Method, uri: Uri| async move {
@@ -81,7 +72,7 @@ fn cors(origins: &[String]) -> Option<CorsLayer> {
             .allow_credentials(true)
             .allow_methods(AllowMethods::mirror_request())
             .allow_headers(AllowHeaders::mirror_request())
-            .expose_headers([header::RETRY_AFTER, HeaderName::from_static(origin::REQUEST_ID)])
+            .expose_headers([header::RETRY_AFTER, HeaderName::from_static(headers::REQUEST_ID)])
             .max_age(std::time::Duration::from_secs(600))
     })
 }

@@ -9,7 +9,7 @@ use axum::{
 };
 use http::{HeaderValue, Method, header};
 
-use super::{Shared, origin::REQUEST_ID};
+use super::{extract::Shared, headers::REQUEST_ID};
 use crate::{
     backend::metrics::RequestLabels,
     model::{Error, id},
@@ -58,7 +58,7 @@ pub async fn observe(service: Shared, mut request: Request, next: Next) -> Respo
             "request completed"
         );
     }
-    service.network.metrics.request(&RequestLabels { method, route, status }, took);
+    service.metrics().request(&RequestLabels { method, route, status }, took);
     let headers = response.headers_mut();
     headers.insert(REQUEST_ID, request_id);
     headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));

@@ -9,7 +9,10 @@ use axum::extract::{ConnectInfo, FromRequestParts};
 use http::{HeaderMap, HeaderName, request::Parts};
 use serde_json::Value;
 
-use super::access::credential;
+use super::{
+    credentials::credential,
+    headers::{REQUEST_ID, text},
+};
 use crate::{
     config::server::{Access, ServerSettings},
     model::{
@@ -20,7 +23,6 @@ use crate::{
     service::{Service, access::api_keys},
 };
 
-pub const REQUEST_ID: &str = "x-request-id";
 const FORWARDED_FOR: &str = "x-forwarded-for";
 /// Each backend call sets these for itself. ACL headers travel apart, and reach the store alone.
 const NEVER_FORWARDED: [&str; 13] = [
@@ -38,12 +40,6 @@ const NEVER_FORWARDED: [&str; 13] = [
     "transfer-encoding",
     "upgrade",
 ];
-
-/// All the lines of a header as one, unless it is empty.
-pub fn text(headers: &HeaderMap, name: &str) -> Option<String> {
-    let lines: Vec<_> = headers.get_all(name).iter().map(|line| String::from_utf8_lossy(line.as_bytes())).collect();
-    Some(lines.join(if name == "cookie" { "; " } else { ", " })).filter(|text| !text.is_empty())
-}
 
 fn named(headers: &HeaderMap, name: &str) -> Option<(String, String)> {
     Some((name.to_owned(), text(headers, name)?))

@@ -50,8 +50,11 @@ impl Routes {
         Self { document: Some(document), handlers: Vec::new() }
     }
 
-    /// Takes what `routes!` makes of a documented handler.
-    pub fn add(mut self, rule: Rule, (schemas, mut paths, handler): UtoipaMethodRouter<Arc<Service>>) -> Self {
+    /// Adds a documented handler. `route` wraps its `routes!` call in a function of its own, since otherwise the
+    /// compiler inlines every route's OpenAPI builders into one huge function that is slow to optimise.
+    #[inline(never)]
+    pub fn add(mut self, rule: Rule, route: fn() -> UtoipaMethodRouter<Arc<Service>>) -> Self {
+        let (schemas, mut paths, handler) = route();
         for (path, item) in &mut paths.paths {
             let operations = [&mut item.get, &mut item.post, &mut item.put, &mut item.patch, &mut item.delete];
             operations.into_iter().flatten().for_each(|operation| describe(operation, rule));

@@ -2,6 +2,7 @@
 
 pub mod action;
 pub mod address;
+pub mod authentication;
 pub mod caller;
 pub mod common_passwords;
 pub mod error;
@@ -14,6 +15,7 @@ pub mod id;
 pub mod json;
 pub mod locale;
 pub mod matcher;
+pub mod name;
 pub mod patch;
 pub mod path;
 pub mod projection;

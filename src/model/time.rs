@@ -9,6 +9,9 @@ use std::{
 use jiff::{Timestamp, civil::Date, tz::TimeZone};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+pub const HOUR: Duration = Duration::from_secs(3600);
+pub const DAY: Duration = Duration::from_secs(86_400);
+
 /// The source of the present time, injected so that tests can move it.
 pub trait Clock: Send + Sync {
     fn now(&self) -> Time;

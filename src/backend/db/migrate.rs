@@ -1,14 +1,37 @@
-//! The steps that bring a database up to date. A released step is never edited.
+//! The migrations that bring a database up to date. A released one is never edited.
+
+use std::borrow::Cow;
 
 use super::dialect::Dialect;
 use crate::model::{Error, Result};
 
-const STEPS: &[&str] = &[
-    include_str!("migrations/0001_initial.sql"),
-    include_str!("migrations/0002_accounts.sql"),
-    include_str!("migrations/0003_webhooks.sql"),
-    include_str!("migrations/0004_counts_and_search.sql"),
+enum Migration {
+    /// The first four, which were released in this form: SQLite's text, with `for_postgres` deriving the other.
+    Derived(&'static str),
+    /// Every later one. Where the databases do not differ, both name the same file.
+    PerDatabase { sqlite: &'static str, postgres: &'static str },
+}
+
+const MIGRATIONS: &[Migration] = &[
+    Migration::Derived(include_str!("migrations/0001_initial.sql")),
+    Migration::Derived(include_str!("migrations/0002_accounts.sql")),
+    Migration::Derived(include_str!("migrations/0003_webhooks.sql")),
+    Migration::Derived(include_str!("migrations/0004_counts_and_search.sql")),
+    Migration::PerDatabase {
+        sqlite: include_str!("migrations/0005_authentication.sqlite.sql"),
+        postgres: include_str!("migrations/0005_authentication.postgres.sql"),
+    },
 ];
+
+impl Migration {
+    fn text(&self, dialect: Dialect) -> Cow<'static, str> {
+        match (self, dialect) {
+            (Self::Derived(sqlite) | Self::PerDatabase { sqlite, .. }, Dialect::Sqlite) => Cow::Borrowed(sqlite),
+            (Self::Derived(sqlite), Dialect::Postgres) => Cow::Owned(for_postgres(sqlite)),
+            (Self::PerDatabase { postgres, .. }, Dialect::Postgres) => Cow::Borrowed(postgres),
+        }
+    }
+}
 
 const SQLITE_ONLY: &str = "-- SQLite only, from here on.";
 
@@ -17,15 +40,14 @@ pub const READ_VERSION: &str = "SELECT COALESCE(MAX(version), 0) FROM schema_ver
 
 /// The script for a database at `version`, to be run in the transaction that read it.
 pub fn script(dialect: Dialect, version: i64) -> Result<String> {
-    let Some(pending) = usize::try_from(version).ok().and_then(|done| STEPS.get(done..)) else {
+    let Some(pending) = usize::try_from(version).ok().and_then(|done| MIGRATIONS.get(done..)) else {
         return Err(Error::internal(format!(
             "its format is version {version}, newer than the {} that this Muster knows: run a newer Muster",
-            STEPS.len()
+            MIGRATIONS.len()
         )));
     };
-    let step = |(number, text): (i64, &&str)| {
-        let text = if dialect == Dialect::Postgres { for_postgres(text) } else { (*text).to_owned() };
-        format!("{text}\nINSERT INTO schema_version VALUES ({number});\n")
+    let step = |(number, migration): (i64, &Migration)| {
+        format!("{}\nINSERT INTO schema_version VALUES ({number});\n", migration.text(dialect))
     };
     Ok((version + 1..).zip(pending).map(step).collect())
 }

@@ -23,7 +23,7 @@ pub use self::{
 };
 pub(crate) use self::{sql::sql, statement::statement};
 use crate::{
-    config::StorageSettings,
+    config::storage::StorageSettings,
     model::{Code, Error, Result, time::Time},
 };
 

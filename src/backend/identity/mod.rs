@@ -105,7 +105,7 @@ pub struct Tokens {
     pub expires_at: Time,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Grant {
     Tokens(Tokens),
     Cookie {

@@ -2,8 +2,12 @@
 
 use crate::{
     backend::db::{Db, Statement, sql, statement},
-    config::DAY,
-    model::{Result, record::login_key, secret::Secret, time::Time},
+    model::{
+        Result,
+        record::login_key,
+        secret::Secret,
+        time::{DAY, Time},
+    },
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -7,8 +7,11 @@ use utoipa::ToSchema;
 
 use crate::{
     backend::db::{Db, FromRow, Json, Row, Statement, sql, statement},
-    config::DAY,
-    model::{Code, Error, Result, secret::Secret, time::Time},
+    model::{
+        Code, Error, Result,
+        secret::Secret,
+        time::{DAY, Time},
+    },
 };
 
 const KEPT_AFTER_END: Duration = DAY.saturating_mul(90);

@@ -13,8 +13,7 @@ use super::grants;
 use crate::{
     backend::identity::Wishes,
     http::{
-        Shared,
-        extract::Input,
+        extract::{Input, Shared},
         web::{Page, links},
     },
     model::{
@@ -25,10 +24,11 @@ use crate::{
     },
     service::{
         account::{
-            operator_view::{self, Account, AccountPatch},
-            password, root,
+            operator_view::{self, Account},
+            password, reset_mail, root,
         },
         signin::password::{PasswordLogin, login},
+        users::account_patch::AccountPatch,
     },
 };
 
@@ -92,7 +92,7 @@ pub async fn request_password_change(
     caller: Caller,
     Input(request): Input<PasswordChangeRequest>,
 ) -> Result<StatusCode> {
-    password::request_reset(&service, &caller, &request.auth_user_id).await.map(|()| StatusCode::NO_CONTENT)
+    reset_mail::request_reset(&service, &caller, &request.auth_user_id).await.map(|()| StatusCode::NO_CONTENT)
 }
 
 /// Set or generate a user's password

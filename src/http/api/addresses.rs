@@ -3,13 +3,9 @@
 use axum::Json;
 use utoipa::ToSchema;
 
-use super::UserItem;
 use crate::{
     backend::identity::Credential,
-    http::{
-        Shared,
-        extract::{Input, Segment},
-    },
+    http::extract::{Input, Segment, Shared, UserItem},
     model::{
         Code, Error, Result,
         caller::{Caller, Origin},
@@ -17,7 +13,7 @@ use crate::{
         json::{self, Object},
     },
     service::{
-        access::token_check::Session,
+        access::session::Session,
         account::addresses::{self, Address, AddressPatch},
     },
 };

@@ -7,10 +7,7 @@ use utoipa::ToSchema;
 
 use crate::{
     backend::tables::api_keys::ApiKey,
-    http::{
-        Shared,
-        extract::{Input, Segment},
-    },
+    http::extract::{Input, Segment, Shared},
     model::{
         Result,
         caller::{Caller, OperatorRole},

@@ -16,11 +16,10 @@ use crate::{
     backend::identity::{Credential, Grant, Wishes},
     config::server::Access,
     http::{
-        Shared,
-        access::bearer,
         cookies,
+        credentials::{bearer, credential},
         error::{ErrorBody, respond},
-        extract::Input,
+        extract::{Input, Shared},
     },
     model::{
         Code, Error, Result,
@@ -35,8 +34,9 @@ use crate::{
         oauth::{keys, userinfo as info},
         signin::{
             finish::Admission,
-            methods::Redirects,
+            logout,
             password::{self, PasswordLogin},
+            redirects::Redirects,
             refresh,
         },
     },
@@ -199,7 +199,7 @@ pub async fn refresh_tokens(
     Input(request): Input<RefreshRequest>,
 ) -> Result<Json<TokenAnswer>> {
     let missing = || Error::new(Code::MissingToken, "Send the old access token as the bearer token");
-    let old_access = crate::http::access::credential(&headers).ok_or_else(missing)?;
+    let old_access = credential(&headers).ok_or_else(missing)?;
     Ok(Json(refresh::refresh(&service, &request.refresh_token, Some(old_access.secret()), &origin).await?.into()))
 }
 
@@ -213,7 +213,7 @@ pub async fn logout(
     credential: Credential,
     Input(request): Input<LogoutRequest>,
 ) -> Result<Response> {
-    password::logout(&service, &credential, request.refresh_token.as_ref(), &origin).await?;
+    logout::logout(&service, &credential, request.refresh_token.as_ref(), &origin).await?;
     let mut response = StatusCode::NO_CONTENT.into_response();
     if bearer(&headers).is_none() {
         response.headers_mut().insert(SET_COOKIE, cookies::setting("", Duration::ZERO, &service.settings.server)?);

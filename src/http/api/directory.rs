@@ -7,10 +7,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use crate::{
-    http::{
-        Shared,
-        extract::{Input, Segment},
-    },
+    http::extract::{Input, Segment, Shared},
     model::{
         Code, Error, Result,
         caller::Caller,

@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 
 use crate::{
     backend::identity::{Grant, Tokens},
-    http::{cookies, origin::text},
+    http::{cookies, headers::text},
     model::{Error, Result, time::Time},
     service::{Service, access::pending_steps::PendingTask, signin::finish::Admission},
 };

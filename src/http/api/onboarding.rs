@@ -11,8 +11,7 @@ use utoipa::ToSchema;
 use super::shapes;
 use crate::{
     http::{
-        Shared,
-        extract::Input,
+        extract::{Input, Shared},
         web::{Page, links},
     },
     model::{Result, caller::Origin, json::Object, secret::Secret},

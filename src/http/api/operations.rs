@@ -6,7 +6,7 @@ use axum::{
 };
 use http::{StatusCode, header};
 use serde::Serialize;
-use utoipa::{ToSchema, openapi::OpenApi};
+use utoipa::ToSchema;
 
 use super::shapes;
 use crate::{
@@ -15,9 +15,8 @@ use crate::{
         tables::audit::{AuditEntry, AuditQuery},
     },
     http::{
-        Shared,
         error::respond,
-        extract::{Query, Segment, refuse_rest},
+        extract::{Query, Segment, Shared, refuse_rest},
     },
     model::{
         Code, Error, Result,
@@ -76,13 +75,6 @@ pub async fn check_up(service: Shared) -> Response {
     responses((status = 200, description = "Metrics", body = String, content_type = "text/plain")))]
 pub async fn metrics(service: Shared) -> Result<Response> {
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], operations::metrics(&service).await?).into_response())
-}
-
-/// Read this document
-#[utoipa::path(get, path = "/documentation/json", tag = "operations",
-    responses((status = 200, description = "The OpenAPI document", body = Object)))]
-pub async fn openapi_document() -> Json<OpenApi> {
-    Json(crate::http::openapi())
 }
 
 fn take_parsed<T>(

@@ -8,18 +8,15 @@ use utoipa::ToSchema;
 use super::grants::{self, TokenAnswer};
 use crate::{
     backend::identity::Credential,
-    http::{Shared, extract::Input},
+    http::extract::{Input, Shared},
     model::{Result, caller::Origin, json::Object, secret::Secret},
     service::{
-        access::{
-            pending_steps::{self, PendingTask},
-            token_check::Session,
-        },
+        access::{pending_steps::PendingTask, session::Session},
         account::{
             password,
             profile::{self, OwnAccount},
         },
-        signin::finish,
+        signin::steps,
     },
 };
 
@@ -84,7 +81,7 @@ pub async fn change_password(
 #[utoipa::path(get, path = "/account/tasks", tag = "account",
     responses((status = 200, description = "The tasks", body = PendingTasks)))]
 pub async fn list_tasks(service: Shared, origin: Origin, credential: Credential) -> Result<Json<PendingTasks>> {
-    Ok(Json(PendingTasks { tasks: pending_steps::list(&service, &credential, &origin).await? }))
+    Ok(Json(PendingTasks { tasks: steps::list(&service, &credential, &origin).await? }))
 }
 
 /// Confirm messages, or show a code of the second factor
@@ -96,7 +93,7 @@ pub async fn complete_tasks(
     credential: Credential,
     Input(done): Input<Completion>,
 ) -> Result<Json<PendingTasks>> {
-    let tasks = pending_steps::complete(&service, &credential, done.otp.as_ref(), &done.confirm, &origin).await?;
+    let tasks = steps::complete(&service, &credential, done.otp.as_ref(), &done.confirm, &origin).await?;
     Ok(Json(PendingTasks { tasks }))
 }
 
@@ -104,5 +101,5 @@ pub async fn complete_tasks(
 #[utoipa::path(post, path = "/account/tasks/finish", tag = "account",
     responses((status = 200, description = "Tokens or the cookie, as at the login", body = TokenAnswer)))]
 pub async fn finish_tasks(service: Shared, origin: Origin, credential: Credential) -> Result<Response> {
-    grants::answer(&service, finish::finish(&service, &credential, &origin).await?, None)
+    grants::answer(&service, steps::finish(&service, &credential, &origin).await?, None)
 }

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use crate::{
     backend::identity::Credential,
-    http::{Shared, extract::Input},
+    http::extract::{Input, PresentPassword, Shared},
     model::{
         Result,
         caller::{Caller, Origin},
@@ -22,13 +22,6 @@ pub struct Code {
     /// A code of the authenticator, or a recovery code.
     #[schema(value_type = String)]
     otp: Secret,
-}
-
-#[derive(Deserialize, ToSchema)]
-pub struct PresentPassword {
-    /// Needed unless this session logged in within the last 10 minutes.
-    #[schema(value_type = Option<String>)]
-    pub password: Option<Secret>,
 }
 
 #[derive(Serialize, ToSchema)]

@@ -3,16 +3,16 @@
 use axum::Json;
 use http::StatusCode;
 
-use super::{UserItem, grants::TokenAnswer};
+use super::grants::TokenAnswer;
 use crate::{
     backend::identity::{Credential, builtin::devices::SessionView},
-    http::{Shared, extract::Segment},
+    http::extract::{Segment, Shared, UserItem},
     model::{
         Result,
         caller::{Caller, Origin},
         id::UserId,
     },
-    service::{access::token_check::Session, signin::sessions},
+    service::{access::session::Session, signin::sessions},
 };
 
 /// List one's own sessions

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 
-use crate::{model::state::State, service::account::operator_view::InitialAccount};
+use crate::{model::state::State, service::users::account_patch::InitialAccount};
 
 /// A user record. It also has the fields that its group's schema declares.
 #[derive(ToSchema)]

@@ -11,14 +11,14 @@ use super::grants::{self, Tick};
 use crate::{
     backend::identity::Wishes,
     http::{
-        Shared, cookies,
-        extract::{Query, Segment},
+        cookies,
+        extract::{Query, Segment, Shared},
         web::Page,
     },
     model::{Result, caller::Origin, json, locale::Locale, query::take, secret::Secret},
     service::{
         Service,
-        signin::{methods::Redirects, sso},
+        signin::{redirects::Redirects, sso},
     },
 };
 

@@ -1,17 +1,18 @@
 //! Routes about one user, and the lists.
 
-use axum::{Json, body::Body, response::Response};
-use http::StatusCode;
+use axum::{
+    Json,
+    body::Body,
+    response::{IntoResponse, Response},
+};
+use http::{StatusCode, header};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{raw_json, shapes};
+use super::shapes;
 use crate::{
-    http::{
-        Shared,
-        extract::{Input, Query},
-    },
+    http::extract::{Input, Query, Shared},
     model::{
         Code, Error, Result,
         caller::Caller,
@@ -169,4 +170,9 @@ pub async fn soft_delete_user(service: Shared, caller: Caller, id: UserId) -> Re
     responses((status = 204, description = "The user was looked at")))]
 pub async fn check_expiry(service: Shared, id: UserId) -> Result<StatusCode> {
     expiry::check(&service, &id).await.map(|_| StatusCode::NO_CONTENT)
+}
+
+/// An answer whose JSON is already written.
+fn raw_json(body: impl Into<axum::body::Body>) -> Response {
+    ([(header::CONTENT_TYPE, "application/json")], body.into()).into_response()
 }

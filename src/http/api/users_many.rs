@@ -7,10 +7,7 @@ use utoipa::ToSchema;
 
 use super::shapes;
 use crate::{
-    http::{
-        Shared,
-        extract::{Input, Query},
-    },
+    http::extract::{Input, Query, Shared},
     model::{
         Result,
         caller::Caller,

@@ -15,8 +15,8 @@ use super::{
 use crate::{
     backend::tables::shares::{Share, ShareTerms},
     http::{
-        Shared, cookies,
-        extract::{Input, Query, Segment, refuse_rest},
+        cookies,
+        extract::{Input, Query, Segment, Shared, refuse_rest},
         web::{Page, links},
     },
     model::{

@@ -10,7 +10,10 @@ use http::{HeaderMap, header};
 use super::upload::{ImportForm, ImportParameters, Upload};
 use crate::{
     backend::sheet::Format,
-    http::{Shared, extract::Query, origin::text},
+    http::{
+        extract::{Query, Shared},
+        headers::text,
+    },
     model::{
         Code, Error, Result,
         caller::Caller,

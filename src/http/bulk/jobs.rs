@@ -8,10 +8,7 @@ use utoipa::ToSchema;
 use super::upload::{ImportForm, ImportParameters, Upload};
 use crate::{
     backend::jobs::{JobKind, JobStatus},
-    http::{
-        Shared,
-        extract::{Query, Segment, read_body, refuse_rest},
-    },
+    http::extract::{Query, Segment, Shared, read_body, refuse_rest},
     model::{
         Code, Error, Result,
         caller::Caller,

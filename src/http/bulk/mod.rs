@@ -14,15 +14,15 @@ use crate::model::caller::OperatorRole::{Admin, Support};
 
 pub fn routes(table: Routes) -> Routes {
     table
-        .add(Gateway(Admin), routes!(files::import_users))
-        .add(Gateway(Admin), routes!(files::export_users))
-        .add(Gateway(Admin), routes!(jobs::start_activation))
-        .add(Gateway(Support), routes!(jobs::get_activation))
-        .add(Gateway(Admin), routes!(jobs::start_password_mails))
-        .add(Gateway(Support), routes!(jobs::get_password_mails))
-        .add(Operator(Admin), routes!(jobs::start_import))
-        .add(Operator(Support), routes!(jobs::get_import))
-        .add(Operator(Support), routes!(jobs::list_jobs))
-        .add(Operator(Support), routes!(jobs::get_job))
-        .add(Operator(Admin), routes!(jobs::cancel_job))
+        .add(Gateway(Admin), || routes!(files::import_users))
+        .add(Gateway(Admin), || routes!(files::export_users))
+        .add(Gateway(Admin), || routes!(jobs::start_activation))
+        .add(Gateway(Support), || routes!(jobs::get_activation))
+        .add(Gateway(Admin), || routes!(jobs::start_password_mails))
+        .add(Gateway(Support), || routes!(jobs::get_password_mails))
+        .add(Operator(Admin), || routes!(jobs::start_import))
+        .add(Operator(Support), || routes!(jobs::get_import))
+        .add(Operator(Support), || routes!(jobs::list_jobs))
+        .add(Operator(Support), || routes!(jobs::get_job))
+        .add(Operator(Admin), || routes!(jobs::cancel_job))
 }

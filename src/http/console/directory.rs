@@ -3,7 +3,7 @@
 use axum::response::Response;
 use serde_json::json;
 
-use super::{Console, PAGE_SIZE};
+use super::context::{Console, PAGE_SIZE};
 use crate::{
     http::extract::{Input, Segment},
     model::{Result, group::Group},
@@ -48,7 +48,7 @@ pub async fn try_schema(console: Console, Input(group): Input<Group>) -> Result<
 }
 
 pub async fn roles(console: Console) -> Result<Response> {
-    let has_roles = console.service.catalog.directory.has_roles();
+    let has_roles = directory::has_roles(&console.service);
     let roles = if has_roles { directory::roles(&console.service).await? } else { Vec::new() };
     let taken = json!(roles.iter().map(|role| &role.role_id).collect::<Vec<_>>()).to_string();
     let list = console.paged(page_of(&console, roles)?)?;

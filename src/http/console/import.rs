@@ -4,7 +4,7 @@ use axum::{body::Body, response::Response};
 use serde_json::json;
 use tokio_util::io::ReaderStream;
 
-use super::Console;
+use super::context::Console;
 use crate::{
     backend::sheet::limits::MAX_FILE_BYTES,
     http::{

@@ -4,12 +4,15 @@ use axum::response::Response;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{Console, PAGE_SIZE};
+use super::context::{Console, PAGE_SIZE};
 use crate::{
     backend::{jobs::JobStatus, tables::audit::AuditQuery},
-    config::DAY,
     http::extract::Segment,
-    model::{Code, Error, Result, action::Action, time::Time},
+    model::{
+        Code, Error, Result,
+        action::Action,
+        time::{DAY, Time},
+    },
     service::{
         bulk::jobs::view::{self, Results},
         console::{self, overview, people},

@@ -4,7 +4,7 @@ use axum::{Json, body::Body, response::Response};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Console, PAGE_SIZE};
+use super::context::{Console, PAGE_SIZE};
 use crate::{
     backend::{sheet::Format, tables::audit::AuditQuery},
     http::{bulk::files::download, extract::Input},
@@ -102,7 +102,8 @@ pub async fn act_on_many(console: Console, Input(order): Input<Order>) -> Result
 
 /// What the form of a user in this group needs. Templates sort a map's keys, so the schema goes as text.
 async fn form(console: &Console, group: &str) -> Result<Value> {
-    let (groups, roles) = (console.service.catalog.groups().await?, directory::roles(&console.service).await);
+    let (groups, roles) =
+        (directory::compiled_groups(&console.service).await?, directory::roles(&console.service).await);
     Ok(json!({
         "group": group,
         "groups": console.group_choices().await?,
@@ -112,7 +113,7 @@ async fn form(console: &Console, group: &str) -> Result<Value> {
 }
 
 pub async fn new(console: Console) -> Result<Response> {
-    let groups = console.service.catalog.groups().await?;
+    let groups = directory::compiled_groups(&console.service).await?;
     let usual = [console.page.parameter("group"), Some("user")].into_iter().flatten();
     let group = usual.chain(groups.by_name.keys().map(String::as_str)).find(|name| groups.by_name.contains_key(*name));
     console.render("user_new", json!({ "form": form(&console, group.unwrap_or_default()).await? })).await

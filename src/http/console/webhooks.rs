@@ -3,7 +3,7 @@
 use axum::response::Response;
 use serde_json::json;
 
-use super::{Console, PAGE_SIZE};
+use super::context::{Console, PAGE_SIZE};
 use crate::{
     backend::webhooks::{deliveries::Status, endpoints::EventType},
     http::extract::Segment,

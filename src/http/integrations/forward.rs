@@ -5,10 +5,7 @@ use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use crate::{
     backend::identity::Credential,
-    http::{
-        Shared,
-        extract::{Query, refuse_rest},
-    },
+    http::extract::{Query, Shared, refuse_rest},
     model::{
         Error, Result,
         caller::Origin,

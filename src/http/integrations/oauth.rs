@@ -15,9 +15,8 @@ use utoipa::ToSchema;
 
 use crate::{
     http::{
-        Shared,
         error::{ErrorBody, respond},
-        extract::Input,
+        extract::{Input, Shared},
         routes::Handler,
     },
     model::{
@@ -25,7 +24,7 @@ use crate::{
         caller::{Caller, Origin},
         secret::Secret,
     },
-    service::oauth::{self, tokens},
+    service::oauth::{discovery, tokens},
 };
 
 /// A `token_type_hint` may come along. It is not needed.
@@ -73,7 +72,7 @@ async fn rename_error(mut response: Response) -> Response {
 #[utoipa::path(get, path = "/.well-known/oauth-authorization-server", tag = "tokens",
     responses((status = 200, description = "The metadata of RFC 8414", body = Object)))]
 pub async fn server_metadata(service: Shared) -> Result<Json<Value>> {
-    oauth::metadata(&service).map(Json)
+    discovery::metadata(&service).map(Json)
 }
 
 /// Revoke a token, and the session that it belongs to

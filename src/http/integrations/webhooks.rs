@@ -13,10 +13,7 @@ use crate::{
         deliveries::{Delivery, Status},
         endpoints::{Endpoint, EndpointChange},
     },
-    http::{
-        Shared,
-        extract::{Input, Query, Segment, refuse_rest},
-    },
+    http::extract::{Input, Query, Segment, Shared, refuse_rest},
     model::{
         Code, Error, Result,
         caller::Caller,

@@ -9,10 +9,7 @@ use super::{
     shapes::{Failures, ScimDocument},
 };
 use crate::{
-    http::{
-        Shared,
-        extract::{Input, Segment},
-    },
+    http::extract::{Input, Segment, Shared},
     model::{
         Code, Error, Result,
         caller::Caller,

@@ -8,7 +8,7 @@ use http::{StatusCode, header, request::Parts};
 use serde_json::Value;
 
 use crate::{
-    http::{extract::Query, origin::text},
+    http::{extract::Query, headers::text},
     model::{
         Error, Result,
         json::Object,

@@ -8,10 +8,7 @@ use super::{
     shapes::{Choosing, Failures, ScimDocument, Searching},
 };
 use crate::{
-    http::{
-        Shared,
-        extract::{Input, Segment},
-    },
+    http::extract::{Input, Segment, Shared},
     model::{
         Result,
         caller::Caller,

@@ -4,19 +4,17 @@ use axum::response::{IntoResponse, Redirect, Response};
 use qrcodegen::{QrCode, QrCodeEcc};
 use serde_json::{Value, json};
 
-use super::Page;
+use super::page::Page;
 use crate::{
     backend::identity::Credential,
-    http::{api::PresentPassword, extract::Input},
+    http::extract::{Input, PresentPassword},
     model::{Code, Error, Result, caller::Origin, group::GroupRules},
     service::{
-        access::token_check::{self, Session},
+        access::{session::Session, token_check},
         account::{profile, second_factor},
         console::people::Person,
-        signin::{
-            methods::{self, Redirects},
-            sessions,
-        },
+        signin::{methods, redirects::Redirects, sessions},
+        users::directory,
     },
 };
 
@@ -41,7 +39,7 @@ fn self_service_schema(rules: &GroupRules) -> String {
 pub async fn sign_up(page: Page) -> Result<Response> {
     let off = || Error::new(Code::SignupDisabled, "Sign-up is not open");
     let group = page.service.settings.accounts.signup_group.as_ref().ok_or_else(off)?;
-    let rules = page.service.catalog.rules(group).await?;
+    let rules = directory::compiled_group(&page.service, group).await?;
     Ok(page.render("pages/sign_up", json!({ "schema": self_service_schema(&rules) })))
 }
 
@@ -85,7 +83,7 @@ pub async fn profile(page: Page, origin: Origin, session: Session, credential: C
         "account": account,
         "person": Person::of(user, service.now()),
         "record": json!(account.profile).to_string(),
-        "schema": service.catalog.groups().await?.by_name.get(user.group()).map(|rules| self_service_schema(rules)),
+        "schema": directory::compiled_groups(service).await?.by_name.get(user.group()).map(|rules| self_service_schema(rules)),
         "sessions": sessions,
         "builtin": service.has_builtin_provider(),
         "isOperator": session.standing.role.is_some(),

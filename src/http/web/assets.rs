@@ -13,7 +13,7 @@ use bytes::Bytes;
 use http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE};
 
 use crate::{
-    http::Shared,
+    http::extract::Shared,
     model::{Code, Error, Result},
 };
 

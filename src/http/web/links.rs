@@ -3,7 +3,7 @@
 use axum::response::Response;
 use serde_json::json;
 
-use super::Page;
+use super::page::Page;
 use crate::{
     model::{Error, Result, caller::Origin, record::EMAIL, secret::Secret},
     service::{

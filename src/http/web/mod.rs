@@ -8,16 +8,12 @@ pub mod refusals;
 mod templates;
 mod words;
 
-use axum::{
-    response::Response,
-    routing::{get, post},
-};
-use serde_json::json;
+use axum::routing::{get, post};
 
 pub use self::page::Page;
 use super::{
     access::Rule::{Public, User},
-    routes::{ACCESS_EXTENSION, Routes},
+    routes::Routes,
 };
 
 pub fn routes(table: Routes) -> Routes {
@@ -26,7 +22,6 @@ pub fn routes(table: Routes) -> Routes {
         .add_page(Public, "/assets/brand.css", get(assets::brand))
         .add_page(Public, "/assets/logo", get(assets::logo))
         .add_page(Public, "/assets/{version}/{name}", get(assets::file))
-        .add_page(Public, "/documentation/", get(documentation))
         .add_page(Public, "/setup", get(links::setup_page))
         .add_page(Public, "/shares/open", get(links::share_page))
         .add_page(Public, "/account/set-password", get(links::set_password_page))
@@ -38,15 +33,4 @@ pub fn routes(table: Routes) -> Routes {
         .add_page(User, "/account/continue", get(account::pending_tasks))
         .add_page(User, "/account/profile", get(account::profile))
         .add_page(User, "/account/authenticator", post(account::authenticator))
-}
-
-async fn documentation(page: Page) -> Response {
-    let document = json!(super::openapi());
-    let mut routes = Vec::new();
-    for (path, item) in document["paths"].as_object().into_iter().flatten() {
-        routes.extend(item.as_object().into_iter().flatten().map(|(method, route)| {
-            json!({ "method": method.to_uppercase(), "path": path, "summary": route["summary"], "access": route[ACCESS_EXTENSION] })
-        }));
-    }
-    page.in_english().render("pages/documentation", json!({ "routes": routes }))
 }

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use super::{assets, templates, words};
 use crate::{
-    http::{cookies, error::respond, origin::text},
+    http::{cookies, error::respond, headers::text},
     model::{
         Error, Result,
         locale::{FALLBACK, Locale},

@@ -4,9 +4,9 @@ use axum::{extract::Request, middleware::Next, response::Response};
 use http::{Method, StatusCode, header::CONTENT_TYPE};
 use serde_json::json;
 
-use super::Page;
+use super::page::Page;
 use crate::{
-    http::Shared,
+    http::extract::Shared,
     model::{Code, Error},
 };
 

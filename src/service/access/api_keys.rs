@@ -11,13 +11,16 @@ use crate::{
         caller::{Caller, OperatorRole},
         event::Event,
         id,
+        name::check_name,
         secret::Secret,
     },
-    service::{Service, users::directory::check_name},
+    service::Service,
 };
 
 /// Tells a key from a provider's token, so that it is never sent on to one.
 const PREFIX: &str = "muster_key_";
+/// In the audit trail, a key is this followed by its id.
+pub(super) const ACTOR_PREFIX: &str = "api-key:";
 const MAX_KEYS: usize = 1000;
 
 pub fn is_key(credential: &Credential) -> bool {

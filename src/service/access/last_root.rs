@@ -1,6 +1,6 @@
 //! Who has rights over Muster, and the rule that a root always remains.
 
-use super::token_check::check_rules;
+use super::login_rules::check_rules;
 use crate::{
     backend::{
         leases::{Lease, LockKey},

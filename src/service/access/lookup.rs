@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::{
-    backend::{identity::Provider, tables::addresses},
+    backend::{identity::Provider, mail::parse_address, tables::addresses},
     model::{
         Code, Error, Result,
         caller::Origin,
@@ -14,6 +14,8 @@ use crate::{
     },
     service::Service,
 };
+
+const MAX_ADDRESS_CHARS: usize = 254;
 
 /// `field` names the login in errors.
 pub fn check_login(field: &str, login: &str) -> Result<()> {
@@ -74,4 +76,14 @@ pub async fn refuse_others_addresses(service: &Service, before: Option<&Record>,
         }
     }
     Ok(())
+}
+
+/// An address that mail can go to and that the domain rules allow.
+pub(in crate::service) fn validate_address(service: &Service, field: &str, address: &str) -> Result<String> {
+    let address = address.trim();
+    if address.chars().count() > MAX_ADDRESS_CHARS || parse_address(address).is_err() {
+        let message = format!("must be an email address of at most {MAX_ADDRESS_CHARS} characters");
+        return Err(Error::field(Code::InvalidAddress, field, message));
+    }
+    service.settings.accounts.addresses.check_address(field, address).map(|()| address.to_owned())
 }

@@ -60,5 +60,7 @@ pub fn may_choose(service: &Service, user: &Record) -> bool {
 pub(in crate::service) async fn count_own_change(service: &Service, user: &UserId) -> Result<()> {
     const PER_MINUTE: i64 = 30;
     let throttle = Throttle::new(&format!("own changes of {user}"), PER_MINUTE, Duration::from_secs(60));
-    service.count(&[throttle], Code::TooManyAttempts, "Too many changes to this account; try again in a minute").await
+    service
+        .count_attempt(&[throttle], Code::TooManyAttempts, "Too many changes to this account; try again in a minute")
+        .await
 }

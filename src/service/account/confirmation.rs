@@ -2,7 +2,7 @@
 
 use super::{
     addresses,
-    password::{NEW_PASSWORD, awakening, set_by_mailbox},
+    password::{NEW_PASSWORD, set_by_mailbox},
 };
 use crate::{
     backend::{
@@ -18,7 +18,7 @@ use crate::{
         record::Record,
         secret::Secret,
     },
-    service::{Service, access::lookup::is_primary, core::links},
+    service::{Service, access::lookup::is_primary, core::links, users::unconfirmed::awakening},
 };
 
 pub struct Confirmation {

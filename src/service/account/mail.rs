@@ -1,13 +1,12 @@
-//! The mail that Muster sends about an account. A link is made when its mail is sent, so the queue holds no secret.
+//! Sends the mail that `core/mail_queue.rs` has queued, to the user as they are by then.
 
-use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{addresses, signup::SignupTimeout};
+use super::addresses;
 use crate::{
     backend::{
         db::Statement,
-        queue::{self, Payload, Task},
+        queue::Task,
         tables::{
             self,
             accounts::{self, AccountState, Dormancy},
@@ -16,102 +15,20 @@ use crate::{
     config::accounts::Notice,
     model::{
         Result,
-        action::Action,
         caller::Origin,
-        event::Event,
-        id::UserId,
-        locale::Locale,
-        record::{EMAIL, EXPIRATION, Record},
+        record::{EMAIL, Record},
     },
     service::{
         Service,
         access::lookup::is_primary,
         core::{
             links::{self, Kind},
+            mail_queue::{Letter, LetterTask, posting},
             tasks::After,
         },
+        users::unconfirmed::SignupTimeout,
     },
 };
-
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Letter {
-    /// A link to set a password, worded as an invitation for a user who has yet to accept one.
-    SetPassword,
-    Confirm {
-        address: String,
-    },
-    /// Somebody has tried to sign up with the user's address.
-    AlreadyRegistered {
-        address: String,
-    },
-    /// To somebody who tried to sign up with the user's username.
-    UsernameTaken {
-        address: String,
-        locale: Option<Locale>,
-    },
-    PrimaryChanged {
-        old: String,
-    },
-    /// Without `to`, it goes to each address that is used for notices.
-    Notice {
-        notice: Notice,
-        fields: Vec<String>,
-        to: Option<String>,
-    },
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct LetterTask {
-    pub user: UserId,
-    pub letter: Letter,
-}
-
-impl Payload for LetterTask {
-    const KIND: &'static str = "mail";
-
-    fn subject(&self) -> &str {
-        self.user.as_str()
-    }
-}
-
-pub fn posting(service: &Service, user: &UserId, letter: Letter) -> Result<Statement> {
-    queue::add(&LetterTask { user: user.clone(), letter }, service.now())
-}
-
-pub async fn post(service: &Service, user: &UserId, letter: Letter, along_with: Vec<Statement>) -> Result<()> {
-    service.db.write([along_with, vec![posting(service, user, letter)?]].concat()).await?;
-    service.wake_workers();
-    Ok(())
-}
-
-/// Nothing, if the notice is switched off.
-pub fn noticing(service: &Service, user: &UserId, notice: Notice, fields: &[String]) -> Option<Statement> {
-    if !service.settings.accounts.notices.contains(&notice) {
-        return None;
-    }
-    let letter = Letter::Notice { notice, fields: fields.to_vec(), to: None };
-    let (task, now) = (LetterTask { user: user.clone(), letter }, service.now());
-    // A new expiration date replaces the reminder of the old one.
-    let queued = match notice {
-        Notice::ExpiryApproaching => queue::put(&format!("expiry-notice:{user}"), &task, now, now),
-        _ => queue::add(&task, now),
-    };
-    queued.ok()
-}
-
-/// The notices that a change of a record calls for.
-pub fn following(service: &Service, event: &Event) -> Vec<Statement> {
-    let about_the_change = match event.action {
-        Action::UserBlocked | Action::UserExpired | Action::UserTrashed => Some(Notice::AccountDisabled),
-        Action::UserUpdated if !event.fields.is_empty() => Some(Notice::ProfileChanged),
-        _ => None,
-    };
-    let may_expire = [Action::UserPublished, Action::UserUnblocked].contains(&event.action)
-        || event.fields.iter().any(|field| field == EXPIRATION);
-    let notices = about_the_change.into_iter().chain(may_expire.then_some(Notice::ExpiryApproaching));
-    notices.filter_map(|notice| noticing(service, &UserId::parse(&event.subject)?, notice, &event.fields)).collect()
-}
 
 impl LetterTask {
     pub async fn run(&self, service: &Service, task: &Task) -> Result<After> {

@@ -1,125 +1,38 @@
 //! The ways in which a password is replaced: by a link, by its owner and by an operator.
 
-use serde::{Deserialize, Serialize};
-
-use super::{
-    mail::{Post, noticing},
-    reauthentication,
-    remote_password::set_at_provider,
-    signup::SignupTimeout,
-};
-pub use crate::service::access::password_policy::check_length;
+use super::{reauthentication, remote_password::set_at_provider};
 use crate::{
     backend::{
         db::Statement,
         identity::{Credential, Provider, no_account},
         leases::{Lease, LockKey},
-        mail::parse_address,
-        queue::{self, Payload},
         tables::{
-            accounts::{self, AccountState, Dormancy, Field},
+            accounts::{self, Dormancy, Field},
             addresses,
-            links::{Purpose, spend_all, spend_confirmations},
-            restricted, sso_links,
-            throttles::{self, Throttle},
+            links::{Purpose, spend_all},
+            restricted, sso_links, throttles,
         },
     },
-    config::{HOUR, accounts::Notice},
+    config::accounts::Notice,
     model::{
         Code, Error, Result,
         action::Action,
         caller::{Caller, Origin},
         event::Event,
         id::UserId,
-        query::Selection,
-        record::{EMAIL, Record},
+        record::Record,
         secret::Secret,
     },
     service::{
         Service,
-        access::{
-            lookup::is_primary,
-            password_policy,
-            token_check::{self, Session},
-        },
-        core::links,
-        users::{manageable, visible},
+        access::{lookup::is_primary, password_policy, session::Session, token_check},
+        core::{links, mail_queue::noticing},
+        users::{unconfirmed::awakening, visibility::manageable},
     },
 };
 
 pub(in crate::service) const NEW_PASSWORD: &str = "newPassword";
-const MAILS_PER_HOUR: i64 = 20;
 const GENERATED_CHARS: usize = 20;
-
-/// The link is made when the mail is sent, so the queue holds no secret.
-#[derive(Serialize, Deserialize)]
-pub struct ResetMailTask {
-    pub user: UserId,
-    pub connection: Option<String>,
-    pub origin: Origin,
-}
-
-impl Payload for ResetMailTask {
-    const KIND: &'static str = "reset_mail";
-
-    fn subject(&self) -> &str {
-        self.user.as_str()
-    }
-}
-
-/// A provider's own page would change the password without Muster hearing of it.
-fn needs_our_link(account: &AccountState) -> bool {
-    account.dormancy.is_some() || account.must_change_password
-}
-
-impl ResetMailTask {
-    pub async fn run(&self, service: &Service) -> Result<()> {
-        match service.store.read(&self.user, &self.origin).await? {
-            Some(user) => self.send_to(service, &user).await,
-            None => Ok(()),
-        }
-    }
-
-    async fn send_to(&self, service: &Service, user: &Record) -> Result<()> {
-        let (Some(account), Some(email)) = (user.account(), user.text(EMAIL)) else { return Ok(()) };
-        let post = Post::to(service, user).await?;
-        match &service.identity {
-            Provider::Remote(remote) if !needs_our_link(&post.account) => {
-                remote.send_reset_mail(account, email, self.connection.as_deref(), &self.origin).await
-            }
-            _ => post.password_link().await,
-        }
-    }
-}
-
-/// Muster's own mail waits in the queue, so an outage loses none. A provider's is asked for at once.
-pub async fn request_reset(service: &Service, caller: &Caller, account: &str) -> Result<()> {
-    let request = async {
-        let unknown = || Error::new(Code::UserNotFound, "No user has this authUserId");
-        let mut user = service.store.by_account(account, &caller.origin).await?.ok_or_else(unknown)?;
-        if !caller.acl.rows.is_empty() {
-            user = visible(service, caller, user.id(), &Selection::everyone()).await?;
-        }
-        let standing = accounts::standing(&service.db, user.id(), None).await?;
-        caller.check_may_change(user.id(), standing.role)?;
-        parse_address(user.text(EMAIL).unwrap_or_default())?;
-
-        let throttle = Throttle::new(&format!("reset mail for {}", user.id()), MAILS_PER_HOUR, HOUR);
-        service.count(&[throttle], Code::TooManyMails, "This user has been sent too many mails").await?;
-        let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: caller.origin.clone() };
-        let mut statements =
-            service.recording(&Event::new(Action::UserPasswordResetRequested, user.id(), &caller.origin));
-        if service.identity.is_local() || needs_our_link(&standing.account) {
-            statements.push(queue::add(&mail, service.now())?);
-        } else {
-            mail.send_to(service, &user).await?;
-        }
-        service.db.write(statements).await?;
-        service.wake_workers();
-        Ok(())
-    };
-    request.await.map_err(|error: Error| error.during("requesting a password change"))
-}
 
 /// The user whom a link is for. It dies if their address has changed since it was sent.
 pub async fn link_owner(service: &Service, token: &Secret, origin: &Origin) -> Result<Record> {
@@ -146,7 +59,7 @@ pub(in crate::service) async fn set_by_mailbox(
 ) -> Result<()> {
     let dormancy = accounts::state(&service.db, user.id()).await?.dormancy;
     password_policy::check_strength(service, NEW_PASSWORD, password)?;
-    let mut also = service.recording(&Event::new(Action::UserPasswordSet, user.id(), &origin.of(user.id())));
+    let mut also = service.event_statements(&Event::new(Action::UserPasswordSet, user.id(), &origin.of(user.id())));
     // Someone who signed up may well choose the same password again.
     if dormancy != Some(Dormancy::Signup) {
         password_policy::check_history(service, NEW_PASSWORD, user, password).await?;
@@ -158,24 +71,6 @@ pub(in crate::service) async fn set_by_mailbox(
     also.push(throttles::lift(&user.profile().login_keys()));
     let missing = |error: Error| if error.code == Code::NotRegistered { links::unknown() } else { error };
     replace(service, user, password, None, also, origin).await.map_err(missing)
-}
-
-/// The statements that end a user's dormancy.
-pub(in crate::service) fn awakening(
-    service: &Service,
-    user: &Record,
-    from: Dormancy,
-    origin: &Origin,
-) -> Vec<Statement> {
-    let (id, email) = (user.id(), user.text(EMAIL).unwrap_or_default());
-    let mut statements =
-        vec![accounts::set(id, Field::Dormancy(None)), spend_confirmations(id.as_str(), email, service.now())];
-    if from == Dormancy::Signup {
-        statements.push(SignupTimeout::cancelling(id));
-        statements.extend(noticing(service, id, Notice::Welcome, &[]));
-    }
-    let origin = if origin.actor.is_some() { origin.clone() } else { origin.of(id) };
-    service.with_event(statements, &Event::new(Action::UserAddressConfirmed, id, &origin))
 }
 
 /// Sets the password and ends every session but the one that is spared. With the built-in provider it is one write.
@@ -247,7 +142,7 @@ pub async fn change(
             return Err(password_policy::reused(NEW_PASSWORD));
         }
         password_policy::check_history(service, NEW_PASSWORD, user, new).await?;
-        let mut also = service.recording(&Event::new(Action::UserPasswordChanged, user.id(), origin));
+        let mut also = service.event_statements(&Event::new(Action::UserPasswordChanged, user.id(), origin));
         also.extend(noticing(service, user.id(), Notice::PasswordChanged, &[]));
         replace(service, user, new, Some((&session, credential)), also, origin).await
     };
@@ -272,7 +167,7 @@ pub async fn assign(
     let work = async |lease: &Lease| {
         lease.take(LockKey::User(id)).await?;
         let user = manageable(service, caller, id).await?;
-        let mut also = service.recording(&Event::new(Action::UserPasswordAssigned, id, &caller.origin));
+        let mut also = service.event_statements(&Event::new(Action::UserPasswordAssigned, id, &caller.origin));
         also.push(accounts::set(id, Field::MustChangePassword(require_change)));
         also.extend(noticing(service, id, Notice::PasswordChanged, &[]));
         replace(service, &user, chosen, None, also, &caller.origin).await

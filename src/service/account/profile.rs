@@ -4,10 +4,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::{
-    addresses::{self, Address},
-    signup::check_username,
-};
+use super::addresses::{self, Address};
 use crate::{
     backend::tables::accounts::{self, Field},
     model::{
@@ -27,12 +24,13 @@ use crate::{
     },
     service::{
         Service,
-        access::{password_policy, token_check::Session},
+        access::{password_policy, session::Session},
         users::update,
     },
 };
 
 pub(in crate::service) const LOCALE: &str = "locale";
+const MAX_USERNAME_CHARS: usize = 64;
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -119,4 +117,13 @@ pub async fn change(service: &Service, session: &Session, mut fields: Object, or
     let changed =
         update::update_along_with(service, &caller, user.id(), &Selection::everyone(), &patch, &along_with).await?;
     read(service, &Record::from_stored(changed)?).await
+}
+
+/// With an `@` it could take the place of somebody's address.
+pub(in crate::service) fn check_username(username: &str) -> Result<()> {
+    if username.contains('@') || username.chars().count() > MAX_USERNAME_CHARS {
+        let message = format!("may have at most {MAX_USERNAME_CHARS} characters, and no @");
+        return Err(Error::field(Code::InvalidUser, USERNAME, message));
+    }
+    Ok(())
 }

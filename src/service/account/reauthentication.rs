@@ -7,7 +7,7 @@ use crate::{
     model::{Code, Error, Result, caller::Origin, secret::Secret},
     service::{
         Service,
-        access::{password_policy::check_length, token_check::Session},
+        access::{password_policy::check_length, session::Session},
         signin::password,
     },
 };

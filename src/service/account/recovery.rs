@@ -1,9 +1,5 @@
 //! Mail that anyone may ask for. Unless told to be explicit, the answer does not show who has an account.
 
-use super::{
-    mail::{self, Letter},
-    password::{ResetMailTask, check_length},
-};
 use crate::{
     backend::{
         identity::Provider,
@@ -14,7 +10,6 @@ use crate::{
             throttles::Throttle,
         },
     },
-    config::HOUR,
     model::{
         Code, Error, Result,
         action::Action,
@@ -22,11 +17,19 @@ use crate::{
         event::Event,
         record::{EMAIL, Record, login_key},
         secret::Secret,
+        time::HOUR,
     },
     service::{
         Service,
-        access::{lookup, password_policy},
-        signin::{password, throttle::network},
+        access::{
+            lookup,
+            password_policy::{self, check_length},
+        },
+        core::{
+            mail_queue::{self, Letter, ResetMailTask},
+            throttle::network,
+        },
+        signin::password,
     },
 };
 
@@ -45,7 +48,7 @@ pub(in crate::service) async fn count_request(
         Throttle::new(&format!("{purpose} mail to {}", login_key(name)), limit, HOUR),
         Throttle::new(&format!("{purpose} mail from {}", network(origin)), limit * NAMES_PER_NETWORK, HOUR),
     ];
-    service.count(&throttles, Code::TooManyMails, "Too many mails have been asked for; try again later").await
+    service.count_attempt(&throttles, Code::TooManyMails, "Too many mails have been asked for; try again later").await
 }
 
 /// A refusal that would tell something about an account.
@@ -64,7 +67,7 @@ async fn requested(service: &Service, purpose: &str, login: &str, origin: &Origi
         return Ok(Some(user));
     }
     match addresses::claimant(&service.db, login, service.now()).await? {
-        Some(user) => mail::post(service, &user, Letter::Confirm { address: login.into() }, Vec::new()).await?,
+        Some(user) => mail_queue::post(service, &user, Letter::Confirm { address: login.into() }, Vec::new()).await?,
         None => discreetly(service, Error::new(Code::UserNotFound, "No user has this email or username"))?,
     }
     Ok(None)
@@ -89,14 +92,14 @@ pub async fn forgot_password(service: &Service, login: &str, origin: &Origin) ->
     if user.text(EMAIL).is_none() {
         return discreetly(service, Error::new(Code::NoEmail, "The user has no email address"));
     }
-    let mut statements = service.recording(&Event::new(Action::UserPasswordResetRequested, user.id(), origin));
+    let mut statements = service.event_statements(&Event::new(Action::UserPasswordResetRequested, user.id(), origin));
     if service.settings.storage.temporary || service.settings.server.public_url().is_err() {
         // Muster has no place to keep a link, or none to point it at, so the provider sends its own.
         let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: origin.clone() };
         statements.push(queue::add(&mail, service.now())?);
         return Ok(service.db.write(statements).await?);
     }
-    mail::post(service, user.id(), Letter::SetPassword, statements).await
+    mail_queue::post(service, user.id(), Letter::SetPassword, statements).await
 }
 
 pub async fn resend_confirmation(
@@ -140,10 +143,10 @@ pub(in crate::service) async fn confirm_again(
         },
         None => false,
     };
-    let mut statements = service.recording(&Event::new(Action::UserConfirmationRequested, user.id(), origin));
+    let mut statements = service.event_statements(&Event::new(Action::UserConfirmationRequested, user.id(), origin));
     if dormancy == Dormancy::Signup && !is_shown {
         statements.push(accounts::void_signup_password(user.id()));
     }
     let address = user.text(EMAIL).unwrap_or_default().to_owned();
-    mail::post(service, user.id(), Letter::Confirm { address }, statements).await
+    mail_queue::post(service, user.id(), Letter::Confirm { address }, statements).await
 }

@@ -2,10 +2,10 @@
 
 use serde_json::json;
 
-use super::operator_view::{self, AccountPatch};
+use super::operator_view;
 use crate::{
     backend::{
-        db::{Db, Statement},
+        db::Statement,
         leases::{Lease, LockKey},
         tables::{
             accounts::{self, Field},
@@ -30,6 +30,7 @@ use crate::{
         access::{last_root, lookup},
         core::links::{self, Kind},
         users::{
+            account_patch::AccountPatch,
             create::{self, AccountOptions, NewUser},
             state::{self, Route},
             update,
@@ -55,10 +56,10 @@ pub async fn ensure(service: &Service) -> Result<Option<Secret>> {
 }
 
 /// Whoever can read the settings knows that root's first password.
-pub async fn warning(db: &Db) -> Result<Option<String>> {
+pub async fn warning(service: &Service) -> Result<Option<String>> {
     let advice = "The root from MUSTER_ROOT_EMAIL is the only root. Give a person's own account the operator role \
                   root, and use that from then on";
-    Ok(accounts::only_root_is_from_settings(db).await?.then(|| advice.into()))
+    Ok(accounts::only_root_is_from_settings(&service.db).await?.then(|| advice.into()))
 }
 
 fn explain_failed_start(error: &Error) -> Error {

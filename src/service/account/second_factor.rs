@@ -1,9 +1,7 @@
 //! TOTP and recovery codes, in the built-in provider.
 
-use std::time::Duration;
-
 use serde::Serialize;
-use totp_rs::{Builder, Totp};
+use totp_rs::Builder;
 use utoipa::ToSchema;
 
 use super::reauthentication;
@@ -11,27 +9,26 @@ use crate::{
     backend::{
         db::Statement,
         identity::Credential,
-        tables::{accounts::AccountState, restricted, second_factors, throttles::Throttle},
+        tables::{restricted, second_factors},
     },
     model::{
-        Code, Error, Result,
+        Error, Result,
         action::Action,
         caller::{Caller, Origin},
         event::Event,
         id::UserId,
-        record::{EMAIL, Record, USERNAME},
+        record::{EMAIL, USERNAME},
         secret::{Secret, random_bytes},
     },
     service::{
         Service,
-        access::token_check::{self, Session},
-        users::manageable,
+        access::{pending_steps, session::Session, token_check},
+        signin::second_factor::{not_enrolled, plain, spend, totp},
+        users::visibility::manageable,
     },
 };
 
 const RECOVERY_CODES: usize = 10;
-const MAX_FAILURES: i64 = 10;
-const FAILURE_WINDOW: Duration = Duration::from_secs(15 * 60);
 
 #[derive(Serialize, ToSchema)]
 pub struct Enrolment {
@@ -41,51 +38,15 @@ pub struct Enrolment {
     pub uri: String,
 }
 
-pub(in crate::service) fn is_owed(service: &Service, user: &Record, account: &AccountState) -> bool {
-    !account.has_second_factor
-        && service.settings.accounts.second_factor_groups.iter().any(|group| group == user.group())
-}
-
-/// Six digits, SHA-1 and 30 seconds, which every authenticator knows. One step either way is allowed.
-fn totp(builder: Builder, secret: &[u8]) -> Result<Totp> {
-    builder.with_secret(secret.to_vec()).with_skew(1).build().map_err(Error::internal)
-}
-
-/// People type codes with spaces, hyphens and capitals.
-fn plain(code: &str) -> Secret {
-    Secret::new(code.replace([' ', '-'], "").to_ascii_lowercase())
-}
-
-fn not_enrolled() -> Error {
-    Error::new(Code::NoSecondFactor, "No second factor is set up")
-}
-
-/// Takes a TOTP or recovery code, which then never works again, and commits `along_with` if it is right.
-pub(in crate::service) async fn spend(
-    service: &Service,
-    user: &UserId,
-    code: &Secret,
-    along_with: Vec<Statement>,
-) -> Result<()> {
-    // Counted before it is judged, so that guesses sent all at once cannot pass the limit.
-    let throttle = Throttle::new(&format!("codes of {user}"), MAX_FAILURES, FAILURE_WINDOW).about(user.as_str());
-    let forgiving = throttle.reset();
-    service.count(&[throttle], Code::TooManyAttempts, "Too many wrong codes; try again later").await?;
-    let (secret, code) =
-        (second_factors::secret(&service.db, user).await?.ok_or_else(not_enrolled)?, plain(code.expose()));
-    let spending = match totp(Builder::new(), &secret)?.check(code.expose(), service.now().seconds().unsigned_abs()) {
-        Some(step) => second_factors::spend_step(user, &secret, step as i64),
-        None => second_factors::spend_recovery_code(user, &code),
-    };
-    Ok(service.db.write([vec![spending, forgiving], along_with].concat()).await?)
-}
-
 async fn owner(service: &Service, credential: &Credential, origin: &Origin) -> Result<Session> {
     service.identity.local()?;
     let session = token_check::recognise(service, credential, origin).await?;
     let account = &session.standing.account;
     session.refuse_impersonator(service)?;
-    session.check_unrestricted_unless(service, !account.suspended && is_owed(service, &session.record, account))?;
+    session.check_unrestricted_unless(
+        service,
+        !account.suspended && pending_steps::owes_second_factor(service, &session.record, account),
+    )?;
     Ok(session)
 }
 
@@ -138,7 +99,7 @@ pub async fn renew_recovery_codes(
     }
     let user = session.record.id();
     let event = Event::new(Action::UserRecoveryCodesRenewed, user, &origin.of(user));
-    issue_recovery_codes(service, user, code, service.recording(&event)).await
+    issue_recovery_codes(service, user, code, service.event_statements(&event)).await
 }
 
 /// Each has 80 random bits, enough for a plain digest to keep it safe.

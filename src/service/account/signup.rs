@@ -1,19 +1,15 @@
-//! Self-registration, and the removal of a sign-up that nobody confirms.
+//! Self-registration.
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::Value;
 
 use super::{
-    addresses,
-    mail::{self, Letter},
-    profile,
+    profile::{self, check_username},
     recovery::{confirm_again, count_request, discreetly, take_as_long_as_a_check},
 };
 use crate::{
     backend::{
-        db::Statement,
         leases::{Lease, LockKey},
-        queue::{self, Payload},
         tables::accounts::{self, Dormancy, Field},
     },
     model::{
@@ -28,44 +24,13 @@ use crate::{
     service::{
         Service,
         access::{lookup, password_policy},
-        core::links::Kind,
+        core::mail_queue::{self, Letter},
         users::{
             create::{self, AccountOptions, NewUser},
-            remove,
+            unconfirmed::SignupTimeout,
         },
     },
 };
-
-const MAX_USERNAME_CHARS: usize = 64;
-
-#[derive(Serialize, Deserialize)]
-pub struct SignupTimeout {
-    user: UserId,
-}
-
-impl Payload for SignupTimeout {
-    const KIND: &'static str = "signup_timeout";
-
-    fn subject(&self) -> &str {
-        self.user.as_str()
-    }
-}
-
-impl SignupTimeout {
-    /// Due when a link made now expires.
-    pub(in crate::service) fn scheduling(service: &Service, user: &UserId) -> Result<Statement> {
-        let (task, now) = (Self { user: user.clone() }, service.now());
-        queue::put(&format!("signup:{user}"), &task, now, now + Kind::Confirm.lifetime(service))
-    }
-
-    pub(in crate::service) fn cancelling(user: &UserId) -> Statement {
-        queue::remove(&format!("signup:{user}"))
-    }
-
-    pub(in crate::service) async fn run(&self, service: &Service) -> Result<()> {
-        remove::delete_unconfirmed(service, &self.user).await
-    }
-}
 
 #[derive(Deserialize)]
 struct Request {
@@ -80,21 +45,12 @@ impl Request {
     fn take(service: &Service, body: &mut Object) -> Result<Self> {
         let own = [EMAIL, "password", USERNAME, profile::LOCALE].into_iter();
         let mut request: Self = json::typed(own.filter_map(|name| body.shift_remove_entry(name)).collect())?;
-        request.email = addresses::parse(service, EMAIL, &request.email)?;
+        request.email = lookup::validate_address(service, EMAIL, &request.email)?;
         request.username.take_if(|username| username.is_empty());
         request.username.as_deref().map_or(Ok(()), check_username)?;
         password_policy::check_strength(service, "password", &request.password)?;
         Ok(request)
     }
-}
-
-/// With an `@` it could take the place of somebody's address.
-pub(in crate::service) fn check_username(username: &str) -> Result<()> {
-    if username.contains('@') || username.chars().count() > MAX_USERNAME_CHARS {
-        let message = format!("may have at most {MAX_USERNAME_CHARS} characters, and no @");
-        return Err(Error::field(Code::InvalidUser, USERNAME, message));
-    }
-    Ok(())
 }
 
 /// All that can be said against the request is said before anyone is looked up, so the answer tells nothing.
@@ -126,7 +82,7 @@ pub async fn sign_up(service: &Service, mut fields: Object, origin: &Origin) -> 
             discreetly(service, Error::new(Code::DuplicateUsername, "Another user has this username"))?;
             take_as_long_as_a_check(service, Some(&request.password)).await?;
             let letter = Letter::UsernameTaken { address: request.email.clone(), locale: request.locale.clone() };
-            return mail::post(service, owner.id(), letter, Vec::new()).await;
+            return mail_queue::post(service, owner.id(), letter, Vec::new()).await;
         }
         match create_dormant(service, id, fields, &request, origin).await {
             Err(error) if error.code == Code::DuplicateUser => discreetly(service, error),
@@ -147,7 +103,7 @@ async fn create_dormant(
         accounts::set(&id, Field::Dormancy(Some(Dormancy::Signup))),
         accounts::set(&id, Field::Locale(request.locale.as_ref())),
         SignupTimeout::scheduling(service, &id)?,
-        mail::posting(service, &id, Letter::Confirm { address: request.email.clone() })?,
+        mail_queue::posting(service, &id, Letter::Confirm { address: request.email.clone() })?,
     ];
     let account = Some(AccountOptions { password: Some(request.password.clone()), ..AccountOptions::default() });
     let caller = Caller::oneself(&id, origin.of(&id));
@@ -161,5 +117,6 @@ async fn address_taken(service: &Service, request: &Request, owner: &Record, ori
         return confirm_again(service, owner, dormancy, Some(&request.password), origin).await;
     }
     take_as_long_as_a_check(service, Some(&request.password)).await?;
-    mail::post(service, owner.id(), Letter::AlreadyRegistered { address: request.email.clone() }, Vec::new()).await
+    mail_queue::post(service, owner.id(), Letter::AlreadyRegistered { address: request.email.clone() }, Vec::new())
+        .await
 }

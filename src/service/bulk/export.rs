@@ -42,7 +42,7 @@ pub async fn export(
     };
     let documents =
         service.store.scan(&query, &caller.origin).await.map_err(|error| error.during("exporting users"))?;
-    service.db.write(service.recording(&Event::new(Action::UsersExported, "users", &caller.origin))).await?;
+    service.db.write(service.event_statements(&Event::new(Action::UsersExported, "users", &caller.origin))).await?;
 
     let ((sender, mut chunks), runtime) = (mpsc::channel(4), Handle::current());
     tokio::task::spawn_blocking(move || {

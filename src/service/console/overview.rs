@@ -7,7 +7,6 @@ use serde_json::json;
 use super::people::{self, Person, Status};
 use crate::{
     backend::tables::audit,
-    config::DAY,
     model::{
         Result,
         action::Action,
@@ -17,7 +16,7 @@ use crate::{
         query::{ListQuery, Selection, SortKey},
         record::{EXPIRATION, GROUP},
         state::State,
-        time::Time,
+        time::{DAY, Time},
     },
     service::{Service, users::read},
 };

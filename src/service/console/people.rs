@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::{
-    config::DAY,
     model::{
         Code, Error, Result,
         caller::Caller,
@@ -15,7 +14,7 @@ use crate::{
         query::{ListQuery, Selection},
         record::{ACCOUNT, BLOCKED, CREATED_AT, EMAIL, EXPIRATION, GROUP, ID, NAME, Record, USERNAME},
         state::State,
-        time::Time,
+        time::{DAY, Time},
     },
     service::Service,
 };

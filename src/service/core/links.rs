@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use url::Url;
 
+use super::service::Service;
 use crate::{
     backend::{
         db::Statement,
@@ -17,7 +18,6 @@ use crate::{
         secret::Secret,
         state::State,
     },
-    service::Service,
 };
 
 #[derive(Clone, Copy)]

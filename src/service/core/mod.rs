@@ -1,6 +1,14 @@
-//! What every other folder builds on.
+//! What every other folder builds on: the `Service`, the task worker, throttles, and queueing events and mail.
 
+pub mod cleanup;
+mod events;
 pub mod links;
+pub mod mail_queue;
+mod service;
 pub mod tasks;
-pub mod templates;
+mod templates;
+pub mod throttle;
+mod transfers;
 pub mod worker;
+
+pub use self::service::{Backends, Clients, Service};

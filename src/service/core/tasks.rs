@@ -4,21 +4,15 @@ use std::{sync::Arc, time::Duration};
 
 use futures_util::future::BoxFuture;
 
+use super::service::Service;
 use crate::{
-    backend::{
-        db::trigrams,
-        queue::{self, Task},
-        tables::{self, audit},
-    },
-    config::DAY,
+    backend::queue::{self, Task},
     model::{Error, Result, action::Action, caller::Caller, event::Event, time::Time},
-    service::{Service, account, bulk, users, webhooks},
 };
 
 const LONGEST_BACKOFF: Duration = Duration::from_secs(300);
 /// At the longest backoff, about three days.
 const MAX_ATTEMPTS: i64 = 864;
-const KEEP_GIVEN_UP: Duration = DAY.saturating_mul(30);
 
 /// One kind of task. Each kind runs apart from the others, so a slow one holds up none of them.
 pub struct Lane {
@@ -38,10 +32,6 @@ pub enum After {
     Saved,
 }
 
-pub fn lanes() -> impl Iterator<Item = &'static Lane> {
-    [users::LANES, account::LANES, bulk::LANES, webhooks::LANES].into_iter().flatten()
-}
-
 pub(super) async fn perform(service: &Arc<Service>, lane: &Lane, task: &Task) -> Result<()> {
     let statement = match (lane.run)(service, task).await? {
         After::Done => task.done(),
@@ -56,17 +46,6 @@ pub(super) async fn note_failure(service: &Service, lane: &Lane, task: &Task, er
     tracing::warn!(task = task.id, kind = task.kind, %error, gives_up, "a task failed");
     let retry_at = (!gives_up).then(|| service.now() + queue::backoff(task.attempts, LONGEST_BACKOFF));
     Ok(service.db.write(vec![task.failed(&error.message, retry_at)]).await?)
-}
-
-/// Removes what has outlived its use.
-pub async fn tidy(service: &Service) -> Result<()> {
-    let now = service.now();
-    tables::purge_expired(&service.db, now).await?;
-    bulk::tidy(service).await?;
-    webhooks::tidy(service).await?;
-    audit::purge_before(&service.db, now - service.settings.storage.audit_retention).await?;
-    trigrams::purge(&service.db).await?;
-    Ok(service.db.write_deferred(vec![queue::purge_given_up(now - KEEP_GIVEN_UP)]).await.map(drop)?)
 }
 
 pub async fn troubled(service: &Service, limit: u32, skip: u32) -> Result<Vec<Task>> {

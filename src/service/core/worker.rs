@@ -6,39 +6,44 @@ use futures_util::future::join_all;
 use tokio::{task::JoinSet, time::sleep};
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
-use super::tasks::{Lane, lanes, note_failure, perform, tidy};
+use super::{
+    cleanup::clean_up,
+    service::Service,
+    tasks::{Lane, note_failure, perform},
+};
 use crate::{
     backend::{
         leases::LEASE_TIME,
         queue::{self, Task},
     },
-    model::Error,
-    service::Service,
+    model::{Error, Result},
 };
 
 /// How soon a task that another replica queued, or whose time has come, is noticed.
 const POLL_EVERY: Duration = Duration::from_millis(500);
 const RENEW_CLAIM_EVERY: Duration = Duration::from_secs(5);
 const FINISH_WITHIN: Duration = Duration::from_secs(5);
-const TIDY_EVERY: Duration = Duration::from_secs(600);
+const CLEAN_UP_EVERY: Duration = Duration::from_secs(600);
 
 /// Runs until `stop`, then lets the tasks in hand finish.
-pub async fn run(service: Arc<Service>, stop: CancellationToken) {
-    let lanes = join_all(lanes().map(|lane| drive(&service, lane, &stop)));
-    let tidying = stop.run_until_cancelled(async {
+pub async fn run(service: Arc<Service>, handlers: Vec<&'static Lane>, stop: CancellationToken) {
+    let workers = join_all(handlers.into_iter().map(|lane| drive(&service, lane, &stop)));
+    let cleaning = stop.run_until_cancelled(async {
         loop {
-            if let Err(error) = tidy(&service).await {
+            if let Err(error) = clean_up(&service).await {
                 tracing::warn!(%error, "old rows could not be removed");
             }
-            sleep(TIDY_EVERY).await;
+            sleep(CLEAN_UP_EVERY).await;
         }
     });
-    tokio::join!(lanes, tidying);
+    tokio::join!(workers, cleaning);
 }
 
 async fn drive(service: &Arc<Service>, lane: &'static Lane, stop: &CancellationToken) {
     let Lane { kind, width, .. } = *lane;
-    let (mut running, mut queued, mut failing) = (JoinSet::new(), service.work_queued.subscribe(), false);
+    let mut running = JoinSet::new();
+    let mut queued = service.work_queued.subscribe();
+    let mut failing = false;
     while !stop.is_cancelled() {
         let free = width.saturating_sub(running.len() as u32);
         let claimed =
@@ -82,11 +87,11 @@ async fn attend(service: Arc<Service>, lane: &'static Lane, task: Task) {
 }
 
 /// Runs what is due, one task at a time, until nothing is. Gives the number of tasks run.
-pub async fn run_due(service: &Arc<Service>) -> Result<usize, Error> {
+pub async fn run_due(service: &Arc<Service>, handlers: &[&'static Lane]) -> Result<usize, Error> {
     let mut count = 0;
     loop {
         let before = count;
-        for lane in lanes() {
+        for lane in handlers {
             for task in queue::claim(&service.db, lane.kind, service.now(), 1).await? {
                 attend(service.clone(), lane, task).await;
                 count += 1;

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     converge::Expire,
     intent::{Intent, Part, Proof},
-    recovery::{attempt, repair_of},
+    recovery::attempt,
     settle::LATE_CALL_WINDOW,
 };
 use crate::{
@@ -100,14 +100,14 @@ struct Sequel {
 impl Sequel {
     fn add(&mut self, service: &Service, entry: &Entry, record: &Record, origin: &Origin) -> Result<()> {
         let now = service.now();
-        self.statements.extend(service.recording(&entry.event));
+        self.statements.extend(service.event_statements(&entry.event));
         if entry.parts.contains(&Part::Timer) {
             self.statements.push(Expire::scheduling(record, now)?);
         }
         let parts: Vec<Part> =
             entry.parts.iter().copied().filter(|part| *part != Part::Timer || service.timer.is_some()).collect();
         if !parts.is_empty() {
-            let (id, intent) = (id::mint(now), repair_of(record, &parts, origin));
+            let (id, intent) = (id::mint(now), Intent::repair(record, &parts, origin));
             let entry = Intent { doubts: intent.todo.clone(), ..intent.clone() };
             self.statements.push(queue::put(&id, &entry, now, now + LEASE_TIME)?);
             self.repairs.push((id, intent));

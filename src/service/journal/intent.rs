@@ -136,6 +136,14 @@ impl Intent {
         }
     }
 
+    /// An intent to make some of a record's projections match it.
+    pub fn repair(record: &Record, parts: &[Part], origin: &Origin) -> Self {
+        let mut intent = Self::new(record.id(), origin);
+        intent.remember(record);
+        intent.todo.extend(parts);
+        intent
+    }
+
     /// Notes what must still be known if the record changes or goes.
     pub fn remember(&mut self, record: &Record) {
         self.account = record.account().map(str::to_owned);

@@ -7,13 +7,14 @@ mod intent;
 mod recovery;
 mod repair;
 mod settle;
+mod tasks;
 mod write;
 
 pub use self::{
-    converge::{AbortTimer, Expire, forget_account_if_gone},
+    converge::{Expire, forget_account_if_gone},
     intent::{Goal, Intent, Made, Part, Proof},
-    recovery::recover,
     repair::repair,
     settle::LATE_CALL_WINDOW,
+    tasks::LANES,
     write::Write,
 };

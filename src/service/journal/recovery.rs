@@ -3,16 +3,15 @@
 use std::time::Duration;
 
 use super::{
-    intent::{Goal, Intent, Part},
+    intent::{Goal, Intent},
     settle::Settlement,
 };
 use crate::{
     backend::{
-        db::Statement,
         leases::{Lease, LockKey},
         queue::{self, Task},
     },
-    model::{Error, Result, caller::Origin, record::Record},
+    model::{Error, Result},
     service::Service,
 };
 
@@ -59,14 +58,6 @@ pub(super) async fn resume(service: &Service, lease: &Lease, task: &Task) -> Res
     Ok(Resumed { intent: settlement.intent, failure: outcome.err() })
 }
 
-/// The intent to converge some of a record's projections.
-pub(super) fn repair_of(record: &Record, parts: &[Part], origin: &Origin) -> Intent {
-    let mut intent = Intent::new(record.id(), origin);
-    intent.remember(record);
-    intent.todo.extend(parts);
-    intent
-}
-
 /// The first attempt at a repair that is in the journal under `id`.
 pub(super) async fn attempt(service: &Service, id: String, intent: Intent) -> Result<()> {
     let user = intent.user.clone();
@@ -78,9 +69,4 @@ pub(super) async fn attempt(service: &Service, id: String, intent: Intent) -> Re
         Ok(service.db.write([vec![lease.fence(key)], settlement.saving(&outcome, 0)?].concat()).await?)
     };
     service.with_lease(work).await
-}
-
-/// Queues the convergence of some of a record's projections.
-pub fn queue_repair(service: &Service, record: &Record, parts: &[Part], origin: &Origin) -> Result<Statement> {
-    queue::add(&repair_of(record, parts, origin), service.now())
 }

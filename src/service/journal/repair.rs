@@ -1,6 +1,9 @@
 //! Makes some of a user's projections match the record, on request.
 
-use super::{Goal, Part, Write};
+use super::{
+    intent::{Goal, Part},
+    write::Write,
+};
 use crate::{
     model::{Result, action::Action, caller::Origin, event::Event, id::UserId, record::Record},
     service::Service,

@@ -2,10 +2,7 @@
 
 use std::time::Duration;
 
-use super::{
-    intent::{Goal, Intent, Part},
-    recovery::queue_repair,
-};
+use super::intent::{Goal, Intent, Part};
 use crate::{
     backend::{
         db::Statement,
@@ -220,7 +217,7 @@ impl<'a> Settlement<'a> {
             Some(Some(owner)) => {
                 let parts: Vec<Part> =
                     [Part::Roles, Part::Access].into_iter().filter(|part| self.intent.todo.remove(part)).collect();
-                let repair = queue_repair(self.service, &owner, &parts, &self.intent.origin);
+                let repair = queue::add(&Intent::repair(&owner, &parts, &self.intent.origin), self.service.now());
                 let repair = self.note(Part::Record, repair);
                 self.effects.extend(repair);
             }
@@ -246,7 +243,7 @@ impl<'a> Settlement<'a> {
             return Ok(statements);
         }
         let event: Option<Event> = intent.event.take_if(|_| intent.committed);
-        statements.extend(event.iter().flat_map(|event| self.service.recording(event)));
+        statements.extend(event.iter().flat_map(|event| self.service.event_statements(event)));
         if intent.doubts.is_empty() {
             statements.push(queue::remove(&self.id));
         } else {

@@ -1,12 +1,11 @@
 //! The verdict that a proxy asks for before it forwards a request.
 
-use super::userinfo;
 use crate::{
     backend::identity::Credential,
     model::{Code, Error, Result, caller::Origin},
     service::{
         Service,
-        access::token_check::{self, Session},
+        access::{permissions, session::Session, token_check},
     },
 };
 
@@ -18,7 +17,7 @@ pub async fn verify(
     origin: &Origin,
 ) -> Result<(Session, Vec<String>)> {
     let session = token_check::admit(service, credential, origin).await?;
-    let granted = userinfo::permissions(service, &session.record).await?;
+    let granted = permissions::permissions(service, &session.record).await?;
     match required.iter().find(|permission| !granted.contains(permission)) {
         Some(missing) => Err(Error::new(Code::PermissionMissing, format!("This needs the permission {missing}"))),
         None => Ok((session, granted)),

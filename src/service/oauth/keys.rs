@@ -13,6 +13,6 @@ pub async fn published(service: &Service) -> Result<Value> {
 
 /// Tokens signed with the old key work until they expire.
 pub async fn rotate(service: &Service, caller: &Caller) -> Result<()> {
-    let event = service.recording(&Event::new(Action::SigningKeyRotated, "signing-key", &caller.origin));
+    let event = service.event_statements(&Event::new(Action::SigningKeyRotated, "signing-key", &caller.origin));
     service.identity.local()?.keys.rotate(service.now(), event).await
 }

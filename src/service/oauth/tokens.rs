@@ -2,7 +2,6 @@
 
 use serde_json::{Value, json};
 
-use super::userinfo;
 use crate::{
     backend::{
         db::{Statement, WriteError},
@@ -11,11 +10,8 @@ use crate::{
     model::{Code, Error, Result, action::Action, caller::Origin, event::Event, json::Object, secret::Secret},
     service::{
         Service,
-        access::{
-            api_keys,
-            token_check::{self, Session},
-        },
-        signin::password,
+        access::{api_keys, permissions, session::Session, token_check},
+        signin::logout,
     },
 };
 
@@ -29,8 +25,10 @@ fn unless_refused<T>(outcome: Result<T>) -> Result<Option<T>> {
 
 async fn logging_out(service: &Service, account: &str, origin: &Origin) -> Result<Vec<Statement>> {
     let Some(user) = service.store.by_account(account, origin).await? else { return Ok(Vec::new()) };
-    Ok(service
-        .recording(&Event { actor: user.id().to_string(), ..Event::new(Action::UserLoggedOut, user.id(), origin) }))
+    Ok(service.event_statements(&Event {
+        actor: user.id().to_string(),
+        ..Event::new(Action::UserLoggedOut, user.id(), origin)
+    }))
 }
 
 /// Ends the session that either kind of token belongs to. Holding a token is the right to revoke it, even
@@ -47,7 +45,7 @@ pub async fn revoke(service: &Service, token: &Secret, origin: &Origin) -> Resul
         logging_out(service, identity.claim("sub").unwrap_or_default(), origin).await?
     } else {
         // That of a guest, a share or a restricted session.
-        return unless_refused(password::logout(service, &credential, None, origin).await).map(drop);
+        return unless_refused(logout::logout(service, &credential, None, origin).await).map(drop);
     };
     match service.db.write(statements).await {
         Err(WriteError::Failed(error)) => Err(error),
@@ -67,7 +65,7 @@ pub async fn introspect(service: &Service, token: &Secret, origin: &Origin) -> R
 async fn describe_access_token(service: &Service, token: &Secret, origin: &Origin) -> Result<Value> {
     let session = token_check::admit(service, &Credential::Bearer(token.clone()), origin).await?;
     let (mut claims, _): (Object, _) = service.identity.local()?.keys.verify(token, service.now()).await?;
-    let permissions = userinfo::permissions(service, &session.record).await?;
+    let permissions = permissions::permissions(service, &session.record).await?;
     // The account's present email and username replace those that were signed.
     claims.retain(|name, _| name != "email" && name != "username");
     claims.extend(session.identity.claims);

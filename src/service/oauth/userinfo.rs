@@ -4,10 +4,10 @@ use serde_json::Value;
 
 use crate::{
     backend::identity::Credential,
-    model::{Code, Result, caller::Origin, json::Object, record::Record},
+    model::{Code, Result, caller::Origin, json::Object},
     service::{
         Service,
-        access::token_check::{self, Session},
+        access::{permissions::permissions, session::Session, token_check},
         signin::visitors,
     },
 };
@@ -38,18 +38,4 @@ pub async fn userinfo(service: &Service, session: Session) -> Result<Object> {
     info.extend(session.identity.claims);
     info.extend(permissions.map(|permissions| (PERMISSIONS.to_owned(), Value::from(permissions))));
     Ok(info)
-}
-
-/// A role that nobody defined grants nothing.
-pub async fn permissions(service: &Service, user: &Record) -> Result<Vec<String>> {
-    permissions_of(service, user.roles()).await
-}
-
-pub(in crate::service) async fn permissions_of(service: &Service, roles: Vec<&str>) -> Result<Vec<String>> {
-    if roles.is_empty() {
-        return Ok(Vec::new());
-    }
-    let (by_role, mut seen) = (service.catalog.permissions().await?, std::collections::HashSet::new());
-    let granted = roles.into_iter().filter_map(|role| by_role.get(role)).flatten();
-    Ok(granted.filter(|permission| seen.insert(*permission)).cloned().collect())
 }

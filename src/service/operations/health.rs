@@ -11,7 +11,7 @@ use crate::{
     backend::queue,
     config::provider::Module,
     model::{Error, Result},
-    service::Service,
+    service::{Service, account::root},
 };
 
 /// Inside the one second that the platform's probes wait.
@@ -111,7 +111,7 @@ pub async fn ready(service: &Service) -> Result<()> {
 }
 
 pub async fn check_up(service: &Service) -> Result<()> {
-    let mut last = service.checked_up.lock().await;
+    let mut last = service.last_check_up.lock().await;
     if let Some((_, outcome)) = last.as_ref().filter(|(at, _)| service.now().since(*at) < CHECK_UP_EVERY) {
         return outcome.clone();
     }
@@ -128,4 +128,11 @@ pub async fn examine(service: &Service) -> Vec<Finding> {
     });
     let queue: Check<'_> = ("task queue", "GET /tasks/", nothing_is_stuck(service).boxed());
     run(vital(service).into_iter().chain(others(service)).chain(sso).chain(signup).chain([queue]).collect()).await
+}
+
+/// Lists what an operator should know of this installation, though it does not stop Muster.
+pub async fn warnings(service: &Service) -> Result<Vec<String>> {
+    let mut warnings = service.settings.warnings.clone();
+    warnings.extend(root::warning(service).await?);
+    Ok(warnings)
 }

@@ -5,7 +5,7 @@ pub mod reconcile;
 
 use std::time::Duration;
 
-use super::{Service, core::tasks::lanes, journal::Intent};
+use super::{Service, journal::Intent};
 use crate::{
     backend::{
         queue::{self, Payload},
@@ -17,9 +17,9 @@ use crate::{
 /// In Prometheus's text format.
 pub async fn metrics(service: &Service) -> Result<String> {
     let (now, mut backlog) = (service.now(), Vec::new());
-    for lane in lanes() {
+    for kind in &service.task_kinds {
         // The latencies are worth most just when the database is down.
-        backlog.extend(queue::backlog(&service.db, lane.kind, now).await.ok());
+        backlog.extend(queue::backlog(&service.db, kind, now).await.ok());
     }
     let oldest = backlog.iter().find(|of| of.kind == Intent::KIND).and_then(|intents| intents.oldest);
     service.network.metrics.render(&backlog, oldest.map_or(Duration::ZERO, |oldest| now.since(oldest)))

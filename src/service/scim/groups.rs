@@ -7,7 +7,7 @@ use std::{collections::BTreeSet, slice};
 
 use serde_json::Value;
 
-use super::{base, members};
+use super::{members, scope::base};
 use crate::{
     backend::{
         leases::{Lease, LockKey},
@@ -20,6 +20,7 @@ use crate::{
         event::Event,
         group::Role,
         id,
+        name::check_name,
         scim::{
             group::{self, Group},
             patch::Edit,
@@ -27,10 +28,7 @@ use crate::{
             version,
         },
     },
-    service::{
-        Service,
-        users::directory::{self, check_name},
-    },
+    service::{Service, users::directory},
 };
 
 fn not_found() -> Error {

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use futures_util::TryStreamExt;
 use serde_json::json;
 
-use super::{scope, scope_with};
+use super::scope::{scope, scope_with};
 use crate::{
     backend::tables::accounts,
     model::{

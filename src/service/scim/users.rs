@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{base, mapping, scope, scope_with};
+use super::scope::{base, mapping, scope, scope_with};
 use crate::{
     backend::tables::{accounts, scim_notes},
     model::{

@@ -1,75 +1,167 @@
-//! What a user who has proved who they are is given: a full session, or one that can only complete its tasks.
+//! What follows every proof of identity: the login rules, the second factor, pending steps, and the session.
 
 use std::time::Duration;
 
+use http::StatusCode;
+
+use super::{remote_tokens::vouch_for, second_factor};
 use crate::{
     backend::{
         db::Statement,
-        identity::{Credential, Grant, Tokens, Wishes, no_account, wrong_credentials},
+        identity::{Grant, Tokens, Wishes, no_account},
         tables::{
-            accounts::{self, Field},
+            accounts::{self, Field, Standing},
             restricted::{self, Restricted},
         },
     },
-    model::{Code, Error, Result, action::Action, caller::Origin, event::Event, record::Record, secret::Secret},
+    model::{
+        Code, Error, Result,
+        action::Action,
+        authentication::{Authentication, Method},
+        caller::Origin,
+        event::Event,
+        record::{Denial, Record},
+        secret::Secret,
+    },
     service::{
         Service,
-        access::{pending_steps::PendingTask, token_check},
+        access::{
+            login_rules::check_rules,
+            pending_steps::{self, PendingTask},
+            session::Session,
+            token_check::RESTRICTED_PREFIX,
+        },
     },
 };
 
-/// Tells a restricted token from a provider's, so that it is never sent on to one.
-pub(in crate::service) const RESTRICTED_PREFIX: &str = "muster_tasks_";
 const RESTRICTED_TTL: Duration = Duration::from_secs(30 * 60);
 
+/// What a user has shown.
+pub(super) struct Proof<'a> {
+    pub authentication: Authentication,
+    pub second_factor: SecondFactor<'a>,
+    /// The provider account is blocked, whatever the record says.
+    pub blocked_at_provider: bool,
+    /// These commit with a session that Muster opens. A guard among them checks that the proof still holds.
+    pub statements: Vec<Statement>,
+    pub issued: Option<Issued<'a>>,
+}
+
+/// Where the code comes from, if the user has a second factor.
+pub(super) enum SecondFactor<'a> {
+    /// The request must bring it.
+    InRequest(Option<&'a Secret>),
+    /// The request had no place for it, so it becomes a pending step.
+    Later,
+    /// It has been shown already, or is the remote provider's business.
+    Settled,
+}
+
+/// The session that a remote provider opened when it checked the password.
+pub(super) struct Issued<'a> {
+    pub grant: &'a Grant,
+    pub session: &'a Session,
+}
+
+impl<'a> Proof<'a> {
+    /// A proof with nothing more to it than how it was made.
+    pub fn new(authentication: Authentication, second_factor: SecondFactor<'a>) -> Self {
+        Self { authentication, second_factor, blocked_at_provider: false, statements: Vec::new(), issued: None }
+    }
+}
+
+/// What a login gives its client.
 pub struct Admission {
     pub grant: Grant,
-    /// If there are any, the session is restricted.
+    /// If there are any, the session is restricted to completing them.
     pub tasks: Vec<PendingTask>,
     /// A cookie is to outlast the browser.
     pub remember: bool,
 }
 
-pub(in crate::service) fn recording_login(service: &Service, user: &Record, origin: &Origin) -> Vec<Statement> {
-    let event = Event::new(Action::UserLoggedIn, user.id(), &origin.of(user.id()));
-    service.with_event(vec![accounts::set(user.id(), Field::LastLogin(service.now()))], &event)
-}
-
-/// With no tasks this needs the built-in provider. A guard in `along_with` says that the proof still holds.
-pub(in crate::service) async fn admit(
+/// Turns a proof into a session: a full one, or a restricted one while steps are pending. Every login ends here.
+pub(super) async fn finish_login(
     service: &Service,
     user: &Record,
-    tasks: Vec<PendingTask>,
+    standing: &Standing,
+    mut proof: Proof<'_>,
     wishes: &Wishes,
-    mut along_with: Vec<Statement>,
     origin: &Origin,
 ) -> Result<Admission> {
-    if tasks.is_empty() {
-        along_with.extend(recording_login(service, user, origin));
-        let account = user.account().ok_or_else(no_account)?;
-        let grant = service.identity.local()?.open_session(account, wishes, origin, along_with).await?;
-        return Ok(Admission { grant, tasks, remember: wishes.remember });
+    check_rules(user, standing, service.now())?;
+    if proof.blocked_at_provider {
+        return Err(Denial::Blocked.into());
     }
-    let (token, expires_at) = (Secret::random(RESTRICTED_PREFIX), service.now() + RESTRICTED_TTL);
-    let needs_code = tasks.iter().any(|task| matches!(task, PendingTask::EnterCode));
-    let session = Restricted { user: user.id().clone(), needs_code, wishes: wishes.clone() };
-    along_with.extend([accounts::ensure(user.id()), restricted::insert(&token, &session, expires_at)?]);
-    let event = Event::new(Action::UserLoggedInRestricted, user.id(), &origin.of(user.id()));
-    service.db.write(service.with_event(along_with, &event)).await?;
-    let grant = match wishes.cookie {
-        true => Grant::Cookie { sid: token, expires_at },
-        false => Grant::Tokens(Tokens { access: token, refresh: None, id: None, expires_at }),
-    };
-    Ok(Admission { grant, tasks, remember: false })
+    let mut tasks = pending_steps::of(service, user, &standing.account);
+    if standing.account.has_second_factor {
+        match proof.second_factor {
+            SecondFactor::InRequest(code) => {
+                verify_code(service, user, code).await?;
+                proof.authentication.methods.push(Method::Otp);
+            }
+            SecondFactor::Later => tasks = vec![PendingTask::EnterCode],
+            SecondFactor::Settled => {}
+        }
+    }
+    if tasks.is_empty() {
+        let grant = open_full_session(service, user, proof, wishes, origin).await?;
+        Ok(Admission { grant, tasks, remember: wishes.remember })
+    } else {
+        let grant = open_restricted_session(service, user, proof, &tasks, wishes, origin).await?;
+        Ok(Admission { grant, tasks, remember: false })
+    }
 }
 
-/// Exchanges a restricted session whose tasks are done for a full one.
-pub async fn finish(service: &Service, credential: &Credential, origin: &Origin) -> Result<Admission> {
-    service.identity.local()?;
-    let session = token_check::recognise(service, credential, origin).await?;
-    session.check_unrestricted_unless(service, session.tasks(service).is_empty())?;
-    let full = || Error::new(Code::NotRestricted, "This is a full session already");
-    let wishes = &session.restricted.as_ref().ok_or_else(full)?.wishes;
-    let spent = restricted::remove(credential.secret()).guard(wrong_credentials);
-    admit(service, &session.record, Vec::new(), wishes, vec![spent], origin).await
+async fn verify_code(service: &Service, user: &Record, code: Option<&Secret>) -> Result<()> {
+    let code = code.ok_or_else(|| Error::new(Code::OtpRequired, "Send a code of the second factor as otp"))?;
+    second_factor::spend(service, user.id(), code, Vec::new()).await.map_err(|error| match error.code {
+        Code::InvalidOtp => error.with_status(StatusCode::UNAUTHORIZED),
+        _ => error,
+    })
+}
+
+async fn open_full_session(
+    service: &Service,
+    user: &Record,
+    proof: Proof<'_>,
+    wishes: &Wishes,
+    origin: &Origin,
+) -> Result<Grant> {
+    let mut statements = proof.statements;
+    statements.push(accounts::set(user.id(), Field::LastLogin(service.now())));
+    statements.extend(service.event_statements(&Event::new(Action::UserLoggedIn, user.id(), &origin.of(user.id()))));
+    if let Some(Issued { grant, session }) = proof.issued {
+        vouch_for(service, session, grant.credential().secret(), grant.refresh_token()).await?;
+        service.db.write_deferred(statements).await?;
+        return Ok(grant.clone());
+    }
+    let account = user.account().ok_or_else(no_account)?;
+    service.identity.local()?.open_session(account, &proof.authentication, wishes, origin, statements).await
+}
+
+async fn open_restricted_session(
+    service: &Service,
+    user: &Record,
+    proof: Proof<'_>,
+    tasks: &[PendingTask],
+    wishes: &Wishes,
+    origin: &Origin,
+) -> Result<Grant> {
+    let token = Secret::random(RESTRICTED_PREFIX);
+    let expires_at = service.now() + RESTRICTED_TTL;
+    let session = Restricted {
+        user: user.id().clone(),
+        needs_code: tasks.iter().any(|step| matches!(step, PendingTask::EnterCode)),
+        wishes: wishes.clone(),
+        authentication: proof.authentication,
+    };
+    let mut statements = proof.statements;
+    statements.extend([accounts::ensure(user.id()), restricted::insert(&token, &session, expires_at)?]);
+    let event = Event::new(Action::UserLoggedInRestricted, user.id(), &origin.of(user.id()));
+    service.db.write(service.with_event(statements, &event)).await?;
+    if wishes.cookie {
+        Ok(Grant::Cookie { sid: token, expires_at })
+    } else {
+        Ok(Grant::Tokens(Tokens { access: token, refresh: None, id: None, expires_at }))
+    }
 }

@@ -1,39 +1,29 @@
-//! Logging in with a password, and logging out.
-
-use http::StatusCode;
+//! Logging in with a password.
 
 use super::{
-    finish::{self, Admission},
+    finish::{Admission, Issued, Proof, SecondFactor, finish_login},
+    remote_tokens::{discard, look_up_fresh},
     throttle::LoginThrottle,
 };
 use crate::{
     backend::{
         identity::{
-            Credential, Grant, Login, Provider, RemoteProvider, Wishes,
+            Login, Provider, RemoteProvider, Wishes,
             builtin::{Builtin, credentials::Proven},
             wrong_credentials,
         },
-        tables::{
-            accounts::{self, AccountState, TokenMark},
-            restricted,
-        },
+        tables::accounts::{self, AccountState},
     },
-    config::server::Access,
     model::{
-        Code, Error, Result,
-        action::Action,
+        Code, Result,
+        authentication::{Authentication, Method},
         caller::Origin,
-        event::Event,
-        record::{Denial, EMAIL, Record, USERNAME},
+        record::{EMAIL, Record, USERNAME},
         secret::Secret,
     },
     service::{
         Service,
-        access::{
-            lookup, pending_steps,
-            token_check::{self, Session, check_rules},
-        },
-        account::{password::check_length, second_factor},
+        access::{lookup, password_policy::check_length},
     },
 };
 
@@ -106,21 +96,15 @@ async fn at_builtin(
     let user = service.store.by_account(&proven.account, origin).await?.ok_or_else(wrong_credentials)?;
     let standing = accounts::standing(&service.db, user.id(), None).await?;
     check_name(&request.username, &user, &standing.account)?;
-    check_rules(&user, &standing, service.now())?;
-    if proven.blocked {
-        return Err(Denial::Blocked.into());
-    }
-    if standing.account.has_second_factor {
-        let missing = || Error::new(Code::OtpRequired, "Send a code of the second factor as otp");
-        let spent = second_factor::spend(service, user.id(), request.code.as_ref().ok_or_else(missing)?, Vec::new());
-        spent.await.map_err(|error| match error.code {
-            Code::InvalidOtp => error.with_status(StatusCode::UNAUTHORIZED),
-            _ => error,
-        })?;
-    }
-    let tasks = pending_steps::of(service, &user, &standing.account);
-    let along_with = vec![proven.still_holds(), throttle.forgiving_the_address()];
-    finish::admit(service, &user, tasks, &request.wishes, along_with, origin).await
+    let proof = Proof {
+        blocked_at_provider: proven.blocked,
+        statements: vec![proven.still_holds(), throttle.forgiving_the_address()],
+        ..Proof::new(
+            Authentication::by(Method::Password, service.now()),
+            SecondFactor::InRequest(request.code.as_ref()),
+        )
+    };
+    finish_login(service, &user, &standing, proof, &request.wishes, origin).await
 }
 
 async fn at_provider(
@@ -134,31 +118,23 @@ async fn at_provider(
     let login =
         Login { username, password: password.clone(), connection: connection.clone(), wants_cookie: wishes.cookie };
     let grant = remote.login(&login, origin).await?;
-    let restricted = async {
+    let outcome = async {
         let Some(session) = look_up_fresh(service, &grant.credential(), origin, wrong_credentials).await? else {
-            return Ok(None);
+            return Ok(Admission { grant: grant.clone(), tasks: Vec::new(), remember: wishes.remember });
         };
         check_name(&request.username, &session.record, &session.standing.account)?;
-        let tasks = session.tasks(service);
-        if tasks.is_empty() {
-            vouch_for(service, &session, grant.credential().secret(), grant.refresh_token()).await?;
-            service.db.write_deferred(finish::recording_login(service, &session.record, origin)).await?;
-            return Ok(None);
-        }
-        finish::admit(service, &session.record, tasks, wishes, Vec::new(), origin).await.map(Some)
+        let proof = Proof {
+            issued: Some(Issued { grant: &grant, session: &session }),
+            ..Proof::new(Authentication::by(Method::Password, service.now()), SecondFactor::Settled)
+        };
+        finish_login(service, &session.record, &session.standing, proof, wishes, origin).await
     };
-    match restricted.await.transpose() {
-        None => Ok(Admission { grant, tasks: Vec::new(), remember: wishes.remember }),
-        Some(instead) => {
-            discard(service, &grant, origin).await;
-            instead
-        }
+    let outcome = outcome.await;
+    let got_full_session = outcome.as_ref().is_ok_and(|login| login.tasks.is_empty());
+    if !got_full_session {
+        discard(service, &grant, origin).await;
     }
-}
-
-/// Nobody has seen these tokens, so a failure to end them costs nothing.
-async fn discard(service: &Service, grant: &Grant, origin: &Origin) {
-    let _ = service.identity.logout(&grant.credential(), grant.refresh_token(), origin).await;
+    outcome
 }
 
 /// A wrong guess counts as a failed login.
@@ -190,60 +166,4 @@ pub(in crate::service) async fn is_password_of(
         // The name may have passed to another user just now, or be that of an account in another connection.
         outcome => outcome.map(|account| account.as_deref() == user.account()),
     }
-}
-
-/// Judges a token that the provider has just issued. `None` is an account without a record, which only
-/// platform mode lets log in, as the User Manager does; `/userinfo` refuses it all the same.
-pub(in crate::service) async fn look_up_fresh(
-    service: &Service,
-    credential: &Credential,
-    origin: &Origin,
-    unknown: fn() -> Error,
-) -> Result<Option<Session>> {
-    let identity = service.identity.authenticate(credential, origin).await?;
-    let Some(session) = Session::look_up(service, identity, credential.secret(), origin).await? else {
-        return if service.settings.server.access == Access::Platform { Ok(None) } else { Err(unknown()) };
-    };
-    check_rules(&session.record, &session.standing, service.now())?;
-    Ok(Some(session))
-}
-
-/// Records that these tokens were issued after the user's others were ended, where they cannot show it themselves.
-pub(in crate::service) async fn vouch_for(
-    service: &Service,
-    session: &Session,
-    access: &Secret,
-    refresh: Option<&Secret>,
-) -> Result<()> {
-    let Some(not_before) = session.standing.not_before else { return Ok(()) };
-    let access = session.standing.predated_by(session.identity.issued_at).map(|_| access);
-    let marking = |token| session.marking(token, TokenMark::IssuedAfter(not_before), service.now());
-    Ok(service.db.write(access.into_iter().chain(refresh).map(marking).collect()).await?)
-}
-
-/// Auth0 and Keycloak can end the session only if its refresh token is given.
-pub async fn logout(
-    service: &Service,
-    credential: &Credential,
-    refresh: Option<&Secret>,
-    origin: &Origin,
-) -> Result<()> {
-    let session = match token_check::recognise(service, credential, origin).await {
-        Err(error) if error.code == Code::InvalidToken => {
-            return super::visitors::logout(service, credential, origin).await;
-        }
-        recognised => recognised?,
-    };
-    let event = Event::new(Action::UserLoggedOut, session.record.id(), &session.as_caller(service, origin).origin);
-    let mut statements = service.recording(&event);
-    if session.restricted.is_some() {
-        statements.push(restricted::remove(credential.secret()));
-        return Ok(service.db.write(statements).await?);
-    }
-    if !service.identity.is_local() {
-        statements.push(session.marking(credential.secret(), TokenMark::LoggedOut, service.now()));
-    }
-    let ended = service.identity.logout(credential, refresh, origin).await;
-    service.db.write(statements).await?;
-    ended.map_err(|error| error.during("logging out"))
 }

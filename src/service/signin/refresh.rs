@@ -1,9 +1,6 @@
 //! Exchanges a refresh token for new tokens.
 
-use super::{
-    finish::RESTRICTED_PREFIX,
-    password::{look_up_fresh, vouch_for},
-};
+use super::remote_tokens::{look_up_fresh, vouch_for};
 use crate::{
     backend::{
         identity::{Credential, Provider, Refresh, Tokens, builtin::Builtin, dead_refresh_token},
@@ -14,7 +11,10 @@ use crate::{
         },
     },
     model::{Code, Error, Result, caller::Origin, secret::Secret, time::Time},
-    service::{Service, access::token_check::Session},
+    service::{
+        Service,
+        access::{session::Session, token_check::RESTRICTED_PREFIX},
+    },
 };
 
 /// `old_access` may have expired, but must be the same user's and not revoked.
@@ -57,7 +57,7 @@ async fn at_provider(service: &Service, refresh: &Refresh<'_>, origin: &Origin) 
     let next = tokens.refresh.get_or_insert_with(|| refresh.token.clone()).clone();
     let access = Credential::Bearer(tokens.access.clone());
     if let Some(session) = look_up_fresh(service, &access, origin, dead_refresh_token).await? {
-        session.check_unrestricted_unless(service, false)?;
+        session.check_full(service)?;
         // The answer may be one that was kept, and has been logged out since.
         if session.standing.mark == Some(TokenMark::LoggedOut)
             || !comes_from_live_tokens(service, &session, refresh).await?

@@ -9,10 +9,10 @@ use crate::{
     service::{
         Service,
         access::{
+            login_rules::{check_rules, refuse_tasks},
             pending_steps,
-            token_check::{check_rules, refuse_tasks},
         },
-        users::{manageable, visible},
+        users::visibility::{manageable, visible},
     },
 };
 
@@ -61,6 +61,6 @@ pub async fn impersonate(service: &Service, caller: &Caller, id: &UserId) -> Res
     if !pending_steps::of(service, &user, &standing.account).is_empty() {
         return Err(refuse_tasks(&standing.account));
     }
-    let event = service.recording(&Event::new(Action::UserImpersonated, id, &caller.origin));
+    let event = service.event_statements(&Event::new(Action::UserImpersonated, id, &caller.origin));
     builtin.impersonate(user.account().ok_or_else(no_account)?, caller.origin.actor(), event).await
 }

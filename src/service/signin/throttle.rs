@@ -1,6 +1,6 @@
 //! Limits on failed logins. They count by the name that was typed, so an unknown user looks like a known one.
 
-use std::{net::IpAddr, time::Duration};
+use std::time::Duration;
 
 use crate::{
     backend::{
@@ -8,7 +8,7 @@ use crate::{
         tables::throttles::{self, Throttle},
     },
     model::{Code, Error, Result, caller::Origin, record::login_key},
-    service::Service,
+    service::{Service, core::throttle::network},
 };
 
 const WINDOW: Duration = Duration::from_secs(15 * 60);
@@ -20,15 +20,6 @@ pub struct LoginThrottle([Throttle; 2]);
 
 fn too_many(wait: Duration) -> Error {
     Error::throttled(Code::TooManyAttempts, "Too many failed logins; try again later", wait)
-}
-
-/// One party commonly has a whole IPv6 /64.
-pub fn network(origin: &Origin) -> String {
-    match origin.client_address.map(|address| address.to_canonical()) {
-        Some(IpAddr::V4(address)) => address.to_string(),
-        Some(IpAddr::V6(address)) => format!("{:x}", address.to_bits() >> 64),
-        None => String::new(),
-    }
 }
 
 impl LoginThrottle {

@@ -4,7 +4,6 @@
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::throttle::network;
 use crate::{
     backend::{
         identity::{Credential, Provider, Tokens},
@@ -14,7 +13,6 @@ use crate::{
             throttles::Throttle,
         },
     },
-    config::HOUR,
     model::{
         Code, Error, Result,
         action::Action,
@@ -24,9 +22,13 @@ use crate::{
         json::Object,
         record::{EMAIL, login_key},
         secret::Secret,
-        time::Time,
+        time::{HOUR, Time},
     },
-    service::{Service, account::addresses, core::links, oauth::userinfo::permissions_of},
+    service::{
+        Service,
+        access::{lookup, permissions::permissions_of},
+        core::{links, throttle::network},
+    },
 };
 
 const VISITS_PER_HOUR: i64 = 600;
@@ -62,7 +64,7 @@ pub(in crate::service) fn may_be_guest(service: &Service, origin: &Origin) -> bo
 
 async fn count_visit(service: &Service, origin: &Origin) -> Result<()> {
     let throttle = Throttle::new(&format!("visits from {}", network(origin)), VISITS_PER_HOUR, HOUR);
-    service.count(&[throttle], Code::TooManyAttempts, "Too many guest and share logins; try again later").await
+    service.count_attempt(&[throttle], Code::TooManyAttempts, "Too many guest and share logins; try again later").await
 }
 
 async fn issue(service: &Service, share: Option<Share>, origin: &Origin) -> Result<Tokens> {
@@ -84,7 +86,7 @@ async fn issue(service: &Service, share: Option<Share>, origin: &Origin) -> Resu
     };
     let (iss, iat, exp) = (builtin.issuer.clone(), now.seconds(), end.seconds());
     let access = builtin.keys.sign(&Claims { iss, sub, jti, iat, exp, visitor, roles, resource }, now).await?;
-    service.db.write_deferred(service.recording(&event)).await?;
+    service.db.write_deferred(service.event_statements(&event)).await?;
     Ok(Tokens { access, refresh: None, id: None, expires_at: Time::from_seconds(exp) })
 }
 
@@ -158,7 +160,7 @@ pub async fn create_share(
 ) -> Result<(Share, Secret, Secret)> {
     service.identity.local()?;
     check_terms(&terms, service.now())?;
-    terms.email = terms.email.map(|email| addresses::parse(service, EMAIL, &email)).transpose()?;
+    terms.email = terms.email.map(|email| lookup::validate_address(service, EMAIL, &email)).transpose()?;
     let share = Share { id: id::mint(service.now()), terms, created_at: service.now(), revoked_at: None };
     let token = Secret::random("");
     let link = links::url(service, service.settings.accounts.links.share_url.as_ref(), "/shares/open", &token)?;

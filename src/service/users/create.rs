@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::changeable;
+use super::{account_patch::InitialAccount, visibility::changeable};
 use crate::{
     backend::{
         db::Statement,
@@ -29,7 +29,7 @@ use crate::{
     service::{
         Service,
         access::{lookup::refuse_others_addresses, password_policy::check_strength},
-        account::{mail::noticing, operator_view::InitialAccount, password::ResetMailTask},
+        core::mail_queue::{ResetMailTask, noticing},
         journal::{Goal, Made, Part, Write},
     },
 };

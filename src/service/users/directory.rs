@@ -1,36 +1,26 @@
 //! Groups and roles.
 
+use std::sync::Arc;
+
 use serde_json::json;
 
 use crate::{
+    backend::store::catalog::Groups,
     model::{
         Code, Error, Result,
         action::Action,
         caller::Caller,
         event::Event,
-        group::{Group, Role},
+        group::{Group, GroupRules, Role},
+        name::check_name,
         query::Selection,
         record::GROUP,
     },
     service::Service,
 };
 
-const MAX_NAME_CHARS: usize = 200;
 const MAX_GROUPS: usize = 1000;
 const MAX_ROLES: usize = 10_000;
-
-pub(in crate::service) fn check_name(field: &str, name: &str) -> Result<()> {
-    if name.is_empty()
-        || name.trim() != name
-        || name.chars().count() > MAX_NAME_CHARS
-        || name.contains(char::is_control)
-    {
-        let rule =
-            format!("must have 1 to {MAX_NAME_CHARS} characters, with no control characters or spaces at its ends");
-        return Err(Error::field(Code::InvalidBody, field, rule));
-    }
-    Ok(())
-}
 
 fn check_room(is_new: bool, count: usize, limit: usize, what: &str) -> Result<()> {
     match is_new && count >= limit {
@@ -43,7 +33,7 @@ fn check_room(is_new: bool, count: usize, limit: usize, what: &str) -> Result<()
 async fn record(service: &Service, event: Event, outcome: Result<()>) -> Result<()> {
     service.catalog.forget();
     outcome?;
-    Ok(service.db.write(service.recording(&event)).await?)
+    Ok(service.db.write(service.event_statements(&event)).await?)
 }
 
 fn group_not_found() -> Error {
@@ -99,4 +89,19 @@ pub async fn delete_role(service: &Service, caller: &Caller, id: &str) -> Result
     let missing = || Error::new(Code::RoleNotFound, "No such role");
     let removed = removed.and_then(|existed| existed.then_some(()).ok_or_else(missing));
     record(service, Event::new(Action::RoleDeleted, id, &caller.origin), removed).await
+}
+
+/// Returns every group with its compiled schema. The answer may be two seconds old.
+pub async fn compiled_groups(service: &Service) -> Result<Arc<Groups>> {
+    service.catalog.groups().await
+}
+
+/// Says whether the store has a place for roles.
+pub fn has_roles(service: &Service) -> bool {
+    service.catalog.directory.has_roles()
+}
+
+/// Returns one group with its compiled schema.
+pub async fn compiled_group(service: &Service, name: &str) -> Result<Arc<GroupRules>> {
+    service.catalog.rules(name).await
 }

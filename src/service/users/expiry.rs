@@ -1,6 +1,6 @@
 //! Blocks a user whose expiration date has come.
 
-use super::{retrying_when_stale, update::carry_out};
+use super::{retry::retrying_when_stale, update::carry_out};
 use crate::{
     model::{
         Result,

@@ -1,6 +1,6 @@
 //! Deletes a user for good: record, account, bindings and timer.
 
-use super::{changeable, has_own_account};
+use super::visibility::{changeable, has_own_account};
 use crate::{
     backend::tables::accounts::{self, Dormancy},
     model::{Code, Result, action::Action, caller::Caller, event::Event, id::UserId, query::Selection, state::State},

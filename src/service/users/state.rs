@@ -1,8 +1,9 @@
 //! Moves a user between PUBLIC, DRAFT, TRASH and DELETED.
 
 use super::{
-    changeable, has_own_account, retrying_when_stale,
+    retry::retrying_when_stale,
     update::{carry_out, end_sessions_of_the_denied},
+    visibility::{changeable, has_own_account},
 };
 use crate::{
     model::{

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use super::{changeable, retrying_when_stale};
+use super::{retry::retrying_when_stale, visibility::changeable};
 use crate::{
     backend::{db::Statement, identity::ProfileUpdate, tables::addresses},
     model::{

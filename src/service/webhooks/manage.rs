@@ -10,8 +10,8 @@ use crate::{
         endpoints::{self, Endpoint, EndpointChange, EventType},
         sender::new_secret,
     },
-    model::{Code, Error, Result, action::Action, caller::Caller, event::Event, id},
-    service::{Service, users::directory::check_name},
+    model::{Code, Error, Result, action::Action, caller::Caller, event::Event, id, name::check_name},
+    service::Service,
 };
 
 #[derive(Deserialize, ToSchema)]

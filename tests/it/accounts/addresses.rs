@@ -67,7 +67,7 @@ async fn a_pending_address_is_resent_and_then_dropped() {
     confirm(&app, &app.mailed_token()).await.error(400, "link_expired");
     assert_eq!(app.get(&format!("/users/{id}/addresses")).await.ok().as_array().unwrap().len(), 1);
     app.clock.advance(MINUTE);
-    muster::internals::tidy(&app.service).await.unwrap();
+    muster::internals::clean_up(&app.service).await.unwrap();
     assert!(app.column("SELECT login FROM addresses").await.is_empty());
 }
 

@@ -152,7 +152,9 @@ async fn the_only_root_is_warned_of_and_cannot_be_locked_out() {
     let app =
         Setup::new().set("MUSTER_ROOT_EMAIL", "root@example.com").set("MUSTER_ROOT_PASSWORD", PASSWORD).start().await;
     ensure_root(&app.service).await.unwrap();
-    let warns = async || app.replica().await.service.settings.warnings.iter().any(|text| text.contains("only root"));
+    let warns = async || {
+        muster::internals::health::warnings(&app.service).await.unwrap().iter().any(|text| text.contains("only root"))
+    };
     assert!(warns().await);
     let root = app.get("/users/").await.ok()[0]["_id"].as_str().unwrap().to_owned();
     for patch in

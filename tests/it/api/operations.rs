@@ -72,7 +72,7 @@ async fn the_audit_trail_names_fields_and_is_filtered_paged_and_purged() {
     app.get("/audit/?from=soon").await.error(400, "invalid_query");
 
     app.clock.advance(Duration::from_secs(6 * 86_400));
-    internals::tidy(&app.service).await.unwrap();
+    internals::clean_up(&app.service).await.unwrap();
     assert_eq!(actions(String::new()).await, ["user.logged_in", "user.updated"]);
 }
 
@@ -85,7 +85,7 @@ pub async fn whole_database(app: &App) -> String {
     let mut everything = String::new();
     for table in app.column(tables).await {
         let rows = app
-            .service
+            .backends
             .db
             .query::<internals::Row>(internals::Sql::default().with_text(format!("SELECT * FROM {table}")))
             .await;
@@ -145,9 +145,9 @@ async fn neither_an_old_name_nor_a_deleted_user_stays_in_the_search_index() {
     let id = app.create("ada", json!({ "name": "Жук" })).await;
     assert!(holds("жук").await);
     app.set(&id, json!({ "name": "山田郎" })).await.ok();
-    internals::tidy(&app.service).await.unwrap();
+    internals::clean_up(&app.service).await.unwrap();
     assert_eq!([holds("жук").await, holds("山田郎").await], [false, true]);
     app.delete(&format!("/users/{id}")).await.no_content();
-    internals::tidy(&app.service).await.unwrap();
+    internals::clean_up(&app.service).await.unwrap();
     assert!(!holds("山田郎").await);
 }

@@ -56,7 +56,7 @@ async fn no_table_grows_without_bound() {
         let in_use = rows_by_table(&app).await;
         for _ in 0..2 {
             app.pass(TWO_YEARS).await;
-            muster::internals::tidy(&app.service).await.unwrap();
+            muster::internals::clean_up(&app.service).await.unwrap();
         }
         at_rest.push(rows_by_table(&app).await);
         assert!(in_use.iter().zip(&at_rest[round]).filter(|(used, left)| used.1 > left.1).count() >= 12, "{in_use:?}");

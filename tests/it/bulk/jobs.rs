@@ -136,7 +136,7 @@ async fn an_import_job_gives_the_same_report_and_leaves_no_file() {
     assert!(app.column("SELECT job_id FROM job_chunks").await.is_empty());
 
     app.clock.advance(Duration::from_secs(31 * 86_400));
-    muster::internals::tidy(&app.service).await.unwrap();
+    muster::internals::clean_up(&app.service).await.unwrap();
     assert_eq!((app.get("/jobs/").await.ok(), app.column("SELECT job_id FROM job_results").await), (json!([]), vec![]));
 }
 

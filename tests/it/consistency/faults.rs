@@ -87,7 +87,7 @@ impl FaultInjector for Saboteur {
 impl Saboteur {
     pub fn install(app: &App) -> Arc<Self> {
         let saboteur = Arc::new(Self::default());
-        assert!(app.service.db.fault_injector.set(saboteur.clone()).is_ok());
+        assert!(app.backends.db.fault_injector.set(saboteur.clone()).is_ok());
         saboteur
     }
 

@@ -21,7 +21,7 @@ pub async fn records(app: &App) -> Vec<Value> {
     if let Some(crud) = &app.crud {
         return crud.documents("/users");
     }
-    let documents = app.service.store.scan(&ListQuery::all(Selection::everyone()), &Origin::default()).await.unwrap();
+    let documents = app.backends.store.scan(&ListQuery::all(Selection::everyone()), &Origin::default()).await.unwrap();
     futures_util::StreamExt::collect(futures_util::StreamExt::map(documents, |document| {
         Value::Object(document.unwrap())
     }))
@@ -56,7 +56,7 @@ pub async fn violations(app: &App) -> Vec<String> {
         found.extend((!holds).then(|| format!("{what}: {subject:?}")));
     };
     if app.crud.is_none() {
-        let counted = app.service.store.count(&Selection::everyone(), true, &Origin::default()).await.unwrap();
+        let counted = app.backends.store.count(&Selection::everyone(), true, &Origin::default()).await.unwrap();
         require(counted == records.len() as u64, "count differs", &counted);
     }
     let is_named = |id: &str| records.iter().any(|record| record["authUserId"] == id);

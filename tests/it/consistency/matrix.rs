@@ -70,7 +70,7 @@ impl Rig {
             "audit_events",
             "throttles",
         ];
-        app.service
+        app.backends
             .db
             .write(tables.map(|table| Sql::default().with_text(format!("DELETE FROM {table}")).into()).into())
             .await
@@ -90,9 +90,9 @@ impl Rig {
         app.timer().reset();
         // To the start of a day, so that no cache runs out at a different call in each case.
         app.clock.advance(Duration::from_millis(86_400_000 - app.service.now().0 as u64 % 86_400_000));
-        app.service.identity.check().await.unwrap();
-        app.service.identity.find("auth0|nobody", &Default::default()).await.unwrap();
-        app.service.catalog.groups().await.unwrap();
+        app.backends.identity.check().await.unwrap();
+        app.backends.identity.find("auth0|nobody", &Default::default()).await.unwrap();
+        app.backends.catalog.groups().await.unwrap();
     }
 
     /// `None` if the scenario does not exist with this provider.
@@ -109,7 +109,9 @@ impl Rig {
             let is_leased = !app.column("SELECT key FROM leases").await.is_empty();
             app.clock.advance(if is_leased { UNTIL_RECOVERY } else { pause });
             let service = app.service.clone();
-            self.saboteur.run(app, async move { internals::run_due(&service).await }).await;
+            self.saboteur
+                .run(app, async move { internals::run_due(&service, &internals::task_handlers()).await })
+                .await;
             app.wire.land_late_requests().await;
         }
         let calls = self.saboteur.disarm(app);

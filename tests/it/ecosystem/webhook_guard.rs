@@ -48,7 +48,10 @@ async fn loopback_is_refused_however_it_is_spelt_both_to_register_and_to_send() 
         let url = receiver.url.replace("127.0.0.1", host);
         app.post("/webhooks/", json!({ "url": url })).await.error(400, "invalid_webhook_url");
         // As when a name has come to resolve elsewhere since it was registered.
-        let outcome = app.service.webhook_sender.send(&url, &Secret::new("whsec_AAAA"), "msg", "{}", Time(0)).await;
+        let outcome = muster::internals::webhooks::Sender::new(&app.service.settings)
+            .unwrap()
+            .send(&url, &Secret::new("whsec_AAAA"), "msg", "{}", Time(0))
+            .await;
         assert!(outcome.error.unwrap().contains("MUSTER_WEBHOOK_ALLOW"), "{host}");
     }
     assert!(receiver.requests().is_empty());

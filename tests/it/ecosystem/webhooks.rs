@@ -96,7 +96,7 @@ async fn a_failing_delivery_backs_off_gives_up_and_can_be_replayed() {
     assert!(receiver.requests().iter().all(|(headers, _)| failed["id"] == headers["webhook-id"].to_str().unwrap()));
 
     app.clock.advance(31 * DAY);
-    internals::tidy(&app.service).await.unwrap();
+    internals::clean_up(&app.service).await.unwrap();
     app.get(&delivery).await.error(404, "delivery_not_found");
 }
 
@@ -109,7 +109,10 @@ async fn an_endpoint_that_hangs_delays_no_other() {
         app.create(&format!("early{number}"), json!({ "password": null })).await;
     }
     let service = app.service.clone();
-    let _stuck = AbortOnDropHandle::new(tokio::spawn(async move { internals::run_due(&service).await }));
+    let _stuck =
+        AbortOnDropHandle::new(tokio::spawn(
+            async move { internals::run_due(&service, &internals::task_handlers()).await },
+        ));
     slow.wait_for(16).await;
 
     let quick = Receiver::start().await;

@@ -91,7 +91,7 @@ async fn a_backup_of_a_live_database_restores_whole() {
 async fn a_newer_database_is_refused() {
     let app = live(Setup::new()).await;
     let newer = muster::internals::Sql::default().with_text("INSERT INTO schema_version VALUES (999)".into());
-    app.service.db.write(vec![newer.into()]).await.unwrap();
+    app.backends.db.write(vec![newer.into()]).await.unwrap();
     let (status, output) = run(command(&app, &["doctor"])).await;
     assert!(status == 1 && output.contains("version 999, newer"), "{output}");
 }

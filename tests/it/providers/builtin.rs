@@ -48,7 +48,7 @@ async fn tokens_and_sessions_expire() {
     }
     app.clock.advance(61 * MINUTE);
     app.refresh(&session).await.expect(401);
-    muster::internals::tidy(&app.service).await.unwrap();
+    muster::internals::clean_up(&app.service).await.unwrap();
     assert!(app.column("SELECT id FROM sessions UNION SELECT digest FROM refresh_tokens").await.is_empty());
 }
 

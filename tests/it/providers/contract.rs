@@ -1,6 +1,9 @@
 //! What every identity provider must do, asked of the trait itself.
 
-use muster::internals::{Grant, Login, Lookup, NewAccount, Origin, Presence, Profile, ProfileUpdate, Provider, Secret};
+use muster::internals::{
+    Authentication, Grant, Login, Lookup, Method, NewAccount, Origin, Presence, Profile, ProfileUpdate, Provider,
+    Secret,
+};
 
 use crate::support::{App, PASSWORD, Setup};
 
@@ -14,7 +17,7 @@ fn profile(email: &str) -> Profile {
 
 async fn create(app: &App, marker: &str, email: &str) -> Result<String, muster::internals::Error> {
     let (profile, password) = (&profile(email), Some(&Secret::new(PASSWORD)));
-    app.service
+    app.backends
         .identity
         .create(&NewAccount { marker, profile, password, connection: None, blocked: false }, &Origin::default())
         .await
@@ -23,10 +26,19 @@ async fn create(app: &App, marker: &str, email: &str) -> Result<String, muster::
 /// The built-in provider has no login of its own: it verifies a password, and Muster opens the session.
 async fn log_in(app: &App, username: &str, password: &Secret) -> Option<Grant> {
     let origin = &Origin::default();
-    match &app.service.identity {
+    match &app.backends.identity {
         Provider::Local(builtin) => {
             let proven = builtin.prove(username, password).await.ok()?;
-            builtin.open_session(&proven.account, &Default::default(), origin, Vec::new()).await.ok()
+            builtin
+                .open_session(
+                    &proven.account,
+                    &Authentication::by(Method::Password, app.service.now()),
+                    &Default::default(),
+                    origin,
+                    Vec::new(),
+                )
+                .await
+                .ok()
         }
         Provider::Remote(remote) => {
             let login =
@@ -37,9 +49,9 @@ async fn log_in(app: &App, username: &str, password: &Secret) -> Option<Grant> {
 }
 
 async fn set_password(app: &App, id: &str, password: &Secret) {
-    match &app.service.identity {
+    match &app.backends.identity {
         Provider::Local(builtin) => {
-            app.service.db.write(builtin.replacing_password(id, password, 0).await.unwrap()).await.unwrap()
+            app.backends.db.write(builtin.replacing_password(id, password, 0).await.unwrap()).await.unwrap()
         }
         Provider::Remote(remote) => {
             assert_eq!(remote.set_password(id, password, &Origin::default()).await.unwrap(), Presence::Present)
@@ -49,7 +61,7 @@ async fn set_password(app: &App, id: &str, password: &Secret) {
 
 async fn an_account_is_found_by_its_marker_alone(setup: Setup) {
     let app = setup.start().await;
-    let (provider, origin, email) = (&app.service.identity, &Origin::default(), "Ada+Tag@Example.com");
+    let (provider, origin, email) = (&app.backends.identity, &Origin::default(), "Ada+Tag@Example.com");
     let id = create(&app, MARKER, email).await.unwrap();
     assert_eq!(provider.made_with(MARKER, &profile(email), origin).await.unwrap(), [id.as_str()]);
 
@@ -61,7 +73,7 @@ async fn an_account_is_found_by_its_marker_alone(setup: Setup) {
 
 async fn every_change_can_be_repeated(setup: Setup) {
     let app = setup.start().await;
-    let (provider, origin) = (&app.service.identity, &Origin::default());
+    let (provider, origin) = (&app.backends.identity, &Origin::default());
     let id = &create(&app, MARKER, "ada@example.com").await.unwrap();
     let (update, password) = (
         ProfileUpdate { profile: &profile("new@example.com"), email: true, username: false },

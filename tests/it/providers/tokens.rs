@@ -146,7 +146,7 @@ async fn our_own_fault_is_not_the_users(setup: Setup) {
 async fn calls_past_the_client_side_limit_never_reach_the_provider() {
     let app = Setup::new().provider(Provider::Auth0).set("MUSTER_PROVIDER_RATE_LIMIT", "1").start().await;
     let origin = Default::default();
-    let calls = (0..30).map(|_| app.service.identity.find("auth0|nobody", &origin));
+    let calls = (0..30).map(|_| app.backends.identity.find("auth0|nobody", &origin));
     // Those that must wait longer than ten seconds are refused at once, so a refusal is the second outcome.
     let first_two: Vec<_> = futures_util::StreamExt::collect(futures_util::StreamExt::take(
         calls.collect::<futures_util::stream::FuturesUnordered<_>>(),

@@ -31,7 +31,7 @@ fn record(app: &App, mut fields: Value) -> Record {
 
 async fn keeps_the_id_and_state(setup: Setup) {
     let app = setup.start().await;
-    let (store, origin) = (&app.service.store, &Origin::default());
+    let (store, origin) = (&app.backends.store, &Origin::default());
     for state in State::ALL {
         let new = record(&app, json!({ "__STATE__": state, "authUserId": format!("auth0|{state}") }));
         assert_eq!(store.insert(&new, origin).await.unwrap().state(), state);
@@ -46,7 +46,7 @@ async fn keeps_the_id_and_state(setup: Setup) {
 
 async fn compares_before_it_sets(setup: Setup) {
     let app = setup.start().await;
-    let (store, origin) = (&app.service.store, &Origin::default());
+    let (store, origin) = (&app.backends.store, &Origin::default());
     let first = store.insert(&record(&app, json!({ "name": "Ada" })), origin).await.unwrap();
     // The service stamps by the millisecond.
     tokio::time::sleep(std::time::Duration::from_millis(2)).await;
@@ -60,7 +60,7 @@ async fn compares_before_it_sets(setup: Setup) {
 
 async fn refuses_duplicates(setup: Setup) {
     let app = setup.start().await;
-    let (store, origin) = (&app.service.store, &Origin::default());
+    let (store, origin) = (&app.backends.store, &Origin::default());
     store.insert(&record(&app, json!({ "email": "ada@example.com" })), origin).await.unwrap();
     for state in ["PUBLIC", "DRAFT"] {
         let again = record(&app, json!({ "email": "ada@example.com", "__STATE__": state }));
@@ -78,7 +78,7 @@ async fn refuses_duplicates(setup: Setup) {
 
 async fn scans_past_a_page(setup: Setup) {
     let app = setup.start().await;
-    let (store, origin) = (&app.service.store, &Origin::default());
+    let (store, origin) = (&app.backends.store, &Origin::default());
     let records: Vec<Record> = (0..1100).map(|number| record(&app, json!({ "blocked": number % 2 == 0 }))).collect();
     store.insert_many(&records.iter().collect::<Vec<_>>(), origin).await.unwrap();
     let blocked = Selection::everyone().and(json!({ "blocked": true }));

@@ -32,7 +32,7 @@ async fn documents(app: &App) -> Vec<Value> {
 }
 
 async fn reset(app: &App, recording: &Recording) -> Vec<Value> {
-    let (store, origin) = (&app.service.store, &Origin::default());
+    let (store, origin) = (&app.backends.store, &Origin::default());
     for document in documents(app).await {
         store.remove(&UserId::parse(document["_id"].as_str().unwrap()).unwrap(), origin).await.unwrap();
     }

@@ -91,7 +91,7 @@ async fn searches_and_counts_agree_with_the_records_after_any_writes() {
         assert_eq!(app.get(&format!("/users/count?_st={states}&_q={}", encoded(query))).await.ok(), expected.count());
     }
 
-    let (fields, mut fruitful) = (app.service.catalog.groups().await.unwrap().fields.clone(), 0);
+    let (fields, mut fruitful) = (app.backends.catalog.groups().await.unwrap().fields.clone(), 0);
     for _ in 0..500 {
         let query = search(dice, 2);
         let parsed = FilterParser::new(&fields).parse(&query).unwrap();

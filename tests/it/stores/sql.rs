@@ -63,7 +63,7 @@ async fn with_users(users: impl IntoIterator<Item = Value>) -> (App, Vec<Record>
     let mut stored = Vec::new();
     for record in users.into_iter().map(record).collect::<Vec<_>>() {
         // Those whose username is taken are left out.
-        stored.extend(app.service.store.insert(&record, &Origin::default()).await);
+        stored.extend(app.backends.store.insert(&record, &Origin::default()).await);
     }
     (app, stored)
 }
@@ -77,7 +77,7 @@ async fn compiled_filters_agree_with_the_matcher() {
         user
     };
     let (app, records) = with_users((0..300).map(user)).await;
-    let (fields, mut telling) = (app.service.catalog.groups().await.unwrap().fields.clone(), 0);
+    let (fields, mut telling) = (app.backends.catalog.groups().await.unwrap().fields.clone(), 0);
     for _ in 0..800 {
         let query = filter(dice, 2);
         let parsed = FilterParser::new(&fields).parse(&query).unwrap();
@@ -146,7 +146,7 @@ async fn costly_queries_are_refused() {
 async fn lookups_use_an_index() {
     let user = |n: usize| json!({ "email": format!("u{n}@example.com"), "username": format!("u{n}"), "authUserId": format!("a{n}"), "externalId": format!("e{n}") });
     let (app, records) = with_users((0..3000).map(user)).await;
-    app.service
+    app.backends
         .db
         .write(vec![
             muster::internals::Sql::default()
@@ -182,7 +182,7 @@ async fn lookups_use_an_index() {
         let parsed =
             muster::internals::ListQuery::parse(form_urlencoded::parse(query.as_bytes()).into_owned().collect())
                 .unwrap();
-        let plan = app.service.store.plan(&parsed).await.unwrap().unwrap();
+        let plan = app.backends.store.plan(&parsed).await.unwrap().unwrap();
         let is_scan = plan.contains("SCAN users") || plan.contains("Seq Scan on users") || plan.contains("users_pkey");
         assert!(!is_scan && (query.contains("TRASH") || !plan.contains("users_by_state")), "{query}: {plan}");
     }

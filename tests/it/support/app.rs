@@ -10,7 +10,9 @@ use std::{
 };
 
 use axum::Router;
-use muster::internals::{self, Caller, Cell, Clock, OperatorRole, Row, Service, Settings, Source, Sql, Time};
+use muster::internals::{
+    self, Assembled, Backends, Caller, Cell, Clock, OperatorRole, Row, Service, Settings, Source, Sql, Time,
+};
 use serde_json::{Value, json};
 use tokio_util::task::AbortOnDropHandle;
 
@@ -50,6 +52,7 @@ impl Clock for ManualClock {
 pub struct App {
     pub world: Arc<World>,
     pub service: Arc<Service>,
+    pub backends: Backends,
     pub router: Router,
     /// Where the same router listens, for whatever needs a socket.
     pub url: String,
@@ -89,11 +92,18 @@ impl App {
         if let Some(timer) = settings.timer.as_mut().filter(|_| !world.settings.contains_key("MUSTER_CALLBACK_URL")) {
             timer.callback = url.parse().unwrap();
         }
-        let service = internals::assemble(settings, world.clock.clone()).await.unwrap();
+        let Assembled { service, backends } = internals::assemble(settings, world.clock.clone()).await.unwrap();
         let router = internals::router(&service);
         let server = tokio::spawn(internals::serve(listener, router.clone(), Default::default()));
-        let mut app =
-            Self { world, service, router, url, root_key: String::new(), _server: AbortOnDropHandle::new(server) };
+        let mut app = Self {
+            world,
+            service,
+            backends,
+            router,
+            url,
+            root_key: String::new(),
+            _server: AbortOnDropHandle::new(server),
+        };
         if !app.settings.contains_key("USERID_HEADER_KEY") {
             app.root_key = app.api_key(OperatorRole::Root).await;
         }
@@ -186,7 +196,7 @@ impl App {
 
     /// Runs the tasks that are due.
     pub async fn run_tasks(&self) -> usize {
-        internals::run_due(&self.service).await.unwrap()
+        internals::run_due(&self.service, &internals::task_handlers()).await.unwrap()
     }
 
     /// Moves the clock, then runs what has become due.
@@ -224,7 +234,7 @@ impl App {
 
     /// The first column of each row of a query on Muster's database, as text.
     pub async fn column(&self, query: &str) -> Vec<String> {
-        let rows: Vec<Row> = self.service.db.query(Sql::default().with_text(query.to_owned())).await.unwrap();
+        let rows: Vec<Row> = self.backends.db.query(Sql::default().with_text(query.to_owned())).await.unwrap();
         let first = |row: &Row| match &row.0[0] {
             Cell::Int(number) => number.to_string(),
             Cell::Text(text) => text.clone(),
@@ -235,7 +245,7 @@ impl App {
 
     /// Writes straight to Muster's database.
     pub async fn execute(&self, statement: &str) {
-        self.service.db.write(vec![Sql::default().with_text(statement.to_owned()).into()]).await.unwrap();
+        self.backends.db.write(vec![Sql::default().with_text(statement.to_owned()).into()]).await.unwrap();
     }
 
     pub async fn journal(&self) -> Vec<String> {

@@ -17,7 +17,7 @@ use self::{connection::explain, writer::Writer};
 use super::{Durability, QUERY_TIME_LIMIT, Row, Sql, Statement, WriteError, Written, dialect::Dialect, migrate};
 use crate::{
     backend::files,
-    config::StorageSettings,
+    config::storage::StorageSettings,
     model::{Code, Error, Result},
 };
 

@@ -6,10 +6,10 @@ use utoipa::ToSchema;
 use super::{Builtin, sessions::MAX_SESSIONS};
 use crate::{
     backend::{
-        db::{FromRow, Row, Statement, sql, statement},
+        db::{FromRow, Json, Row, Statement, sql, statement},
         identity::Credential,
     },
-    model::{Code, Error, Result, time::Time},
+    model::{Code, Error, Result, authentication::Method, time::Time},
 };
 
 #[derive(Serialize, ToSchema)]
@@ -26,19 +26,46 @@ pub struct SessionView {
     pub user_agent: Option<String>,
     pub language: Option<String>,
     pub impersonated_by: Option<String>,
+    /// How the user proved who they are. Empty for an impersonation, or if it was not recorded.
+    pub auth_methods: Vec<Method>,
+    /// When they did. This is before `createdAt` if they had pending steps to complete.
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub authenticated_at: Option<Time>,
 }
 
 impl FromRow for SessionView {
     fn from_row(row: Row) -> Result<Self> {
-        let (id, created_at, expires_at, client_address, user_agent, language, impersonated_by) = row.decode()?;
-        Ok(Self { id, current: false, created_at, expires_at, client_address, user_agent, language, impersonated_by })
+        let (
+            id,
+            created_at,
+            expires_at,
+            client_address,
+            user_agent,
+            language,
+            impersonated_by,
+            Json(auth_methods),
+            authenticated_at,
+        ) = row.decode()?;
+        Ok(Self {
+            id,
+            current: false,
+            created_at,
+            expires_at,
+            client_address,
+            user_agent,
+            language,
+            impersonated_by,
+            auth_methods,
+            authenticated_at,
+        })
     }
 }
 
 impl Builtin {
     /// Newest first.
     pub async fn sessions_of(&self, account: &str, current: Option<&str>) -> Result<Vec<SessionView>> {
-        let text = "SELECT id, created_at, expires_at, client_address, user_agent, language, actor FROM sessions
+        let text = "SELECT id, created_at, expires_at, client_address, user_agent, language, actor,
+                           COALESCE(auth_methods, '[]'), authenticated_at FROM sessions
                     WHERE identity_id = ?1 AND expires_at > ?2 ORDER BY created_at DESC, id DESC LIMIT ?3";
         let mut sessions: Vec<SessionView> = self.db.query(sql!(text, account, self.clock.now(), MAX_SESSIONS)).await?;
         for session in &mut sessions {

@@ -14,7 +14,8 @@ use crate::{
         identity::{Credential, Grant, Identity, Refresh, Tokens, Wishes, dead_refresh_token, wrong_credentials},
     },
     model::{
-        Error, Result, caller::Origin, id, json::Object, locale::Locale, record::Denial, secret::Secret, time::Time,
+        Error, Result, authentication::Authentication, caller::Origin, id, json::Object, locale::Locale,
+        record::Denial, secret::Secret, time::Time,
     },
 };
 
@@ -102,6 +103,7 @@ impl Builtin {
     pub async fn open_session(
         &self,
         account: &str,
+        authentication: &Authentication,
         wishes: &Wishes,
         origin: &Origin,
         mut along_with: Vec<Statement>,
@@ -117,8 +119,9 @@ impl Builtin {
         along_with.push(statement!(text, account, MAX_SESSIONS - 1));
         along_with.push(
             statement!(
-                "INSERT INTO sessions (id, identity_id, cookie_digest, created_at, expires_at, lifetime, language, client_address, user_agent)
-                 SELECT ?1, id, ?3, ?4, ?5, ?6, ?7, ?8, ?9 FROM identities WHERE id = ?2 AND blocked = 0",
+                "INSERT INTO sessions (id, identity_id, cookie_digest, created_at, expires_at, lifetime, language,
+                                       client_address, user_agent, auth_methods, authenticated_at)
+                 SELECT ?1, id, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11 FROM identities WHERE id = ?2 AND blocked = 0",
                 &session,
                 account,
                 cookie.as_ref().map(Secret::digest),
@@ -128,7 +131,10 @@ impl Builtin {
                 wishes.language.as_ref().map(Locale::as_str),
                 origin.client_address.map(|address| address.to_string()),
                 wishes.user_agent.clone(),
-).guard(wrong_credentials),
+                serde_json::to_string(&authentication.methods)?,
+                authentication.at,
+            )
+            .guard(wrong_credentials),
         );
         let grant = match cookie {
             Some(sid) => Grant::Cookie { sid, expires_at },

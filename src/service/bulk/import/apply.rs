@@ -3,8 +3,8 @@
 use futures_util::{StreamExt, stream};
 
 use super::{
-    RowResult, Written,
     plan::{Move, Planned, Step},
+    report::{RowResult, Written},
 };
 use crate::{
     model::{Error, Result, caller::Caller, id::UserId, patch::Patch, query::Selection},

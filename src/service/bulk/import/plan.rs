@@ -7,7 +7,10 @@ use std::{
 
 use serde_json::Value;
 
-use super::{ImportOptions, Written, logins::Logins};
+use super::{
+    logins::Logins,
+    report::{ImportOptions, Written},
+};
 use crate::{
     backend::{
         sheet::{Layout, RawRow},

@@ -3,22 +3,21 @@
 use std::{fs::File, io::SeekFrom};
 
 use base64::{Engine, engine::general_purpose::STANDARD};
-use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncReadExt, AsyncSeekExt, AsyncWriteExt};
 
-use super::{Input, Run, reserve, submit, view::JobView};
+use super::{
+    run::{ImportInput, Input, Run},
+    submit::{reserve, submit},
+    view::JobView,
+};
 use crate::{
-    backend::{
-        jobs::{self, JobKind},
-        sheet::Summary,
-    },
+    backend::jobs::{self, JobKind},
     model::{Error, Result, caller::Caller, id::UserId},
     service::{
         Service,
         bulk::{
-            disk_failure,
             import::{Checked, Import, ImportOptions, RowResult},
-            scratch_file,
+            scratch::{disk_failure, scratch_file},
         },
     },
 };
@@ -26,13 +25,6 @@ use crate::{
 const CHUNK_BYTES: u64 = 512 * 1024;
 /// A row that a backend fails on is tried this often before it is reported and left behind.
 const TRIES_FOR_A_ROW: i64 = 5;
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct Options {
-    import: ImportOptions,
-    seed: u64,
-    pub summary: Summary,
-}
 
 /// A file that cannot be imported is refused here, and makes no job.
 pub async fn start(service: &Service, caller: &Caller, file: File, import: ImportOptions) -> Result<JobView> {
@@ -54,7 +46,7 @@ pub async fn start(service: &Service, caller: &Caller, file: File, import: Impor
         id,
         JobKind::Import,
         summary.total_rows,
-        Options { import, seed: UserId::seed(service.now()), summary },
+        ImportInput { import, seed: UserId::seed(service.now()), summary },
     )
     .await
 }
@@ -73,7 +65,7 @@ pub(super) async fn run(run: &mut Run<'_>) -> Result<()> {
     if !run.has_work() {
         return Ok(());
     }
-    let (service, Input { caller, options }) = (run.service, run.input::<Options>()?);
+    let (service, Input { caller, options }) = (run.service, run.input::<ImportInput>()?);
     let file = Checked::open(service, stored_file(service, &run.job.id).await?, &options.import).await?;
     let mut import = Import::start(service, &caller, file, &options.import, options.seed, run.job.done);
     let mut patient = run.task.attempts < TRIES_FOR_A_ROW;

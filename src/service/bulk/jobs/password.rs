@@ -7,7 +7,11 @@ use std::{
 
 use serde_json::json;
 
-use super::{Input, Run, failed, submit_list, view::JobView};
+use super::{
+    run::{Input, Run, failed},
+    submit::submit_list,
+    view::JobView,
+};
 use crate::{
     backend::{
         identity::Provider,
@@ -26,7 +30,7 @@ use crate::{
         query::Selection,
         record::{ACCOUNT, EMAIL, Record},
     },
-    service::{Service, account::password::ResetMailTask},
+    service::{Service, core::mail_queue::ResetMailTask},
 };
 
 /// After this long a job lets another have a turn.
@@ -69,7 +73,9 @@ async fn take_turn(run: &mut Run<'_>, caller: &Caller) -> Result<()> {
             }
             // Saved after each mail, so that a kill repeats one at most.
             match send(service, caller, users.get(account.as_str()).copied()).await {
-                Ok(event) => run.advance(&[Outcome::Updated(account.clone())], service.recording(&event)).await?,
+                Ok(event) => {
+                    run.advance(&[Outcome::Updated(account.clone())], service.event_statements(&event)).await?
+                }
                 Err(error) if patient && error.retryable => return Err(error),
                 Err(error) => run.advance(&[failed(account, &error)], Vec::new()).await?,
             }

@@ -4,7 +4,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::{Input, find, import::Options};
+use super::run::{ImportInput, Input, find};
 use crate::{
     backend::jobs::{self, Job, JobKind, JobStatus, Outcome},
     model::{Code, Error, Result, time::Time},
@@ -106,7 +106,8 @@ fn results(job: &Job, outcomes: Vec<Outcome>) -> Result<Results> {
             failures: failures("authUserId"),
         },
         JobKind::Import => {
-            let mut report = Box::new(Report::new(serde_json::from_str::<Input<Options>>(&job.input)?.options.summary));
+            let mut report =
+                Box::new(Report::new(serde_json::from_str::<Input<ImportInput>>(&job.input)?.options.summary));
             outcomes.into_iter().for_each(|outcome| report.add(outcome));
             Results::Import { summary, report }
         }

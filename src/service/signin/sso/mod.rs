@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::{
-    finish::{self, Admission},
-    methods::Redirects,
+    finish::{Admission, Proof, SecondFactor, finish_login},
+    redirects::Redirects,
 };
 use crate::{
     backend::{
@@ -22,17 +22,12 @@ use crate::{
     },
     model::{
         Code, Error, Result,
+        authentication::{Authentication, Method},
         caller::Origin,
         secret::{Secret, digest},
         time::Time,
     },
-    service::{
-        Service,
-        access::{
-            pending_steps::{self, PendingTask},
-            token_check::check_rules,
-        },
-    },
+    service::Service,
 };
 
 pub const FLOW_TTL: Duration = Duration::from_secs(600);
@@ -114,13 +109,9 @@ impl Flow<'_> {
             let claims = self.client.redeem(&code, &self.attempt, service.now()).await?;
             let user = users::resolve(service, &self.client.settings, &claims, origin).await?;
             let standing = accounts::standing(&service.db, user.id(), None).await?;
-            check_rules(&user, &standing, service.now())?;
-            let tasks = match standing.account.has_second_factor {
-                true => vec![PendingTask::EnterCode],
-                false => pending_steps::of(service, &user, &standing.account),
-            };
+            let proof = Proof::new(Authentication::by(Method::Sso, service.now()), SecondFactor::Later);
             let wishes = Wishes { cookie: true, user_agent, ..self.wishes.clone() };
-            finish::admit(service, &user, tasks, &wishes, Vec::new(), origin).await
+            finish_login(service, &user, &standing, proof, &wishes, origin).await
         };
         work.await.map_err(|error: Error| error.during("signing in"))
     }

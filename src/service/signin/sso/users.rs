@@ -28,10 +28,11 @@ use crate::{
     service::{
         Service,
         access::lookup,
-        account::{addresses, password::awakening},
         users::{
             create::{self, AccountOptions, NewUser},
-            remove, update,
+            remove,
+            unconfirmed::awakening,
+            update,
         },
     },
 };
@@ -112,7 +113,8 @@ impl SignIn<'_> {
         let is_verified =
             self.claims.get("email_verified").map_or(self.provider.trust_email, |said| said == true || said == "true");
         let unverified = || Error::new(Code::SsoEmailUnverified, "The provider gives no verified email address");
-        let email = addresses::parse(service, EMAIL, self.text(EMAIL).filter(|_| is_verified).ok_or_else(unverified)?)?;
+        let email =
+            lookup::validate_address(service, EMAIL, self.text(EMAIL).filter(|_| is_verified).ok_or_else(unverified)?)?;
         let Some(user) = lookup::holder(service, &email, &self.caller.origin).await? else {
             return self.create(email).await;
         };

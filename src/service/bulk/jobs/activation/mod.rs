@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use self::accounts::Making;
 use super::{
-    Input, Run, failed, submit_list,
+    run::{Input, Run, failed},
+    submit::submit_list,
     sweep::{Sweep, Wanted},
     view::JobView,
 };

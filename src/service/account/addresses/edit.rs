@@ -1,27 +1,21 @@
-//! A user's addresses: the record's email, which is the primary, and any further ones.
+//! Adds, changes, confirms and removes addresses.
 
 use std::time::Duration;
 
 use http::StatusCode;
-use serde::{Deserialize, Serialize};
 use serde_json::json;
-use utoipa::ToSchema;
 
 use super::{
-    mail::{self, Letter, LetterTask},
-    password::awakening,
-    reauthentication,
-    recovery::count_request,
+    list::{Address, all, find, list},
+    patch::AddressPatch,
 };
 use crate::{
     backend::{
         db::Statement,
-        identity::Credential,
         leases::{Lease, LockKey},
-        mail::parse_address,
         queue,
         tables::{
-            accounts::{self, AccountState, Dormancy, Field},
+            accounts::{self, Dormancy, Field},
             addresses::{self, OtherAddress},
             links::spend_confirmations,
         },
@@ -30,14 +24,13 @@ use crate::{
         Code, Error, Result,
         action::Action,
         address::Uses,
-        caller::{Caller, OperatorRole, Origin},
+        caller::Caller,
         event::Event,
         id::UserId,
         patch::Patch,
         query::Selection,
         record::{EMAIL, Record, USERNAME, login_key},
-        secret::{Secret, digest},
-        time::Time,
+        secret::digest,
     },
     service::{
         Service,
@@ -45,91 +38,19 @@ use crate::{
             last_root,
             lookup::{self, is_primary},
             password_policy::count_own_change,
-            token_check::Session,
         },
-        core::links::{self, Kind},
-        users::{manageable, update, visible},
+        account::recovery::count_request,
+        core::{
+            links::{self, Kind},
+            mail_queue::{self, Letter, LetterTask},
+        },
+        users::{unconfirmed::awakening, update, visibility::manageable},
     },
 };
 
 const MAX_FURTHER: usize = 10;
-const MAX_ADDRESS_CHARS: usize = 254;
 /// By then the journal has settled a change that a dying process left open.
 const SETTLED_WITHIN: Duration = Duration::from_secs(120);
-
-#[derive(Serialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct Address {
-    pub address: String,
-    pub primary: bool,
-    pub confirmed: bool,
-    /// It will replace the primary once it is confirmed.
-    pub becomes_primary: bool,
-    /// When it is dropped, unless it is confirmed.
-    #[schema(value_type = Option<String>, format = DateTime)]
-    pub expires_at: Option<Time>,
-    #[serde(flatten)]
-    pub uses: Uses,
-}
-
-/// What is left out stays as it is.
-#[derive(Default, Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub struct AddressPatch {
-    /// `true` makes it the record's email, as soon as it is confirmed. The old one is told, and dropped.
-    pub primary: Option<bool>,
-    /// For operators only. `false` mails a link to confirm it.
-    pub confirmed: Option<bool>,
-    pub use_for_login: Option<bool>,
-    pub use_for_notices: Option<bool>,
-    pub use_for_mail: Option<bool>,
-    /// For users themselves, to replace the primary or switch it off: the present password.
-    #[schema(value_type = Option<String>)]
-    pub password: Option<Secret>,
-}
-
-impl AddressPatch {
-    /// Users prove an address by its link; only an admin's word counts in place of that.
-    fn check(&self, caller: &Caller) -> Result<()> {
-        if self.password.is_some() && caller.role >= OperatorRole::Admin {
-            return Err(Error::field(Code::InvalidBody, "password", "is not a field of this route"));
-        }
-        if self.confirmed.is_some() && caller.role < OperatorRole::Admin {
-            return Err(Error::field(Code::FieldNotEditable, "confirmed", "can only be set by an operator"));
-        }
-        Ok(())
-    }
-
-    /// Whoever moves the primary can have the password reset there, and whoever switches it off shuts its owner out.
-    fn displaces_primary(&self, user: &Record, address: &str) -> bool {
-        match is_primary(user, address.trim()) {
-            true => self.use_for_login == Some(false) || self.use_for_notices == Some(false),
-            false => self.primary == Some(true),
-        }
-    }
-
-    fn check_for(&self, caller: &Caller, user: &Record, address: &str) -> Result<()> {
-        if self.displaces_primary(user, address) { caller.refuse_own_email(user.id()) } else { Ok(()) }
-    }
-
-    fn applied_to(&self, uses: Uses) -> Uses {
-        Uses {
-            use_for_login: self.use_for_login.unwrap_or(uses.use_for_login),
-            use_for_notices: self.use_for_notices.unwrap_or(uses.use_for_notices),
-            use_for_mail: self.use_for_mail.unwrap_or(uses.use_for_mail),
-        }
-    }
-}
-
-/// An address that mail can go to and that the domain rules allow.
-pub(in crate::service) fn parse(service: &Service, field: &str, address: &str) -> Result<String> {
-    let address = address.trim();
-    if address.chars().count() > MAX_ADDRESS_CHARS || parse_address(address).is_err() {
-        let message = format!("must be an email address of at most {MAX_ADDRESS_CHARS} characters");
-        return Err(Error::field(Code::InvalidAddress, field, message));
-    }
-    service.settings.accounts.addresses.check_address(field, address).map(|()| address.to_owned())
-}
 
 fn not_found() -> Error {
     Error::new(Code::AddressNotFound, "The user has no such address")
@@ -137,54 +58,6 @@ fn not_found() -> Error {
 
 fn event(action: Action, caller: &Caller, user: &Record) -> Event {
     Event::new(action, user.id(), &caller.origin)
-}
-
-pub(in crate::service) async fn find(service: &Service, user: &UserId, address: &str) -> Result<Option<OtherAddress>> {
-    let others = addresses::list(&service.db, user, service.now()).await?;
-    Ok(others.into_iter().find(|other| login_key(&other.address) == login_key(address)))
-}
-
-/// The primary comes first.
-pub(in crate::service) async fn all(service: &Service, user: &Record, account: &AccountState) -> Result<Vec<Address>> {
-    let primary = user.text(EMAIL).map(|email| Address {
-        address: email.into(),
-        primary: true,
-        confirmed: account.dormancy.is_none(),
-        becomes_primary: false,
-        expires_at: None,
-        uses: account.primary_uses,
-    });
-    let others = addresses::list(&service.db, user.id(), service.now()).await?.into_iter();
-    let others = others.filter(|other| !is_primary(user, &other.address)).map(|other| Address {
-        address: other.address,
-        primary: false,
-        confirmed: other.pending_until.is_none(),
-        becomes_primary: other.becomes_primary,
-        expires_at: other.pending_until,
-        uses: other.uses,
-    });
-    Ok(primary.into_iter().chain(others).collect())
-}
-
-pub async fn list(service: &Service, caller: &Caller, id: &UserId) -> Result<Vec<Address>> {
-    let user = visible(service, caller, id, &Selection::everyone()).await?;
-    all(service, &user, &accounts::state(&service.db, id).await?).await
-}
-
-/// The user as the caller of this patch.
-pub async fn owner_for(
-    service: &Service,
-    session: &Session,
-    credential: &Credential,
-    address: &str,
-    patch: &AddressPatch,
-    origin: &Origin,
-) -> Result<Caller> {
-    let caller = session.as_owner(service, origin)?;
-    if patch.displaces_primary(&session.record, address) {
-        reauthentication::check(service, session, credential, patch.password.as_ref(), origin).await?;
-    }
-    Ok(caller)
 }
 
 /// Adding an address that is still pending sends its link again.
@@ -196,7 +69,7 @@ pub async fn add(
     patch: &AddressPatch,
 ) -> Result<Vec<Address>> {
     patch.check(caller)?;
-    let address = parse(service, "address", address)?;
+    let address = lookup::validate_address(service, "address", address)?;
     edit(service, caller, id, async |lease, user| {
         patch.check_for(caller, user, &address)?;
         if is_primary(user, &address) {
@@ -278,7 +151,7 @@ async fn keep_a_login(service: &Service, user: &Record, leaving: &str) -> Result
 async fn asking_to_confirm(service: &Service, caller: &Caller, user: &Record, address: &str) -> Result<Statement> {
     service.settings.server.public_url()?;
     count_request(service, "address", address, &caller.origin).await?;
-    mail::posting(service, user.id(), Letter::Confirm { address: address.into() })
+    mail_queue::posting(service, user.id(), Letter::Confirm { address: address.into() })
 }
 
 async fn change_primary(
@@ -332,7 +205,7 @@ async fn change_other(
             if other.pending_until.is_some() { Action::UserAddressConfirmed } else { Action::UserAddressChanged };
         return save_confirmed(service, caller, user, other, action).await;
     }
-    let mut statements = service.recording(&event(Action::UserAddressChanged, caller, user));
+    let mut statements = service.event_statements(&event(Action::UserAddressChanged, caller, user));
     if mails_link {
         other.pending_until = Some(service.now() + Kind::Confirm.lifetime(service));
         statements.push(asking_to_confirm(service, caller, user, &other.address).await?);
@@ -341,12 +214,7 @@ async fn change_other(
 }
 
 /// For a link that was followed. Needs the lease on the user's addresses.
-pub(in crate::service) async fn confirm_other(
-    service: &Service,
-    caller: &Caller,
-    user: &Record,
-    address: &str,
-) -> Result<()> {
+pub async fn confirm_other(service: &Service, caller: &Caller, user: &Record, address: &str) -> Result<()> {
     let other = find(service, user.id(), address).await?.ok_or_else(links::unknown)?;
     service.settings.accounts.addresses.check_address("address", address)?;
     save_confirmed(service, caller, user, other, Action::UserAddressConfirmed).await

@@ -1,0 +1,80 @@
+//! The mail with a link to set a password: Muster's own, or a remote provider's.
+
+use super::mail::Post;
+use crate::{
+    backend::{
+        identity::Provider,
+        mail::parse_address,
+        queue,
+        tables::{
+            accounts::{self, AccountState},
+            throttles::Throttle,
+        },
+    },
+    model::{
+        Code, Error, Result,
+        action::Action,
+        caller::Caller,
+        event::Event,
+        query::Selection,
+        record::{EMAIL, Record},
+        time::HOUR,
+    },
+    service::{Service, core::mail_queue::ResetMailTask, users::visibility::visible},
+};
+
+const MAILS_PER_HOUR: i64 = 20;
+
+/// A provider's own page would change the password without Muster hearing of it.
+fn needs_our_link(account: &AccountState) -> bool {
+    account.dormancy.is_some() || account.must_change_password
+}
+
+impl ResetMailTask {
+    pub async fn run(&self, service: &Service) -> Result<()> {
+        match service.store.read(&self.user, &self.origin).await? {
+            Some(user) => self.send_to(service, &user).await,
+            None => Ok(()),
+        }
+    }
+
+    async fn send_to(&self, service: &Service, user: &Record) -> Result<()> {
+        let (Some(account), Some(email)) = (user.account(), user.text(EMAIL)) else { return Ok(()) };
+        let post = Post::to(service, user).await?;
+        match &service.identity {
+            Provider::Remote(remote) if !needs_our_link(&post.account) => {
+                remote.send_reset_mail(account, email, self.connection.as_deref(), &self.origin).await
+            }
+            _ => post.password_link().await,
+        }
+    }
+}
+
+/// Muster's own mail waits in the queue, so an outage loses none. A provider's is asked for at once.
+pub async fn request_reset(service: &Service, caller: &Caller, account: &str) -> Result<()> {
+    let request = async {
+        let unknown = || Error::new(Code::UserNotFound, "No user has this authUserId");
+        let mut user = service.store.by_account(account, &caller.origin).await?.ok_or_else(unknown)?;
+        if !caller.acl.rows.is_empty() {
+            user = visible(service, caller, user.id(), &Selection::everyone()).await?;
+        }
+        let standing = accounts::standing(&service.db, user.id(), None).await?;
+        caller.check_may_change(user.id(), standing.role)?;
+        parse_address(user.text(EMAIL).unwrap_or_default())?;
+
+        let throttle = Throttle::new(&format!("reset mail for {}", user.id()), MAILS_PER_HOUR, HOUR);
+        service.count_attempt(&[throttle], Code::TooManyMails, "This user has been sent too many mails").await?;
+        let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: caller.origin.clone() };
+        let mut statements =
+            service.event_statements(&Event::new(Action::UserPasswordResetRequested, user.id(), &caller.origin));
+        if service.identity.is_local() || needs_our_link(&standing.account) {
+            statements.push(queue::add(&mail, service.now())?);
+        } else {
+            mail.send_to(service, &user).await?;
+        }
+        service.db.write(statements).await?;
+        service.wake_workers();
+        Ok(())
+    };
+    request.await.map_err(|error: Error| error.during("requesting a password change"))
+}

@@ -1,0 +1,18 @@
+//! Temporary files for uploads and downloads.
+
+use std::fs::File;
+
+use crate::{
+    model::{Error, Result},
+    service::Service,
+};
+
+/// A file without a name, which goes when it is closed. In the data folder if possible, since the system's
+/// temporary folder may be memory.
+pub fn scratch_file(service: &Service) -> Result<File> {
+    tempfile::tempfile_in(&service.settings.storage.data_dir).or_else(|_| tempfile::tempfile()).map_err(disk_failure)
+}
+
+pub fn disk_failure(error: std::io::Error) -> Error {
+    Error::internal(format!("A temporary file failed: {error}"))
+}

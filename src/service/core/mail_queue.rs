@@ -1,0 +1,96 @@
+//! Queues mail. A link is made when its mail is sent, so the queue holds no secret.
+
+use serde::{Deserialize, Serialize};
+
+use super::service::Service;
+use crate::{
+    backend::{
+        db::Statement,
+        queue::{self, Payload},
+    },
+    config::accounts::Notice,
+    model::{Result, caller::Origin, id::UserId, locale::Locale},
+};
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Letter {
+    /// A link to set a password, worded as an invitation for a user who has yet to accept one.
+    SetPassword,
+    Confirm {
+        address: String,
+    },
+    /// Somebody has tried to sign up with the user's address.
+    AlreadyRegistered {
+        address: String,
+    },
+    /// To somebody who tried to sign up with the user's username.
+    UsernameTaken {
+        address: String,
+        locale: Option<Locale>,
+    },
+    PrimaryChanged {
+        old: String,
+    },
+    /// Without `to`, it goes to each address that is used for notices.
+    Notice {
+        notice: Notice,
+        fields: Vec<String>,
+        to: Option<String>,
+    },
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct LetterTask {
+    pub user: UserId,
+    pub letter: Letter,
+}
+
+impl Payload for LetterTask {
+    const KIND: &'static str = "mail";
+
+    fn subject(&self) -> &str {
+        self.user.as_str()
+    }
+}
+
+pub fn posting(service: &Service, user: &UserId, letter: Letter) -> Result<Statement> {
+    queue::add(&LetterTask { user: user.clone(), letter }, service.now())
+}
+
+pub async fn post(service: &Service, user: &UserId, letter: Letter, along_with: Vec<Statement>) -> Result<()> {
+    service.db.write([along_with, vec![posting(service, user, letter)?]].concat()).await?;
+    service.wake_workers();
+    Ok(())
+}
+
+/// Nothing, if the notice is switched off.
+pub fn noticing(service: &Service, user: &UserId, notice: Notice, fields: &[String]) -> Option<Statement> {
+    if !service.settings.accounts.notices.contains(&notice) {
+        return None;
+    }
+    let letter = Letter::Notice { notice, fields: fields.to_vec(), to: None };
+    let (task, now) = (LetterTask { user: user.clone(), letter }, service.now());
+    // A new expiration date replaces the reminder of the old one.
+    let queued = match notice {
+        Notice::ExpiryApproaching => queue::put(&format!("expiry-notice:{user}"), &task, now, now),
+        _ => queue::add(&task, now),
+    };
+    queued.ok()
+}
+
+/// The link is made when the mail is sent, so the queue holds no secret.
+#[derive(Serialize, Deserialize)]
+pub struct ResetMailTask {
+    pub user: UserId,
+    pub connection: Option<String>,
+    pub origin: Origin,
+}
+
+impl Payload for ResetMailTask {
+    const KIND: &'static str = "reset_mail";
+
+    fn subject(&self) -> &str {
+        self.user.as_str()
+    }
+}

@@ -1,0 +1,21 @@
+//! The documents from which a SCIM client learns what Muster supports.
+
+use serde_json::Value;
+
+use super::scope::{base, mapping};
+use crate::{
+    model::{Result, scim::discovery},
+    service::Service,
+};
+
+pub fn configuration(service: &Service) -> Value {
+    discovery::service_provider_config(&base(service))
+}
+
+pub async fn resource_types(service: &Service) -> Result<Vec<Value>> {
+    Ok(discovery::resource_types(&mapping(service).await?, service.catalog.directory.has_roles(), &base(service)))
+}
+
+pub async fn schemas(service: &Service) -> Result<Vec<Value>> {
+    Ok(discovery::schemas(&mapping(service).await?, service.catalog.directory.has_roles(), &base(service)))
+}

@@ -1,0 +1,40 @@
+//! Which users SCIM sees, and how their fields map to its attributes.
+
+use serde_json::{Value, json};
+
+use crate::{
+    model::{Code, Error, Result, query::Selection, record::GROUP, scim::mapping::Mapping, state::State},
+    service::Service,
+};
+
+pub const BASE_PATH: &str = "/scim/v2";
+
+/// Locations are relative where Muster does not know its own address.
+pub fn base(service: &Service) -> String {
+    service.settings.server.public_url().unwrap_or_default() + BASE_PATH
+}
+
+pub async fn mapping(service: &Service) -> Result<Mapping> {
+    let rules = service.catalog.rules(&service.settings.integrations.scim_group).await;
+    let mapping = rules.and_then(|rules| rules.schema.clone()).map(|schema| Mapping::new(&schema.fields));
+    mapping.map_err(|error| match error.is_refusal() {
+        true => Error::new(Code::NotConfigured, format!("MUSTER_SCIM_GROUP cannot be used: {error}")),
+        false => error,
+    })
+}
+
+fn public() -> Selection {
+    Selection { states: vec![State::Public], ..Selection::everyone() }
+}
+
+/// The users that SCIM sees.
+pub fn scope(service: &Service) -> Selection {
+    public().and(json!({ GROUP: service.settings.integrations.scim_group }))
+}
+
+/// Those of them that meet a filter. The group is given as a pattern, or else a database with no
+/// statistics would rather walk the group's index than use that of the filter.
+pub fn scope_with(service: &Service, filter: Value) -> Selection {
+    let group = format!("^{}$", regex::escape(&service.settings.integrations.scim_group));
+    public().and(filter).and(json!({ GROUP: { "$regex": group } }))
+}

@@ -1,0 +1,16 @@
+//! Starts a write again after it lost a compare-and-set.
+
+use crate::model::Result;
+
+/// How often a write starts again after someone else wrote straight to the store.
+const TRIES_WHEN_STALE: usize = 3;
+
+pub(super) async fn retrying_when_stale<T, F: Future<Output = Result<T>>>(attempt: impl Fn() -> F) -> Result<T> {
+    for _ in 1..TRIES_WHEN_STALE {
+        match attempt().await {
+            Err(error) if error.is_stale() => {}
+            outcome => return outcome,
+        }
+    }
+    attempt().await
+}
