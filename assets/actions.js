@@ -70,13 +70,13 @@ async function callInPerson(method, path, body) {
   }
 }
 
-/** @param {DOMStringMap} wishes @param {any} answer @param {HTMLFormElement | null} form */
-export async function conclude(wishes, answer, form) {
+/** @param {DOMStringMap} options @param {any} answer @param {HTMLFormElement | null} form */
+export async function conclude(options, answer, form) {
   form?.closest("dialog")?.close();
-  if (wishes.reveal) await reveal(wishes.revealTitle ?? "", [answer[wishes.reveal]].flat().join("\n"));
-  if (wishes.go !== undefined) return go(filledIn(wishes.go, answer), wishes.done);
-  const place = document.getElementById(wishes.into ?? wishes.swap ?? "");
-  if (place && wishes.into) {
+  if (options.reveal) await reveal(options.revealTitle ?? "", [answer[options.reveal]].flat().join("\n"));
+  if (options.go !== undefined) return go(filledIn(options.go, answer), options.done);
+  const place = document.getElementById(options.into ?? options.swap ?? "");
+  if (place && options.into) {
     fill(place, answer);
     return one("input", place)?.focus();
   }
@@ -86,23 +86,23 @@ export async function conclude(wishes, answer, form) {
   }
   form?.reset();
   await catchUp();
-  if (wishes.done) toast(wishes.done);
+  if (options.done) toast(options.done);
 }
 
 /** @param {HTMLElement} button @param {HTMLFormElement | null} form */
 async function act(button, form) {
-  const wishes = button.dataset.api || !form ? button.dataset : form.dataset;
+  const options = button.dataset.api || !form ? button.dataset : form.dataset;
   const menu = button.closest(".dropdown");
   menu?.removeAttribute("open");
   if (menu) one("summary", menu).focus();
-  if (wishes.confirm && !(await confirmed(wishes.confirm, button))) return;
+  if (options.confirm && !(await confirmed(options.confirm, button))) return;
   await attempt(button, form, async () => {
     const values = valuesOf(form ? all("[name]:not(noscript *)", form) : [button]);
-    const [method, path] = (wishes.api ?? "").split(" ");
+    const [method, path] = (options.api ?? "").split(" ");
     try {
-      const body = { ...JSON.parse(wishes.body ?? "{}"), ...values };
+      const body = { ...JSON.parse(options.body ?? "{}"), ...values };
       const answer = await callInPerson(method, filledIn(path, values), body);
-      await conclude({ go: form?.dataset.go, ...wishes }, answer, form);
+      await conclude({ go: form?.dataset.go, ...options }, answer, form);
     } catch (error) {
       if (button instanceof HTMLInputElement) button.checked = button.defaultChecked;
       if (!(form && error instanceof Refusal && asksForMore(form, error.code))) throw error;

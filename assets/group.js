@@ -47,7 +47,7 @@ function update() {
   startTrial();
 }
 
-/** @param {Record<string, any>} wishes */
+/** @param {Record<string, any>} spec */
 function addField({ key, title, kind, choices, required, own }) {
   const whole = schema();
   if (member(whole.properties, key)) {
@@ -64,14 +64,14 @@ function addField({ key, title, kind, choices, required, own }) {
   form.crudSchema.value = JSON.stringify(whole, null, 2);
 }
 
-on("submit", "#add-field form", (wishes, event) => {
+on("submit", "#add-field form", (spec, event) => {
   try {
-    addField(Object.fromEntries(new FormData(wishes)));
-    wishes.reset();
+    addField(Object.fromEntries(new FormData(spec)));
+    spec.reset();
     update();
   } catch (error) {
     event.preventDefault();
-    showProblems(wishes, error);
+    showProblems(spec, error);
   }
 });
 

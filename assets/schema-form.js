@@ -1,4 +1,4 @@
-// Builds a form from a JSON Schema. The server alone judges the values.
+// Builds a form from a JSON Schema. The server alone validates the values.
 //
 // An editor gives back the very value that it was given until somebody changes it, and an object keeps the members
 // that have no field. What no field fits is edited as JSON.

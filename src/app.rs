@@ -26,7 +26,7 @@ use crate::{
     },
     config::{Settings, provider::Module, server::Access},
     model::{Result, time::Clock},
-    service::{Backends, Clients, Service, account, bulk, core::tasks::Lane, journal, users, webhooks},
+    service::{Backends, Clients, Service, account, bulk, core::tasks::TaskHandler, journal, users, webhooks},
 };
 
 pub struct Assembled {
@@ -58,8 +58,11 @@ pub async fn assemble(settings: Settings, clock: Arc<dyn Clock>) -> Result<Assem
 }
 
 /// Every kind of task. The worker knows none of them by itself.
-pub fn task_handlers() -> Vec<&'static Lane> {
-    [journal::LANES, users::LANES, account::LANES, bulk::LANES, webhooks::LANES].into_iter().flatten().collect()
+pub fn task_handlers() -> Vec<&'static TaskHandler> {
+    [journal::TASK_HANDLERS, users::TASK_HANDLERS, account::TASK_HANDLERS, bulk::TASK_HANDLERS, webhooks::TASK_HANDLERS]
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
 async fn store(

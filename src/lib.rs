@@ -16,9 +16,9 @@ pub mod internals {
     pub use crate::{
         app::{Assembled, assemble, task_handlers},
         backend::{
-            db::{Cell, Db, FaultInjector, Row, Sql, Statement},
+            db::{Cell, Db, FaultInjector, Moment, Row, Sql, Statement},
             identity::{
-                Credential, Grant, Login, Lookup, NewAccount, Next, Presence, ProfileUpdate, Provider, Refresh,
+                Credential, Grant, Login, Lookup, NewProviderAccount, Next, Presence, ProfileUpdate, Provider, Refresh,
             },
             sheet, webhooks,
         },

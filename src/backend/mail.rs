@@ -88,7 +88,8 @@ impl Mailer {
         match &self.transport {
             Transport::Smtp(smtp) => self.in_time(smtp.send(message)).await.map(drop),
             Transport::Files(folder) => {
-                let (folder, content) = (folder.clone(), message.formatted());
+                let folder = folder.clone();
+                let content = message.formatted();
                 let written = tokio::task::spawn_blocking(move || write_file(&folder, &id, &content)).await?;
                 written.map_err(|error| Error::internal(format!("The mail could not be written: {error}")))
             }

@@ -49,8 +49,10 @@ fn latency() -> Histogram {
 
 impl Default for Metrics {
     fn default() -> Self {
-        let (requests, upstream) = (Latencies::new_with_constructor(latency), Latencies::new_with_constructor(latency));
-        let (tasks, oldest_intent) = (Family::default(), Gauge::default());
+        let requests = Latencies::new_with_constructor(latency);
+        let upstream = Latencies::new_with_constructor(latency);
+        let tasks = Family::default();
+        let oldest_intent = Gauge::default();
         let mut registry = Registry::default();
         registry.register("http_request_duration_seconds", "Time to answer a request", requests.clone());
         registry.register("muster_upstream_duration_seconds", "Time a backend took to answer", upstream.clone());

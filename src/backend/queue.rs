@@ -174,13 +174,13 @@ pub async fn about(db: &Db, subjects: Vec<String>, kind: &str) -> Result<Vec<Tas
 }
 
 /// Tasks that have failed at least once, oldest first.
-pub async fn troubled(db: &Db, limit: u32, skip: u32) -> Result<Vec<Task>> {
+pub async fn failing(db: &Db, limit: u32, skip: u32) -> Result<Vec<Task>> {
     let text =
         concat!("SELECT ", columns!(), " FROM tasks WHERE attempts > 0 ORDER BY created_at, id LIMIT ?1 OFFSET ?2");
     db.query(sql!(text, limit, skip)).await
 }
 
-pub fn revive(id: &str, now: Time) -> Statement {
+pub fn retry_now(id: &str, now: Time) -> Statement {
     statement!("UPDATE tasks SET run_at = ?2 WHERE id = ?1 AND attempts > 0", id, now)
         .guard(|| Error::new(Code::TaskNotFound, "No task with this id has failed"))
 }

@@ -20,7 +20,7 @@ impl TimerService {
         Ok(Self { upstream: Upstream::new("Timer", &settings.url, network)?, callback: settings.callback.clone() })
     }
 
-    /// Gives the timer's id.
+    /// Returns the timer's id.
     pub async fn schedule(&self, user: &UserId, at: Time, now: Time, origin: &Origin) -> Result<String> {
         let headers: Object = origin.timer_headers.iter().map(|(k, v)| (k.clone(), v.as_str().into())).collect();
         let mut output = json!({

@@ -129,7 +129,8 @@ impl Call<'_> {
     }
 
     async fn start(self) -> Result<(Response, Label)> {
-        let (service, started) = (self.upstream.name, Instant::now());
+        let service = self.upstream.name;
+        let started = Instant::now();
         let label =
             Label { call: format!("{service} {} {}", self.method, self.route), writes: self.method != Method::GET };
         let sent = self.request.send().await;
@@ -171,7 +172,8 @@ pub struct Answer {
 
 impl Answer {
     async fn read(mut response: Response, label: Label) -> Result<Self> {
-        let (status, headers) = (response.status(), std::mem::take(response.headers_mut()));
+        let status = response.status();
+        let headers = std::mem::take(response.headers_mut());
         let mut body = BytesMut::new();
         while let Some(chunk) = response.chunk().await.map_err(|error| label.unanswered(&error))? {
             if body.len() + chunk.len() > MAX_ANSWER_BYTES {

@@ -16,7 +16,7 @@ fn status(all_is_well: bool) -> ExitCode {
 }
 
 pub async fn doctor(service: &Service) -> ExitCode {
-    let findings = health::examine(service).await;
+    let findings = health::diagnose(service).await;
     for finding in &findings {
         match &finding.outcome {
             Ok(()) => say!("ok       {}", finding.subject),
@@ -29,7 +29,8 @@ pub async fn doctor(service: &Service) -> ExitCode {
 }
 
 pub async fn reconcile(service: &Service, apply: bool) -> Result<ExitCode> {
-    let (survey, mut repaired) = (survey(service).await?, 0);
+    let survey = survey(service).await?;
+    let mut repaired = 0;
     for drift in &survey.drift {
         let note = match if apply { drift.repair(service).await } else { None } {
             Some(Ok(())) => {

@@ -158,7 +158,9 @@ pub async fn import(service: &Service, arguments: ImportArguments) -> Result<Exi
         .transpose()?;
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} rows, {eta} left").map_err(Error::internal)?;
     let bar = ProgressBar::new(layout.summary().total_rows).with_style(style);
-    let (mut inserted, mut updated, mut rejected) = (0u64, 0u64, 0u64);
+    let mut inserted = 0u64;
+    let mut updated = 0u64;
+    let mut rejected = 0u64;
     let count = |rows: &[RowResult]| {
         for RowResult { row, result } in rows {
             match result {

@@ -44,7 +44,7 @@ pub struct AccountSettings {
 pub struct PasswordSettings {
     pub min_chars: usize,
     pub refuse_common: bool,
-    /// How many passwords, the present one included, a new one must differ from.
+    /// How many passwords, the current one included, a new one must differ from.
     pub history: u32,
     /// Their users change a password only when that is required of them.
     pub fixed_groups: Vec<String>,

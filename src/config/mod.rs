@@ -22,7 +22,7 @@ use self::{
     bulk::BulkSettings,
     integrations::IntegrationSettings,
     provider::ProviderSettings,
-    server::{Access, ServerSettings},
+    server::ServerSettings,
     source::{Source, fault},
     storage::StorageSettings,
     users::UserSettings,
@@ -52,10 +52,9 @@ pub struct Settings {
 impl Settings {
     pub fn read(source: &Source) -> Result<Self> {
         let server = ServerSettings::read(source)?;
-        let platform = server.access == Access::Platform;
         let settings = Self {
-            storage: StorageSettings::read(source, platform)?,
-            users: UserSettings::read(source, platform)?,
+            storage: StorageSettings::read(source, server.access)?,
+            users: UserSettings::read(source, server.access)?,
             accounts: AccountSettings::read(source)?,
             crud: CrudSettings::read(source)?,
             provider: ProviderSettings::read(source)?,

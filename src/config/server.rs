@@ -59,7 +59,7 @@ impl ServerSettings {
             "localhost" => Some(Ipv4Addr::LOCALHOST.into()),
             _ => text.parse::<IpAddr>().ok(),
         })?;
-        let full_url = |text: &str| base_url(text, "").filter(|_| text.contains("://"));
+        let full_url = |text: &str| if text.contains("://") { base_url(text, "") } else { None };
         let log_level = source.parsed("LOG_LEVEL", "trace, debug, info, warn, error or silent", |text| match text {
             "silent" => Some(LevelFilter::OFF),
             "trace" | "debug" | "info" | "warn" | "error" => text.parse().ok(),

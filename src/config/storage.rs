@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use super::source::Source;
+use super::{server::Access, source::Source};
 use crate::model::{Result, secret::Secret, time::DAY};
 
 #[derive(Clone, Debug)]
@@ -15,7 +15,8 @@ pub struct StorageSettings {
 }
 
 impl StorageSettings {
-    pub(super) fn read(source: &Source, platform: bool) -> Result<Self> {
+    pub(super) fn read(source: &Source, access: Access) -> Result<Self> {
+        let platform = access == Access::Platform;
         let postgres =
             |url: &str| (url.starts_with("postgres://") || url.starts_with("postgresql://")).then(|| Secret::new(url));
         let database_url = source.parsed("MUSTER_DATABASE_URL", "a postgres:// URL", postgres)?;

@@ -2,7 +2,10 @@
 
 use serde::Deserialize;
 
-use super::source::{Source, fault};
+use super::{
+    server::Access,
+    source::{Source, fault},
+};
 use crate::model::{Result, secret::Secret};
 
 #[derive(Clone, Debug)]
@@ -20,7 +23,8 @@ pub struct UserSettings {
 }
 
 impl UserSettings {
-    pub(super) fn read(source: &Source, platform: bool) -> Result<Self> {
+    pub(super) fn read(source: &Source, access: Access) -> Result<Self> {
+        let platform = access == Access::Platform;
         let root_login = match (source.text("MUSTER_ROOT_EMAIL"), source.secret("MUSTER_ROOT_PASSWORD")) {
             (Some(email), Some(password)) => Some((email, password)),
             (None, None) => None,

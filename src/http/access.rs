@@ -61,7 +61,7 @@ impl FromRequestParts<Arc<Service>> for Session {
     type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, service: &Arc<Service>) -> Result<Self> {
-        token_check::admit(service, &presented(parts, service)?, &origin::origin(parts, service)).await
+        token_check::authenticate(service, &presented(parts, service)?, &origin::origin(parts, service)).await
     }
 }
 
@@ -81,9 +81,10 @@ pub async fn enforce(
 ) -> Result<Response> {
     let (mut parts, body) = request.into_parts();
     if let Rule::Operator(least) | Rule::Gateway(least) = rule {
-        let (origin, platform) = (origin::origin(&parts, &service), service.settings.server.access == Access::Platform);
+        let origin = origin::origin(&parts, &service);
+        let platform = service.settings.server.access == Access::Platform;
         let mut caller = if platform && rule == Rule::Gateway(least) {
-            let credential = presented(&parts, &service).ok().filter(|_| !parts.method.is_safe());
+            let credential = if parts.method.is_safe() { None } else { presented(&parts, &service).ok() };
             operators::behind_gateway(&service, credential.as_ref(), origin).await?
         } else {
             operators::operator(&service, &presented(&parts, &service)?, least, origin).await?

@@ -29,7 +29,7 @@ pub fn sid(headers: &HeaderMap) -> Option<Credential> {
     Some(token.map_or(Credential::Cookie(sid), Credential::Bearer))
 }
 
-pub fn holding(token: &Secret) -> Secret {
+pub fn sid_for_token(token: &Secret) -> Secret {
     Secret::new(format!("{HOLDS_TOKEN}{}", token.expose()))
 }
 
@@ -41,20 +41,20 @@ pub fn language(headers: &HeaderMap) -> Option<String> {
     value(headers, LANGUAGE).map(|language| language.expose().to_owned())
 }
 
-pub fn setting_language(language: &str, settings: &ServerSettings) -> Result<HeaderValue> {
+pub fn set_language(language: &str, settings: &ServerSettings) -> Result<HeaderValue> {
     header(LANGUAGE, language, Some(365 * DAY), settings)
 }
 
 /// A `Set-Cookie` value. With a lifetime of zero it removes the cookie.
-pub fn setting(sid: &str, lifetime: Duration, settings: &ServerSettings) -> Result<HeaderValue> {
+pub fn set_sid(sid: &str, lifetime: Duration, settings: &ServerSettings) -> Result<HeaderValue> {
     header(SID, sid, Some(lifetime), settings)
 }
 
-pub fn setting_until_the_browser_closes(sid: &str, settings: &ServerSettings) -> Result<HeaderValue> {
+pub fn set_sid_for_browser_session(sid: &str, settings: &ServerSettings) -> Result<HeaderValue> {
     header(SID, sid, None, settings)
 }
 
-pub fn setting_sso_ticket(ticket: &str, lifetime: Duration, settings: &ServerSettings) -> Result<HeaderValue> {
+pub fn set_sso_ticket(ticket: &str, lifetime: Duration, settings: &ServerSettings) -> Result<HeaderValue> {
     header(SSO_TICKET, ticket, Some(lifetime), settings)
 }
 
@@ -71,7 +71,8 @@ fn header(name: &str, value: &str, lifetime: Option<Duration>, settings: &Server
 /// A browser says where a request comes from, and a page cannot make it lie. A request that says nothing
 /// is not a browser's, so it carries no cookie that its sender does not know.
 pub fn refuse_cross_site(headers: &HeaderMap, settings: &ServerSettings) -> Result<()> {
-    let (site, origin) = (text(headers, "sec-fetch-site"), text(headers, "origin"));
+    let site = text(headers, "sec-fetch-site");
+    let origin = text(headers, "origin");
     let is_listed = |origin: &String| {
         settings.cors_origins.contains(origin)
             || settings.public_url().ok().and_then(|url| origin_of(&url)).as_ref() == Some(origin)

@@ -37,7 +37,7 @@ impl ErrorBody {
     }
 }
 
-/// Gives `body` the error's status and headers, and leaves the error for the request log.
+/// Returns `body` the error's status and headers, and leaves the error for the request log.
 pub fn respond(error: Error, body: impl IntoResponse) -> Response {
     let mut response = (error.status, body).into_response();
     if let Some(wait) = error.retry_after {

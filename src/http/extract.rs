@@ -145,7 +145,8 @@ impl<S: Send + Sync> FromRequestParts<S> for UserItem {
 }
 
 #[derive(Deserialize, ToSchema)]
-pub struct PresentPassword {
+#[schema(as = PresentPassword)]
+pub struct CurrentPassword {
     /// Needed unless this session logged in within the last 10 minutes.
     #[schema(value_type = Option<String>)]
     pub password: Option<Secret>,

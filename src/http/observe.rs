@@ -32,13 +32,15 @@ pub async fn observe(service: Shared, mut request: Request, next: Next) -> Respo
     let request_id =
         given.cloned().or_else(|| id::mint(service.now()).try_into().ok()).unwrap_or(HeaderValue::from_static("-"));
     request.headers_mut().insert(REQUEST_ID, request_id.clone());
-    let (method, uri) = (method_label(request.method()), request.uri().clone());
+    let method = method_label(request.method());
+    let uri = request.uri().clone();
     let route = request.extensions().get::<MatchedPath>().map_or("unknown", MatchedPath::as_str).to_owned();
     let host = request.headers().get(header::HOST).cloned();
 
     let mut response = next.run(request).await;
 
-    let (status, took) = (response.status().as_u16(), started.elapsed());
+    let status = response.status().as_u16();
+    let took = started.elapsed();
     let error = response.extensions_mut().remove::<Error>();
     let id = request_id.to_str().unwrap_or_default();
     if let Some(error) = error.as_ref().filter(|error| error.status.is_server_error()) {

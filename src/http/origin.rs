@@ -66,8 +66,10 @@ impl FromRequestParts<Arc<Service>> for Origin {
 }
 
 pub fn origin(parts: &Parts, service: &Service) -> Origin {
-    let (settings, headers) = (&service.settings.server, &parts.headers);
-    let (names, platform) = (&settings.headers, settings.access == Access::Platform);
+    let settings = &service.settings.server;
+    let headers = &parts.headers;
+    let names = &settings.headers;
+    let platform = settings.access == Access::Platform;
     let peer = parts.extensions.get::<ConnectInfo<SocketAddr>>().map(|peer| peer.ip());
     let mut origin = Origin {
         request_id: text(headers, REQUEST_ID),

@@ -112,7 +112,7 @@ fn describe(operation: &mut Operation, rule: Rule) {
     if matches!(rule, Rule::Gateway(_)) {
         extensions.insert("x-muster-open-in-platform-mode".into(), true.into());
     }
-    let schemes = ["bearer", "sid"].into_iter().filter(|_| rule != Rule::Public);
+    let schemes = if rule == Rule::Public { Vec::new() } else { vec!["bearer", "sid"] }.into_iter();
     operation.security.get_or_insert_with(|| schemes.map(|scheme| SecurityRequirement::new(scheme, [""; 0])).collect());
     for (statuses, description) in [("4XX", "The request was refused"), ("5XX", "Muster or a backend failed")] {
         let body = Content::new(Some(Ref::from_schema_name("ErrorBody")));

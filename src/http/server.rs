@@ -30,7 +30,8 @@ const WRITE_TIME_LIMIT: Duration = Duration::from_secs(30);
 
 /// Serves until `stop`, then until the requests in hand are answered.
 pub async fn serve(listener: TcpListener, router: Router, stop: CancellationToken) {
-    let (connections, room) = (GracefulShutdown::new(), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
+    let connections = GracefulShutdown::new();
+    let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     let mut protocol = http1::Builder::new();
     protocol.timer(TokioTimer::new()).header_read_timeout(NEXT_HEAD_TIME_LIMIT).max_buf_size(MAX_HEAD_BYTES);
     while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
@@ -47,7 +48,8 @@ pub async fn serve(listener: TcpListener, router: Router, stop: CancellationToke
         let _ = stream.set_nodelay(true);
         let mut stream = TimeoutWriter::new(stream);
         stream.set_timeout(Some(WRITE_TIME_LIMIT));
-        let (router, has_asked) = (router.clone(), Arc::new(AtomicBool::new(false)));
+        let router = router.clone();
+        let has_asked = Arc::new(AtomicBool::new(false));
         let silent = stays_silent(has_asked.clone());
         let handle = hyper::service::service_fn(move |mut request: Request<Incoming>| {
             has_asked.store(true, Ordering::Relaxed);

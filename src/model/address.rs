@@ -66,7 +66,7 @@ impl AddressRules {
         Ok(())
     }
 
-    /// Judges only what is new, so that a user older than a rule can still be edited.
+    /// Validates only what is new, so that a user older than a rule can still be edited.
     pub fn check_record(&self, before: Option<&Record>, after: &Record) -> Result<()> {
         let new = |field| after.text(field).filter(|text| before.and_then(|before| before.text(field)) != Some(text));
         new(EMAIL).map_or(Ok(()), |email| self.check_address(EMAIL, email))?;

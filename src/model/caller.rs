@@ -66,7 +66,7 @@ pub type Headers = Vec<(String, String)>;
 /// Queued work keeps the serialised part, so nothing secret may be in it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Origin {
-    /// The id that stamps records and audit events.
+    /// The id that is written into records and audit events.
     pub actor: Option<String>,
     pub request_id: Option<String>,
     /// Forwarded headers that say where a call belongs, such as the client type.

@@ -121,7 +121,7 @@ impl Error {
         Self { retryable: false, ..self }
     }
 
-    /// Gives the error a status other than its code's usual one.
+    /// Returns the error a status other than its code's usual one.
     pub fn with_status(self, status: StatusCode) -> Self {
         let details = if status == StatusCode::BAD_REQUEST { self.details } else { Vec::new() };
         Self { status, details, ..self }

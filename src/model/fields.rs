@@ -76,7 +76,7 @@ impl From<Kind> for Field {
 #[derive(Clone, Debug, Default)]
 pub struct Fields {
     declared: BTreeMap<String, Field>,
-    /// The store may know more fields than these, and is left to judge them.
+    /// The store may know more fields than these, and is left to validate them.
     pub open: bool,
 }
 
@@ -84,7 +84,8 @@ impl Fields {
     /// The fields that every user can have, whatever the group.
     pub fn standard() -> Self {
         use record::*;
-        let text = [ID, STATE, CREATOR, UPDATER, GROUP, ACCOUNT, EMAIL, USERNAME, TIMER].map(|name| (name, Kind::Text));
+        let text =
+            [ID, STATE, CREATOR, UPDATER, GROUP, AUTH_USER_ID, EMAIL, USERNAME, TIMER].map(|name| (name, Kind::Text));
         let dates = [CREATED_AT, UPDATED_AT, EXPIRATION].map(|name| (name, Kind::DateTime));
         let others = [(BLOCKED, Kind::Boolean), (ROLES, Kind::Array(Box::new(Kind::Text)))];
         let all = text.into_iter().chain(dates).chain(others);
@@ -168,8 +169,11 @@ impl<'a> SchemaWalk<'a> {
     fn facets(&mut self, schemas: &[&'a Value]) -> Vec<&'a Value> {
         let mut facets = schemas.to_vec();
         let mut next = 0;
-        while let Some(&schema) = facets.get(next).filter(|_| self.steps_left > 0) {
-            (next, self.steps_left) = (next + 1, self.steps_left - 1);
+        while self.steps_left > 0
+            && let Some(&schema) = facets.get(next)
+        {
+            next = next + 1;
+            self.steps_left = self.steps_left - 1;
             let target = schema["$ref"].as_str().and_then(|to| self.root.pointer(to.strip_prefix('#')?));
             let branches = ["allOf", "anyOf", "oneOf"].into_iter().filter_map(|key| schema[key].as_array()).flatten();
             let conditional = ["then", "else"].into_iter().filter_map(|key| schema.get(key));

@@ -1,4 +1,4 @@
-//! Groups and roles, and how a group judges a user.
+//! Groups and roles, and how a group validates a user.
 
 use std::{collections::HashSet, sync::Arc};
 
@@ -43,7 +43,7 @@ pub struct Role {
     pub permissions: Vec<String>,
 }
 
-/// A group, ready to judge users.
+/// A group, ready to validate users.
 pub struct GroupRules {
     pub group: Group,
     /// An error if someone put an invalid schema straight into the store.
@@ -53,13 +53,13 @@ pub struct GroupRules {
 }
 
 impl GroupRules {
-    /// Judges a whole document.
-    pub fn judge(&self, document: &Object) -> Result<()> {
+    /// Validates a whole document.
+    pub fn validate(&self, document: &Object) -> Result<()> {
         refuse(self.violations(document)?)
     }
 
     /// Refuses only what a change adds, so that a record older than its schema can still be edited.
-    pub fn judge_change(&self, before: &Object, after: &Object) -> Result<()> {
+    pub fn validate_change(&self, before: &Object, after: &Object) -> Result<()> {
         let mut added = self.violations(after)?;
         if !added.is_empty() {
             let old = self.violations(before)?;
@@ -92,7 +92,7 @@ impl GroupRules {
 
 /// What the store's own typing has against a value, whatever the schema says.
 fn field_fault(fields: &Fields, name: &str, value: &Value) -> Option<String> {
-    let field = fields.get(name).filter(|_| !name.contains('.'));
+    let field = if name.contains('.') { None } else { fields.get(name) };
     if field.is_none() && (!fields.open || name.contains('.') || name.starts_with('$')) {
         return Some("is not a field that any group's schema declares".into());
     }
@@ -103,7 +103,10 @@ fn field_fault(fields: &Fields, name: &str, value: &Value) -> Option<String> {
     if let Some(field) = field.filter(|field| !field.kind.admits(value)) {
         return Some(format!("must be {}", field.kind.describe()));
     }
-    let text = value.as_str().filter(|_| [EMAIL, USERNAME, GROUP, record::ACCOUNT].contains(&name))?;
+    if ![EMAIL, USERNAME, GROUP, record::AUTH_USER_ID].contains(&name) {
+        return None;
+    }
+    let text = value.as_str()?;
     if text.chars().count() > MAX_LOGIN_CHARS {
         return Some(format!("may have at most {MAX_LOGIN_CHARS} characters"));
     }

@@ -14,16 +14,16 @@ pub fn parse(bytes: &[u8], what: &str) -> Result<Value> {
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
     let mut value = serde_json::from_slice(bytes)
         .map_err(|error| Error::new(Code::InvalidJson, format!("{what} is not valid JSON: {error}")))?;
-    admit(&mut value, what)?;
+    sanitize(&mut value, what)?;
     Ok(value)
 }
 
 /// Refuses what cannot be stored, and gives each number one spelling so that equal values have equal text.
-pub fn admit(value: &mut Value, what: &str) -> Result<()> {
-    admit_at(value, what, 0)
+pub fn sanitize(value: &mut Value, what: &str) -> Result<()> {
+    sanitize_at(value, what, 0)
 }
 
-fn admit_at(value: &mut Value, what: &str, depth: usize) -> Result<()> {
+fn sanitize_at(value: &mut Value, what: &str, depth: usize) -> Result<()> {
     if depth > MAX_DEPTH {
         return Err(Error::new(Code::TooDeep, format!("{what} is nested more than {MAX_DEPTH} levels deep")));
     }
@@ -34,11 +34,11 @@ fn admit_at(value: &mut Value, what: &str, depth: usize) -> Result<()> {
                 *given = plain;
             }
         }
-        Value::Array(items) => items.iter_mut().try_for_each(|item| admit_at(item, what, depth + 1))?,
+        Value::Array(items) => items.iter_mut().try_for_each(|item| sanitize_at(item, what, depth + 1))?,
         Value::Object(members) => {
             for (key, member) in members {
                 refuse_nul(key, what)?;
-                admit_at(member, what, depth + 1)?;
+                sanitize_at(member, what, depth + 1)?;
             }
         }
         _ => {}

@@ -29,7 +29,8 @@ impl Projection {
 
     /// `_rawp`, as far as it includes or excludes fields.
     pub fn raw(projection: &Object) -> Result<Self> {
-        let (mut included, mut excluded) = (Vec::new(), Vec::new());
+        let mut included = Vec::new();
+        let mut excluded = Vec::new();
         for (name, choice) in projection {
             match choice.as_bool().or_else(|| choice.as_f64().map(|number| number != 0.0)) {
                 Some(true) => included.push(Path::parse(name)?),

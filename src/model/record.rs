@@ -12,7 +12,7 @@ pub const CREATED_AT: &str = "createdAt";
 pub const UPDATER: &str = "updaterId";
 pub const UPDATED_AT: &str = "updatedAt";
 pub const GROUP: &str = "userGroup";
-pub const ACCOUNT: &str = "authUserId";
+pub const AUTH_USER_ID: &str = "authUserId";
 pub const EMAIL: &str = "email";
 pub const NAME: &str = "name";
 pub const USERNAME: &str = "username";
@@ -24,12 +24,12 @@ pub const TIMER: &str = "expirationId";
 pub const EXTERNAL_ID: &str = "externalId";
 
 /// Who wrote the record and when; the store keeps them.
-pub const STAMPS: [&str; 4] = [CREATOR, CREATED_AT, UPDATER, UPDATED_AT];
+pub const METADATA_FIELDS: [&str; 4] = [CREATOR, CREATED_AT, UPDATER, UPDATED_AT];
 /// Accepted beside a new user's fields, and never stored.
 pub const NEVER_STORED: [&str; 2] = ["password", "connection"];
 
 pub fn is_system(field: &str) -> bool {
-    field == ID || field == STATE || STAMPS.contains(&field)
+    field == ID || field == STATE || METADATA_FIELDS.contains(&field)
 }
 
 #[derive(Clone, Debug)]
@@ -61,7 +61,7 @@ impl Record {
         fields.entry(STATE).or_insert_with(|| State::Public.as_str().into());
         fields.insert(CREATOR.into(), actor.into());
         fields.insert(CREATED_AT.into(), now.into());
-        Self { id, fields }.stamped(actor, now)
+        Self { id, fields }.touched(actor, now)
     }
 
     pub fn from_stored(fields: Object) -> Result<Self> {
@@ -99,8 +99,8 @@ impl Record {
     }
 
     /// The id of the user's account at the identity provider.
-    pub fn account(&self) -> Option<&str> {
-        self.text(ACCOUNT)
+    pub fn auth_user_id(&self) -> Option<&str> {
+        self.text(AUTH_USER_ID)
     }
 
     pub fn is_blocked(&self) -> bool {
@@ -135,7 +135,10 @@ impl Record {
 
     /// The login keys that the record holds against all others, each with its field.
     pub fn logins(&self) -> Vec<(String, &'static str)> {
-        let held = [EMAIL, USERNAME].into_iter().filter(|_| self.state() != State::Deleted);
+        if self.state() == State::Deleted {
+            return Vec::new();
+        }
+        let held = [EMAIL, USERNAME].into_iter();
         let mut logins: Vec<_> = held.filter_map(|field| Some((login_key(self.text(field)?), field))).collect();
         logins.dedup_by(|a, b| a.0 == b.0);
         logins
@@ -160,7 +163,7 @@ impl Record {
         self
     }
 
-    pub fn stamped(self, actor: &str, now: Time) -> Self {
+    pub fn touched(self, actor: &str, now: Time) -> Self {
         self.with(UPDATER, Some(actor.into())).with(UPDATED_AT, Some(now.into()))
     }
 }
@@ -196,7 +199,7 @@ pub struct Change {
 }
 
 impl Change {
-    /// Writes nothing but the stamps.
+    /// Writes nothing but the timestamps and their authors.
     pub fn none(record: &Record) -> Self {
         Self { after: record.clone(), paths: Vec::new() }
     }

@@ -1,4 +1,4 @@
-//! Refuses a schema whose references would make judging a user endless, or overflow the stack.
+//! Refuses a schema whose references would make validating a user endless, or overflow the stack.
 
 use serde_json::Value;
 

@@ -74,7 +74,7 @@ fn self_service(schema: &Value) -> Vec<String> {
 
 /// A schema sees these only if it declares them, so that `additionalProperties: false` need not list them.
 fn is_bookkeeping(field: &str) -> bool {
-    record::is_system(field) || [record::ACCOUNT, record::TIMER, record::GROUP, record::BLOCKED].contains(&field)
+    record::is_system(field) || [record::AUTH_USER_ID, record::TIMER, record::GROUP, record::BLOCKED].contains(&field)
 }
 
 fn describe(error: &ValidationError<'_>) -> Vec<Violation> {

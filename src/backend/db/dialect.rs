@@ -67,7 +67,7 @@ impl Dialect {
     }
 
     /// The statement that gives the plan of `query`.
-    pub fn explaining(self, query: Sql) -> Sql {
+    pub fn explain(self, query: Sql) -> Sql {
         let text = format!("{} {}", self.either("EXPLAIN QUERY PLAN".into(), "EXPLAIN".into()), query.text);
         query.with_text(text)
     }

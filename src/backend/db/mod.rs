@@ -40,10 +40,16 @@ enum Engine {
     Postgres(Postgres),
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Moment {
+    BeforeCommit,
+    AfterCommit,
+}
+
 /// Lets a test fail or hang a write, before or after it commits.
 #[async_trait::async_trait]
 pub trait FaultInjector: Send + Sync {
-    async fn at_commit(&self, committed: bool) -> Result<()>;
+    async fn inject(&self, moment: Moment) -> Result<()>;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -125,7 +131,7 @@ impl Db {
         self.commit(statements, Durability::Flushed).await.map(drop)
     }
 
-    /// For what a power cut may lose, such as a lease. Gives the number of rows that the last statement changed.
+    /// For what a power cut may lose, such as a lease. Returns the number of rows that the last statement changed.
     pub async fn write_deferred(&self, statements: Vec<Statement>) -> Result<u64, WriteError> {
         Ok(self.commit(statements, Durability::Deferred).await?.changed)
     }
@@ -136,18 +142,18 @@ impl Db {
     }
 
     async fn commit(&self, statements: Vec<Statement>, durability: Durability) -> Result<Written, WriteError> {
-        self.at_commit(false).await?;
+        self.inject(Moment::BeforeCommit).await?;
         let written = match &*self.engine {
             Engine::Sqlite(sqlite) => sqlite.write(statements, durability).await,
             Engine::Postgres(postgres) => postgres.write(&statements, durability).await,
         };
-        self.at_commit(true).await?;
+        self.inject(Moment::AfterCommit).await?;
         written
     }
 
-    async fn at_commit(&self, committed: bool) -> Result<(), WriteError> {
+    async fn inject(&self, moment: Moment) -> Result<(), WriteError> {
         match self.fault_injector.get() {
-            Some(fault_injector) => fault_injector.at_commit(committed).await.map_err(WriteError::Failed),
+            Some(fault_injector) => fault_injector.inject(moment).await.map_err(WriteError::Failed),
             None => Ok(()),
         }
     }
@@ -171,6 +177,7 @@ pub async fn back_up(settings: &StorageSettings, target: &Path) -> Result<()> {
     if settings.database_url.is_some() {
         return Err(Error::new(Code::NotSupported, "MUSTER_DATABASE_URL is set: back up PostgreSQL with pg_dump"));
     }
-    let (data_dir, target) = (settings.data_dir.clone(), target.to_owned());
+    let data_dir = settings.data_dir.clone();
+    let target = target.to_owned();
     tokio::task::spawn_blocking(move || sqlite::back_up(&data_dir, &target)).await?
 }

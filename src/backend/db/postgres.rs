@@ -150,7 +150,8 @@ async fn run(
         Some(statement) => client.query_raw(statement, params.iter().map(|param| param.0).collect::<Vec<_>>()).await?,
         None => client.query_typed_raw(&translate(&sql.text), params).await?,
     };
-    let (mut found, mut rows) = (std::pin::pin!(found), Vec::new());
+    let mut found = std::pin::pin!(found);
+    let mut rows = Vec::new();
     while let Some(row) = found.try_next().await? {
         rows.push(Row((0..row.len()).map(|column| cell(&row, column)).collect::<Result<_, _>>()?));
     }

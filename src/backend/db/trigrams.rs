@@ -1,5 +1,5 @@
 //! SQLite's index for finding part of an email, a username or a name. It only rules users out: the filter still
-//! judges those who are left. PostgreSQL has no such index without an extension, and reads every user.
+//! validates those who are left. PostgreSQL has no such index without an extension, and reads every user.
 
 use std::collections::BTreeSet;
 
@@ -31,13 +31,13 @@ macro_rules! over_users {
 }
 
 /// To run after the users are written.
-pub fn adding(dialect: Dialect, users: Vec<String>) -> Option<Statement> {
+pub fn add_statement(dialect: Dialect, users: Vec<String>) -> Option<Statement> {
     let text = over_users!("INSERT INTO user_trigrams (rowid, text) SELECT");
     (dialect == Dialect::Sqlite && !users.is_empty()).then(|| statement!(text, users))
 }
 
 /// To run before the users are changed or removed, since the index must be told what it holds of them.
-pub fn removing(dialect: Dialect, users: Vec<String>) -> Vec<Statement> {
+pub fn remove_statements(dialect: Dialect, users: Vec<String>) -> Vec<Statement> {
     if dialect != Dialect::Sqlite || users.is_empty() {
         return Vec::new();
     }
@@ -78,7 +78,7 @@ pub async fn candidates(db: &Db, filter: &Filter) -> Result<Option<Vec<String>>>
 /// One spelling for all cases of a letter. Going through the capital also joins `ς` to `σ` and `ſ` to `s`.
 pub(super) fn fold_case(letter: char) -> char {
     fn single(mut letters: impl ExactSizeIterator<Item = char>) -> Option<char> {
-        letters.next().filter(|_| letters.len() == 0)
+        if letters.len() == 1 { letters.next() } else { None }
     }
     if letter.is_ascii() {
         return letter.to_ascii_lowercase();
@@ -110,7 +110,7 @@ fn joined(mut terms: BTreeSet<String>, joint: &str) -> Option<String> {
 /// Adds the letters that every match has, in order, with `None` wherever it may have something else.
 fn spell(pattern: &Hir, letters: &mut Vec<Option<char>>) {
     // JSON escapes the others, and a name that is an array is indexed as JSON.
-    let plain = |letter: char| Some(fold_case(letter)).filter(|_| !matches!(letter, '"' | '\\' | ..' '));
+    let plain = |letter: char| (!matches!(letter, '"' | '\\' | ..' ')).then(|| fold_case(letter));
     match pattern.kind() {
         HirKind::Literal(literal) => letters.extend(String::from_utf8_lossy(&literal.0).chars().map(plain)),
         HirKind::Class(Class::Unicode(class)) => {

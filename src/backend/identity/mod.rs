@@ -19,7 +19,7 @@ use crate::model::{
     Code, Error, Result, caller::Origin, json::Object, locale::Locale, record::Profile, secret::Secret, time::Time,
 };
 
-pub struct NewAccount<'a> {
+pub struct NewProviderAccount<'a> {
     /// Minted for this one attempt. The account carries it, which proves later who made it.
     pub marker: &'a str,
     pub profile: &'a Profile,
@@ -81,9 +81,9 @@ pub struct Login {
     pub wants_cookie: bool,
 }
 
-/// What a client asks of its new session, and says about itself.
+/// What a client asks of its new session, and says about itself. Stored with restricted sessions.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Wishes {
+pub struct SessionOptions {
     pub cookie: bool,
     /// "Remember me": the long lifetime, and a cookie that outlasts the browser.
     pub remember: bool,
@@ -165,8 +165,8 @@ pub trait IdentityProvider: Send + Sync {
     /// The id that an account made with `marker` is expected to get.
     fn planned_id(&self, marker: &str) -> Option<String>;
 
-    /// Gives the new account's id.
-    async fn create(&self, account: &NewAccount<'_>, origin: &Origin) -> Result<String>;
+    /// Returns the new account's id.
+    async fn create(&self, account: &NewProviderAccount<'_>, origin: &Origin) -> Result<String>;
 
     /// Ids that can only belong to an account made with `marker`. They need not exist.
     async fn made_with(&self, marker: &str, _profile: &Profile, _origin: &Origin) -> Result<Vec<String>> {
@@ -228,11 +228,11 @@ pub fn dead_refresh_token() -> Error {
     Error::new(Code::InvalidRefreshToken, "The refresh token is not valid, has expired or was revoked")
 }
 
-pub fn no_account() -> Error {
+pub fn no_provider_account() -> Error {
     Error::new(Code::NotRegistered, "The user has no account at the identity provider")
 }
 
-pub fn account_exists() -> Error {
+pub fn provider_account_exists() -> Error {
     Error::duplicate("The identity provider already has an account with this email or username")
 }
 
@@ -253,7 +253,7 @@ pub struct Conventions {
 }
 
 impl Conventions {
-    fn password(&self, account: &NewAccount<'_>) -> Secret {
+    fn password(&self, account: &NewProviderAccount<'_>) -> Secret {
         account.password.cloned().unwrap_or_else(|| Secret::random_password(self.generated_password_length))
     }
 

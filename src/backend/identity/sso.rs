@@ -142,7 +142,8 @@ impl SsoClient {
             id_token: Secret,
             access_token: Secret,
         }
-        let (id, mut call) = (self.settings.client_id.as_str(), endpoints.token.call(Method::POST));
+        let id = self.settings.client_id.as_str();
+        let mut call = endpoints.token.call(Method::POST);
         let mut form = vec![
             ("grant_type", "authorization_code"),
             ("code", code.expose()),

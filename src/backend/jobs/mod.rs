@@ -85,7 +85,8 @@ pub fn set_checkpoint(id: &str, checkpoint: Option<String>) -> Statement {
 
 /// Appends the outcomes of the items from `job.done` on.
 pub fn advance(job: &Job, outcomes: &[Outcome]) -> Result<[Statement; 2]> {
-    let (from, to) = (job.done as i64, job.done as i64 + outcomes.len() as i64);
+    let from = job.done as i64;
+    let to = job.done as i64 + outcomes.len() as i64;
     Ok([
         statement!("UPDATE jobs SET done = ?3, checkpoint = NULL WHERE id = ?1 AND done = ?2", &job.id, from, to)
             .guard(Error::stale),

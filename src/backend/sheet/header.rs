@@ -60,7 +60,7 @@ impl FieldNames {
             return Vec::new();
         }
         // A scrap of JSON such as `"roles":[]` has the letters of a field, too.
-        let alike = self.by_loose_spelling.get(&loose_spelling(header)).filter(|_| !header.contains("\":"));
+        let alike = if header.contains("\":") { None } else { self.by_loose_spelling.get(&loose_spelling(header)) };
         let Some(alike) = alike else {
             return self.member_of_open_object(header).into_iter().collect();
         };

@@ -121,7 +121,7 @@ impl Target {
     }
 }
 
-/// Gives the rows of one file their meaning. Serialises as its [`Summary`].
+/// Returns the rows of one file their meaning. Serialises as its [`Summary`].
 #[derive(Debug)]
 pub struct Layout {
     pub(super) summary: Summary,
@@ -221,7 +221,8 @@ impl Layout {
             });
         }
         let whole_row = |reason: String| Err(RowError { column: None, reason });
-        let (width, expected) = (cells.width(), self.columns.len());
+        let width = cells.width();
+        let expected = self.columns.len();
         if self.summary.format == Format::Csv {
             if width < expected {
                 return whole_row(format!("the row has fewer cells ({width}) than the header ({expected})"));

@@ -33,8 +33,10 @@ pub trait UserStore: Send + Sync {
     /// Every match, with no limit unless the query has one.
     async fn scan(&self, query: &ListQuery, origin: &Origin) -> Result<DocumentStream>;
 
-    /// An estimate counts the whole collection, whatever the selection.
-    async fn count(&self, selection: &Selection, estimate: bool, origin: &Origin) -> Result<u64>;
+    async fn count(&self, selection: &Selection, origin: &Origin) -> Result<u64>;
+
+    /// A quick count of the whole collection. The store checks `selection`, but may ignore it.
+    async fn estimate_count(&self, selection: &Selection, origin: &Origin) -> Result<u64>;
 
     async fn get(&self, id: &UserId, selection: &Selection, shape: &Shape, origin: &Origin) -> Result<Option<Bytes>>;
 
@@ -42,7 +44,7 @@ pub trait UserStore: Send + Sync {
     async fn read(&self, id: &UserId, origin: &Origin) -> Result<Option<Record>>;
 
     /// The record that names this provider account, in any state.
-    async fn by_account(&self, account: &str, origin: &Origin) -> Result<Option<Record>>;
+    async fn by_auth_user_id(&self, account: &str, origin: &Origin) -> Result<Option<Record>>;
 
     /// Keeps the record's id and state, and gives the record as stored.
     async fn insert(&self, record: &Record, origin: &Origin) -> Result<Record>;
@@ -88,7 +90,8 @@ impl dyn UserStore {
 
     /// Those of the records that exist, in any state, and that the row limits in `acl` let through.
     pub async fn read_many(&self, ids: &[UserId], acl: &Acl, origin: &Origin) -> Result<HashMap<UserId, Record>> {
-        let (mut found, rows_only) = (HashMap::new(), Acl { read_columns: None, ..acl.clone() });
+        let mut found = HashMap::new();
+        let rows_only = Acl { read_columns: None, ..acl.clone() };
         for ids in ids.chunks(ListQuery::MAX_LIMIT as usize) {
             let records = self.records(Selection::with_ids(ids).within(&rows_only), origin).await?;
             found.extend(records.into_iter().map(|record| (record.id().clone(), record)));

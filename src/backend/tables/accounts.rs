@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// All that a token check needs from Muster's own tables.
-pub struct Standing {
+pub struct AccessState {
     pub role: Option<OperatorRole>,
     /// Tokens issued up to this time are refused.
     pub not_before: Option<Time>,
@@ -21,7 +21,7 @@ pub struct Standing {
     pub account: AccountState,
 }
 
-impl Standing {
+impl AccessState {
     /// The not-before time that a token's own date falls short of.
     pub fn predated_by(&self, issued_at: Option<Time>) -> Option<Time> {
         self.not_before.filter(|not_before| issued_at.is_some_and(|issued| issued <= *not_before))
@@ -45,7 +45,7 @@ pub struct AccountState {
     pub locale: Option<Locale>,
     pub last_login: Option<Time>,
     pub password_changed_at: Option<Time>,
-    pub dormancy: Option<Dormancy>,
+    pub unconfirmed: Option<Unconfirmed>,
     /// The confirmed version of each message.
     pub confirmed_messages: BTreeMap<String, String>,
     pub primary_uses: Uses,
@@ -55,14 +55,15 @@ pub struct AccountState {
 /// Why a user cannot log in until the record's email is confirmed.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-pub enum Dormancy {
+#[schema(as = Dormancy)]
+pub enum Unconfirmed {
     Signup,
     Invitation,
     /// An operator has asked for the address to be confirmed again.
     Recheck,
 }
 
-impl Dormancy {
+impl Unconfirmed {
     fn as_str(self) -> &'static str {
         match self {
             Self::Signup => "signup",
@@ -84,7 +85,7 @@ pub enum Field<'a> {
     Locale(Option<&'a Locale>),
     LastLogin(Time),
     PasswordChangedAt(Time),
-    Dormancy(Option<Dormancy>),
+    Unconfirmed(Option<Unconfirmed>),
     ConfirmedMessages(&'a BTreeMap<String, String>),
     PrimaryUses(Uses),
     /// The user is the root that the settings made.
@@ -98,7 +99,7 @@ pub enum TokenMark {
     IssuedAfter(Time),
 }
 
-pub async fn standing(db: &Db, user: &UserId, token_digest: Option<&str>) -> Result<Standing> {
+pub async fn access_state(db: &Db, user: &UserId, token_digest: Option<&str>) -> Result<AccessState> {
     let text = "SELECT a.operator_role, NULLIF(a.not_before, 0),
                 EXISTS (SELECT 1 FROM tasks WHERE subject = ?1 AND denies_access = 1),
                 m.digest IS NOT NULL, m.issued_after, a.login_valid_from,
@@ -110,7 +111,7 @@ pub async fn standing(db: &Db, user: &UserId, token_digest: Option<&str>) -> Res
 }
 
 /// The columns of `accounts` are NULL for a user who has no row.
-impl FromRow for Standing {
+impl FromRow for AccessState {
     fn from_row(row: Row) -> Result<Self> {
         let (
             role,
@@ -124,7 +125,7 @@ impl FromRow for Standing {
             locale,
             last_login,
             password_changed_at,
-            dormancy,
+            unconfirmed,
             confirmed_messages,
             primary_uses,
             has_second_factor,
@@ -136,7 +137,7 @@ impl FromRow for Standing {
             locale,
             last_login,
             password_changed_at,
-            dormancy,
+            unconfirmed,
             confirmed_messages: Option::map_or(confirmed_messages, BTreeMap::new(), |Json(versions)| versions),
             primary_uses: Option::unwrap_or(primary_uses, Uses::ALL),
             has_second_factor,
@@ -146,7 +147,7 @@ impl FromRow for Standing {
     }
 }
 
-impl FromCell for Dormancy {
+impl FromCell for Unconfirmed {
     fn from_cell(cell: Cell) -> Option<Self> {
         Self::parse(&String::from_cell(cell)?)
     }
@@ -171,7 +172,7 @@ impl FromCell for Uses {
 }
 
 pub async fn state(db: &Db, user: &UserId) -> Result<AccountState> {
-    Ok(standing(db, user, None).await?.account)
+    Ok(access_state(db, user, None).await?.account)
 }
 
 /// The row that the user's other tables refer to.
@@ -202,7 +203,7 @@ pub fn set(user: &UserId, field: Field<'_>) -> Statement {
         Field::Locale(locale) => upsert!("locale", locale.map(Locale::as_str)),
         Field::LastLogin(time) => upsert!("last_login", time),
         Field::PasswordChangedAt(time) => upsert!("password_changed_at", time),
-        Field::Dormancy(kind) => upsert!("dormancy", kind.map(Dormancy::as_str)),
+        Field::Unconfirmed(kind) => upsert!("dormancy", kind.map(Unconfirmed::as_str)),
         Field::ConfirmedMessages(versions) => upsert!("confirmed_messages", serde_json::json!(versions).to_string()),
         Field::PrimaryUses(uses) => upsert!("primary_uses", uses.bits()),
         Field::FromSettings => upsert!("from_settings", true),
@@ -212,7 +213,7 @@ pub fn set(user: &UserId, field: Field<'_>) -> Statement {
 /// Does nothing if the sign-up has been confirmed meanwhile.
 pub fn void_signup_password(user: &UserId) -> Statement {
     let text = "UPDATE accounts SET must_change_password = 1 WHERE user_id = ?1 AND dormancy = ?2";
-    statement!(text, user, Dormancy::Signup.as_str())
+    statement!(text, user, Unconfirmed::Signup.as_str())
 }
 
 pub async fn only_root_is_from_settings(db: &Db) -> Result<bool> {

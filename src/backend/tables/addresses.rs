@@ -7,7 +7,7 @@ use crate::{
 };
 
 #[derive(Clone)]
-pub struct OtherAddress {
+pub struct SecondaryAddress {
     pub address: String,
     pub uses: Uses,
     pub becomes_primary: bool,
@@ -15,7 +15,7 @@ pub struct OtherAddress {
     pub pending_until: Option<Time>,
 }
 
-impl FromRow for OtherAddress {
+impl FromRow for SecondaryAddress {
     fn from_row(row: Row) -> Result<Self> {
         let (address, uses, becomes_primary, pending_until) = row.decode()?;
         Ok(Self { address, uses, becomes_primary, pending_until })
@@ -26,7 +26,7 @@ pub fn taken() -> Error {
     Error::duplicate("Another user already has this address")
 }
 
-pub async fn list(db: &Db, user: &UserId, now: Time) -> Result<Vec<OtherAddress>> {
+pub async fn list(db: &Db, user: &UserId, now: Time) -> Result<Vec<SecondaryAddress>> {
     let text = "SELECT address, uses, becomes_primary, expires_at FROM addresses
                 WHERE user_id = ?1 AND (expires_at IS NULL OR expires_at > ?2) ORDER BY seq";
     db.query(sql!(text, user, now)).await
@@ -52,10 +52,10 @@ pub async fn claimant(db: &Db, address: &str, now: Time) -> Result<Option<UserId
 }
 
 /// Rejected if it is confirmed here and for another user too.
-pub fn save(user: &UserId, other: &OtherAddress) -> Vec<Statement> {
+pub fn save(user: &UserId, other: &SecondaryAddress) -> Vec<Statement> {
     let text = "INSERT INTO addresses (user_id, login, address, uses, becomes_primary, expires_at) VALUES (?1, ?2, ?3, ?4, ?5, ?6)
                 ON CONFLICT (user_id, login) DO UPDATE SET uses = ?4, becomes_primary = ?5, expires_at = ?6";
-    let OtherAddress { address, uses, becomes_primary, pending_until } = other;
+    let SecondaryAddress { address, uses, becomes_primary, pending_until } = other;
     let only_one =
         becomes_primary.then(|| statement!("UPDATE addresses SET becomes_primary = 0 WHERE user_id = ?1", user));
     let row = statement!(text, user, login_key(address), address, uses.bits(), *becomes_primary, *pending_until)

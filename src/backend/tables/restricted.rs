@@ -1,9 +1,9 @@
-//! Sessions that can only complete their tasks. Their tokens are random, so no other service can verify one.
+//! Sessions that can only complete their pending steps. Their tokens are random, so no other service can verify one.
 
 use crate::{
     backend::{
         db::{Db, Json, Statement, sql, statement},
-        identity::Wishes,
+        identity::SessionOptions,
     },
     model::{Result, authentication::Authentication, id::UserId, secret::Secret, time::Time},
 };
@@ -13,7 +13,7 @@ pub struct Restricted {
     /// The second factor has not been shown yet.
     pub needs_code: bool,
     /// For the session that follows this one.
-    pub wishes: Wishes,
+    pub session_options: SessionOptions,
     pub authentication: Authentication,
 }
 
@@ -27,7 +27,7 @@ pub fn insert(token: &Secret, session: &Restricted, until: Time) -> Result<State
         token.digest(),
         &session.user,
         session.needs_code,
-        serde_json::to_string(&session.wishes)?,
+        serde_json::to_string(&session.session_options)?,
         until,
         serde_json::to_string(&session.authentication.methods)?,
         session.authentication.at
@@ -41,10 +41,10 @@ pub async fn find(db: &Db, token: &Secret, now: Time) -> Result<Option<Restricte
                 JOIN accounts AS a ON a.user_id = r.user_id AND a.not_before = r.not_before
                 WHERE r.digest = ?1 AND r.expires_at > ?2";
     let row = db.get(sql!(text, token.digest(), now)).await?;
-    Ok(row.map(|(user, needs_code, Json(wishes), Json(methods), at)| Restricted {
+    Ok(row.map(|(user, needs_code, Json(session_options), Json(methods), at)| Restricted {
         user,
         needs_code,
-        wishes,
+        session_options,
         authentication: Authentication { methods, at },
     }))
 }

@@ -98,7 +98,7 @@ impl Sender {
         Ok(url)
     }
 
-    /// Gives a new endpoint's URL in its normal form. A name that does not resolve yet is let through,
+    /// Returns a new endpoint's URL in its normal form. A name that does not resolve yet is let through,
     /// as every delivery is checked again.
     pub async fn check(&self, url: &str) -> Result<String> {
         let url = self.parse(url)?;

@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 
 use super::grants;
 use crate::{
-    backend::identity::Wishes,
+    backend::identity::SessionOptions,
     http::{
         extract::{Input, Shared},
         web::{Page, links},
@@ -104,7 +104,9 @@ pub async fn assign_password(
     id: UserId,
     Input(request): Input<Assignment>,
 ) -> Result<Json<Assigned>> {
-    let generated = password::assign(&service, &caller, &id, request.password, request.require_password_change).await?;
+    let assignment =
+        password::Assignment { password: request.password, require_change: request.require_password_change };
+    let generated = password::assign(&service, &caller, &id, assignment).await?;
     Ok(Json(Assigned { password: generated.map(|password| password.expose().into()) }))
 }
 
@@ -124,12 +126,13 @@ pub async fn set_up(
         Err(error) => return Ok(links::setup_form(page, &token, &email, Some(error)).await),
         Ok(_) => {}
     }
-    let (remember, user_agent) = (!service.has_builtin_provider(), grants::user_agent(&headers));
-    let wishes = Wishes { cookie: true, remember, user_agent, language: None };
-    let first_login = PasswordLogin { username: email, password, code: None, connection: None, wishes };
+    let remember = !service.has_builtin_provider();
+    let user_agent = grants::user_agent(&headers);
+    let session_options = SessionOptions { cookie: true, remember, user_agent, language: None };
+    let first_login = PasswordLogin { username: email, password, code: None, connection: None, session_options };
     // The root exists by now, so if this login fails the console only has to ask for another.
     let cookies = match login(&service, &first_login, &origin).await {
-        Ok(admission) => grants::cookies_of(&service, &grants::as_cookie(admission))?,
+        Ok(outcome) => grants::cookies_of(&service, &grants::as_cookie(outcome))?,
         Err(_) => Vec::new(),
     };
     Ok(grants::with_cookies(cookies, page.redirect("console/")))

@@ -13,7 +13,7 @@ use utoipa::ToSchema;
 
 use super::grants::{self, Tick, TokenAnswer};
 use crate::{
-    backend::identity::{Credential, Grant, Wishes},
+    backend::identity::{Credential, Grant, SessionOptions},
     config::server::Access,
     http::{
         cookies,
@@ -33,7 +33,7 @@ use crate::{
         Service,
         oauth::{keys, userinfo as info},
         signin::{
-            finish::Admission,
+            finish::LoginOutcome,
             logout,
             password::{self, PasswordLogin},
             redirects::Redirects,
@@ -109,16 +109,17 @@ pub async fn token(
     Input(request): Input<TokenRequest>,
 ) -> Response {
     let speaks_oauth = request.grant_type.is_some();
-    let (for_pages, mut redirects) = (request.has_scope("pages") && !speaks_oauth, Redirects::default());
+    let for_pages = request.has_scope("pages") && !speaks_oauth;
+    let mut redirects = Redirects::default();
     let answer = async {
         redirects = Redirects::check(&service, request.success.as_deref(), request.error.as_deref())?;
-        let admission = admit(&service, request, &headers, &origin).await?;
-        let admission = if for_pages { grants::as_cookie(admission) } else { admission };
-        match admission.grant {
+        let outcome = grant_tokens(&service, request, &headers, &origin).await?;
+        let outcome = if for_pages { grants::as_cookie(outcome) } else { outcome };
+        match outcome.grant {
             Grant::Tokens(tokens) if speaks_oauth => {
-                Ok(Json(oauth_answer(TokenAnswer::new(tokens, admission.tasks), service.now())).into_response())
+                Ok(Json(oauth_answer(TokenAnswer::new(tokens, outcome.pending_steps), service.now())).into_response())
             }
-            _ => grants::answer(&service, admission, redirects.success.clone()),
+            _ => grants::answer(&service, outcome, redirects.success.clone()),
         }
     };
     answer.await.unwrap_or_else(|error: Error| match redirects.error {
@@ -128,14 +129,19 @@ pub async fn token(
     })
 }
 
-async fn admit(service: &Service, request: TokenRequest, headers: &HeaderMap, origin: &Origin) -> Result<Admission> {
+async fn grant_tokens(
+    service: &Service,
+    request: TokenRequest,
+    headers: &HeaderMap,
+    origin: &Origin,
+) -> Result<LoginOutcome> {
     let cookie = request.success.is_some() || request.has_scope("website") || request.has_scope("pages");
     match request.grant_type.as_deref() {
         None | Some("password") => {}
         Some("refresh_token") => {
             let token = required(request.refresh_token, "refresh_token")?;
             let tokens = refresh::refresh(service, &token, bearer(headers).as_ref(), origin).await?;
-            return Ok(Admission { grant: Grant::Tokens(tokens), tasks: Vec::new(), remember: true });
+            return Ok(LoginOutcome { grant: Grant::Tokens(tokens), pending_steps: Vec::new(), remember: true });
         }
         Some(_) => {
             return Err(Error::new(Code::UnsupportedGrantType, "grant_type must be password or refresh_token"));
@@ -152,13 +158,18 @@ async fn admit(service: &Service, request: TokenRequest, headers: &HeaderMap, or
         password: required(request.password, "password")?,
         code: request.otp.filter(|code| !code.expose().is_empty()),
         connection: request.connection,
-        wishes: Wishes { cookie, remember, language: request.language, user_agent: grants::user_agent(headers) },
+        session_options: SessionOptions {
+            cookie,
+            remember,
+            language: request.language,
+            user_agent: grants::user_agent(headers),
+        },
     };
-    let admission = password::login(service, &login, origin).await?;
-    if matches!(admission.grant, Grant::ProviderCookie { .. }) && service.settings.server.access == Access::Token {
+    let outcome = password::login(service, &login, origin).await?;
+    if matches!(outcome.grant, Grant::ProviderCookie { .. }) && service.settings.server.access == Access::Token {
         refuse_cross_site()?;
     }
-    Ok(admission)
+    Ok(outcome)
 }
 
 fn oauth_answer(tokens: TokenAnswer, now: Time) -> Value {
@@ -169,7 +180,8 @@ fn oauth_answer(tokens: TokenAnswer, now: Time) -> Value {
             answer[theirs] = token;
         }
     }
-    (answer["token_type"], answer["expires_in"]) = ("Bearer".into(), expires_in.into());
+    answer["token_type"] = "Bearer".into();
+    answer["expires_in"] = expires_in.into();
     answer
 }
 
@@ -183,7 +195,8 @@ fn oauth_error(mut error: Error) -> Response {
     };
     error.status = status;
     let mut body = json!(ErrorBody::of(&error));
-    (body["error"], body["error_description"]) = (name.into(), error.message.as_str().into());
+    body["error"] = name.into();
+    body["error_description"] = error.message.as_str().into();
     respond(error, Json(body))
 }
 
@@ -216,7 +229,7 @@ pub async fn logout(
     logout::logout(&service, &credential, request.refresh_token.as_ref(), &origin).await?;
     let mut response = StatusCode::NO_CONTENT.into_response();
     if bearer(&headers).is_none() {
-        response.headers_mut().insert(SET_COOKIE, cookies::setting("", Duration::ZERO, &service.settings.server)?);
+        response.headers_mut().insert(SET_COOKIE, cookies::set_sid("", Duration::ZERO, &service.settings.server)?);
     }
     Ok(response)
 }

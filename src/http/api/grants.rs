@@ -14,7 +14,7 @@ use crate::{
     backend::identity::{Grant, Tokens},
     http::{cookies, headers::text},
     model::{Error, Result, time::Time},
-    service::{Service, access::pending_steps::PendingTask, signin::finish::Admission},
+    service::{Service, access::pending_steps::PendingStep, signin::finish::LoginOutcome},
 };
 
 const MAX_USER_AGENT_CHARS: usize = 256;
@@ -33,11 +33,11 @@ pub struct TokenAnswer {
     /// If there are any, the token can only complete them.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
-    tasks: Vec<PendingTask>,
+    tasks: Vec<PendingStep>,
 }
 
 impl TokenAnswer {
-    pub fn new(tokens: Tokens, tasks: Vec<PendingTask>) -> Self {
+    pub fn new(tokens: Tokens, tasks: Vec<PendingStep>) -> Self {
         let [refresh_token, id_token] = [tokens.refresh, tokens.id].map(|token| Some(token?.expose().to_owned()));
         Self {
             access_token: tokens.access.expose().into(),
@@ -76,41 +76,41 @@ pub fn user_agent(headers: &HeaderMap) -> Option<String> {
     text(headers, "user-agent").map(|agent| agent.chars().take(MAX_USER_AGENT_CHARS).collect())
 }
 
-pub fn cookies_of(service: &Service, admission: &Admission) -> Result<Vec<HeaderValue>> {
+pub fn cookies_of(service: &Service, outcome: &LoginOutcome) -> Result<Vec<HeaderValue>> {
     let settings = &service.settings.server;
-    Ok(match &admission.grant {
+    Ok(match &outcome.grant {
         Grant::Tokens(_) => Vec::new(),
-        Grant::Cookie { sid, expires_at } if admission.remember => {
-            vec![cookies::setting(sid.expose(), expires_at.since(service.now()), settings)?]
+        Grant::Cookie { sid, expires_at } if outcome.remember => {
+            vec![cookies::set_sid(sid.expose(), expires_at.since(service.now()), settings)?]
         }
-        Grant::Cookie { sid, .. } => vec![cookies::setting_until_the_browser_closes(sid.expose(), settings)?],
+        Grant::Cookie { sid, .. } => vec![cookies::set_sid_for_browser_session(sid.expose(), settings)?],
         Grant::ProviderCookie { headers, .. } => headers.iter().filter_map(|line| line.expose().parse().ok()).collect(),
     })
 }
 
 /// auth0-client gives a cookie to some of its clients only, and Muster's pages need one whatever the client.
-pub fn as_cookie(admission: Admission) -> Admission {
-    let Grant::Tokens(tokens) = &admission.grant else { return admission };
-    let grant = Grant::Cookie { sid: cookies::holding(&tokens.access), expires_at: tokens.expires_at };
-    Admission { grant, ..admission }
+pub fn as_cookie(outcome: LoginOutcome) -> LoginOutcome {
+    let Grant::Tokens(tokens) = &outcome.grant else { return outcome };
+    let grant = Grant::Cookie { sid: cookies::sid_for_token(&tokens.access), expires_at: tokens.expires_at };
+    LoginOutcome { grant, ..outcome }
 }
 
 pub fn with_cookies(cookies: Vec<HeaderValue>, body: impl IntoResponse) -> Response {
     (AppendHeaders(cookies.into_iter().map(|cookie| (SET_COOKIE, cookie))), body).into_response()
 }
 
-pub fn answer(service: &Service, admission: Admission, success: Option<Url>) -> Result<Response> {
-    let cookies = cookies_of(service, &admission)?;
-    let body = match (admission.grant, success) {
-        (Grant::Tokens(tokens), _) => Json(TokenAnswer::new(tokens, admission.tasks)).into_response(),
+pub fn answer(service: &Service, outcome: LoginOutcome, success: Option<Url>) -> Result<Response> {
+    let cookies = cookies_of(service, &outcome)?;
+    let body = match (outcome.grant, success) {
+        (Grant::Tokens(tokens), _) => Json(TokenAnswer::new(tokens, outcome.pending_steps)).into_response(),
         (_, Some(mut target)) => {
-            if !admission.tasks.is_empty() {
+            if !outcome.pending_steps.is_empty() {
                 target.query_pairs_mut().append_pair("tasks", "pending");
             }
             Redirect::to(target.as_str()).into_response()
         }
-        (_, None) if admission.tasks.is_empty() => ().into_response(),
-        (_, None) => Json(json!({ "tasks": admission.tasks })).into_response(),
+        (_, None) if outcome.pending_steps.is_empty() => ().into_response(),
+        (_, None) => Json(json!({ "tasks": outcome.pending_steps })).into_response(),
     };
     Ok(with_cookies(cookies, body))
 }

@@ -85,7 +85,7 @@ pub fn routes(table: Routes) -> Routes {
         .add(Operator(Admin), || routes!(second_factor::reset_second_factor))
         .add(Public, || routes!(sso::start_sso))
         .add(Public, || routes!(sso::finish_sso))
-        .add(Public, || routes!(visitors::admit_guest))
+        .add(Public, || routes!(visitors::log_in_guest))
         .add(Public, || routes!(visitors::open_share))
         .add(Operator(Admin), || routes!(visitors::list_shares))
         .add(Operator(Admin), || routes!(visitors::create_share))

@@ -61,7 +61,7 @@ pub struct NewPassword {
 #[utoipa::path(get, path = "/account/login-methods", tag = "account",
     responses((status = 200, description = "The methods", body = LoginMethods)))]
 pub async fn login_methods(service: Shared, origin: Origin) -> Json<LoginMethods> {
-    Json(methods::on_offer(&service, &origin))
+    Json(methods::available(&service, &origin))
 }
 
 /// Sign up

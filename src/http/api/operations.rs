@@ -119,7 +119,7 @@ pub async fn audit_trail(service: Shared, Query(mut query): Query) -> Result<Jso
 pub async fn failing_tasks(service: Shared, Query(mut query): Query) -> Result<Json<Vec<Task>>> {
     let (limit, skip) = take_page(&mut query)?;
     refuse_rest(&query)?;
-    tasks::troubled(&service, limit, skip).await.map(Json)
+    tasks::failing(&service, limit, skip).await.map(Json)
 }
 
 /// Run a failed task again now

@@ -1,4 +1,4 @@
-//! The caller's own profile, password and pending tasks.
+//! The caller's own profile, password and pending steps.
 
 use axum::{Json, response::Response};
 use http::StatusCode;
@@ -11,7 +11,7 @@ use crate::{
     http::extract::{Input, Shared},
     model::{Result, caller::Origin, json::Object, secret::Secret},
     service::{
-        access::{pending_steps::PendingTask, session::Session},
+        access::{pending_steps::PendingStep, session::Session},
         account::{
             password,
             profile::{self, OwnAccount},
@@ -35,14 +35,14 @@ pub struct Completion {
     /// The keys of the messages to confirm.
     #[serde(default)]
     confirm: Vec<String>,
-    /// For the task `enter_code`.
+    /// For the step `enter_code`.
     #[schema(value_type = Option<String>)]
     otp: Option<Secret>,
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct PendingTasks {
-    tasks: Vec<PendingTask>,
+    tasks: Vec<PendingStep>,
 }
 
 /// Read one's own account
@@ -77,7 +77,7 @@ pub async fn change_password(
     Ok(StatusCode::NO_CONTENT)
 }
 
-/// List one's pending tasks
+/// List one's pending steps
 #[utoipa::path(get, path = "/account/tasks", tag = "account",
     responses((status = 200, description = "The tasks", body = PendingTasks)))]
 pub async fn list_tasks(service: Shared, origin: Origin, credential: Credential) -> Result<Json<PendingTasks>> {
@@ -97,7 +97,7 @@ pub async fn complete_tasks(
     Ok(Json(PendingTasks { tasks }))
 }
 
-/// Exchange a restricted session whose tasks are done for a full one
+/// Exchange a restricted session whose pending steps are done for a full one
 #[utoipa::path(post, path = "/account/tasks/finish", tag = "account",
     responses((status = 200, description = "Tokens or the cookie, as at the login", body = TokenAnswer)))]
 pub async fn finish_tasks(service: Shared, origin: Origin, credential: Credential) -> Result<Response> {

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use crate::{
     backend::identity::Credential,
-    http::extract::{Input, PresentPassword, Shared},
+    http::extract::{CurrentPassword, Input, Shared},
     model::{
         Result,
         caller::{Caller, Origin},
@@ -32,15 +32,15 @@ pub struct RecoveryCodes {
 }
 
 /// Get a secret for an authenticator
-#[utoipa::path(post, path = "/account/second-factor", tag = "account", request_body = PresentPassword,
+#[utoipa::path(post, path = "/account/second-factor", tag = "account", request_body = CurrentPassword,
     responses((status = 200, description = "The secret, which counts once it is activated", body = Enrolment)))]
 pub async fn begin_second_factor(
     service: Shared,
     origin: Origin,
     credential: Credential,
-    Input(present): Input<PresentPassword>,
+    Input(current): Input<CurrentPassword>,
 ) -> Result<Json<Enrolment>> {
-    second_factor::begin(&service, &credential, present.password.as_ref(), &origin).await.map(Json)
+    second_factor::begin(&service, &credential, current.password.as_ref(), &origin).await.map(Json)
 }
 
 /// Activate the second factor with its first code

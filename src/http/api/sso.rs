@@ -9,7 +9,7 @@ use utoipa::IntoParams;
 
 use super::grants::{self, Tick};
 use crate::{
-    backend::identity::Wishes,
+    backend::identity::SessionOptions,
     http::{
         cookies,
         extract::{Query, Segment, Shared},
@@ -43,9 +43,9 @@ pub async fn start_sso(service: Shared, Segment(provider): Segment, Query(query)
     let start: Start = json::typed(query.into_iter().collect())?;
     let redirects = Redirects::check(&service, start.success.as_deref(), start.error.as_deref())?;
     let remember = start.remember_me.is_some_and(|Tick(on)| on);
-    let wishes = Wishes { remember, language: start.language, ..Wishes::default() };
-    let (page, ticket) = sso::start(&service, &provider, redirects, wishes).await?;
-    let cookie = cookies::setting_sso_ticket(ticket.expose(), sso::FLOW_TTL, &service.settings.server)?;
+    let session_options = SessionOptions { remember, language: start.language, ..SessionOptions::default() };
+    let (page, ticket) = sso::start(&service, &provider, redirects, session_options).await?;
+    let cookie = cookies::set_sso_ticket(ticket.expose(), sso::FLOW_TTL, &service.settings.server)?;
     Ok(grants::with_cookies(vec![cookie], Redirect::to(page.as_str())))
 }
 
@@ -83,19 +83,20 @@ async fn finish(
     headers: &HeaderMap,
     origin: &Origin,
 ) -> Result<Response> {
-    let (code, state) = (take(&mut query, "code")?.map(Secret::new), take(&mut query, "state")?.unwrap_or_default());
+    let code = take(&mut query, "code")?.map(Secret::new);
+    let state = take(&mut query, "state")?.unwrap_or_default();
     let flow = sso::resume(service, provider, cookies::sso_ticket(headers).as_ref(), &state)?;
     let response = match (flow.finish(service, code, grants::user_agent(headers), origin).await, flow.redirects) {
-        (Ok(admission), Redirects { success: None, .. }) if admission.tasks.is_empty() && page.is_wanted => {
+        (Ok(outcome), Redirects { success: None, .. }) if outcome.pending_steps.is_empty() && page.is_wanted => {
             let page = page.message("You are signed in", "You can close this page.", None);
-            grants::with_cookies(grants::cookies_of(service, &admission)?, page)
+            grants::with_cookies(grants::cookies_of(service, &outcome)?, page)
         }
-        (Ok(admission), Redirects { success: None, .. }) if page.is_wanted => {
-            grants::with_cookies(grants::cookies_of(service, &admission)?, page.redirect("account/continue"))
+        (Ok(outcome), Redirects { success: None, .. }) if page.is_wanted => {
+            grants::with_cookies(grants::cookies_of(service, &outcome)?, page.redirect("account/continue"))
         }
-        (Ok(admission), Redirects { success, .. }) => grants::answer(service, admission, success)?,
+        (Ok(outcome), Redirects { success, .. }) => grants::answer(service, outcome, success)?,
         (Err(error), Redirects { error: Some(target), .. }) => grants::redirect_with_error(target, error),
         (Err(error), _) => return Err(error),
     };
-    Ok(grants::with_cookies(vec![cookies::setting_sso_ticket("", Duration::ZERO, &service.settings.server)?], response))
+    Ok(grants::with_cookies(vec![cookies::set_sso_ticket("", Duration::ZERO, &service.settings.server)?], response))
 }

@@ -24,7 +24,7 @@ use crate::{
         state::State,
     },
     service::users::{
-        create::{self, AccountOptions, NewUser},
+        create::{self, NewUser, ProviderAccountOptions},
         expiry, read, remove, state, update,
     },
 };
@@ -61,7 +61,12 @@ pub async fn list_users(service: Shared, caller: Caller, Query(query): Query) ->
     responses((status = 200, description = "The number of matches", body = u64, content_type = "application/json")))]
 pub async fn count_users(service: Shared, caller: Caller, Query(mut query): Query) -> Result<Json<u64>> {
     let estimate = take_flag(&mut query, "_useEstimate")?.unwrap_or(false);
-    read::count(&service, &caller, Selection::parse(query)?, estimate).await.map(Json)
+    let selection = Selection::parse(query)?;
+    if estimate {
+        read::estimate_count(&service, &caller, selection).await.map(Json)
+    } else {
+        read::count(&service, &caller, selection).await.map(Json)
+    }
 }
 
 /// Read a user
@@ -85,8 +90,10 @@ pub async fn create_user(
     Input(mut fields): Input<Object>,
 ) -> Result<Json<Created>> {
     let postponed = take_flag(&mut query, "postponeAuthUserCreation")?.unwrap_or(false);
-    let options = AccountOptions::take(&service, &mut fields, wants_reset_mail(&mut query)?)?;
-    let id = create::create(&service, &caller, NewUser { fields, account: (!postponed).then_some(options) }).await?;
+    let send_reset_mail = wants_reset_mail(&mut query)?;
+    let options = ProviderAccountOptions { send_reset_mail, ..ProviderAccountOptions::take(&service, &mut fields)? };
+    let id = create::create(&service, &caller, NewUser { fields, provider_account: (!postponed).then_some(options) })
+        .await?;
     Ok(Json(Created { id }))
 }
 
@@ -111,7 +118,8 @@ pub async fn register_user(
     Query(mut query): Query,
     Input(mut body): Input<Object>,
 ) -> Result<StatusCode> {
-    let options = AccountOptions::take(&service, &mut body, wants_reset_mail(&mut query)?)?;
+    let send_reset_mail = wants_reset_mail(&mut query)?;
+    let options = ProviderAccountOptions { send_reset_mail, ..ProviderAccountOptions::take(&service, &mut body)? };
     let id = body
         .get(ID)
         .and_then(Value::as_str)

@@ -46,10 +46,10 @@ pub struct ShareVisit {
 }
 
 /// Get a guest's token
-#[utoipa::path(post, path = "/account/guest", tag = "tokens",
+#[utoipa::path(post, path = "/account/guest", operation_id = "admit_guest", tag = "tokens",
     responses((status = 200, description = "An access token", body = TokenAnswer)))]
-pub async fn admit_guest(service: Shared, origin: Origin) -> Result<Json<TokenAnswer>> {
-    Ok(Json(visitors::admit_guest(&service, &origin).await?.into()))
+pub async fn log_in_guest(service: Shared, origin: Origin) -> Result<Json<TokenAnswer>> {
+    Ok(Json(visitors::log_in_guest(&service, &origin).await?.into()))
 }
 
 /// Exchange the token of a share link for an access token
@@ -72,7 +72,7 @@ pub async fn open_share(
         Err(error) => return Ok(links::share_form(page, &visit.token, Some(error)).await),
     };
     let cookie =
-        cookies::setting(tokens.access.expose(), tokens.expires_at.since(service.now()), &service.settings.server)?;
+        cookies::set_sid(tokens.access.expose(), tokens.expires_at.since(service.now()), &service.settings.server)?;
     let page = page.message("The share is open", "This browser can now use what was shared.", None);
     Ok(grants::with_cookies(vec![cookie], page))
 }

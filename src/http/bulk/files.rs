@@ -53,7 +53,8 @@ fn negotiate(headers: &HeaderMap) -> Result<Format> {
         let fits = |format: &Format| {
             prefix.map_or(format.media_type() == range, |prefix| format.media_type().starts_with(prefix))
         };
-        FORMATS.into_iter().find(fits).filter(|_| weight > 0.0).map(|format| (weight, prefix.is_none(), format))
+        let format = FORMATS.into_iter().find(fits)?;
+        (weight > 0.0).then_some((weight, prefix.is_none(), format))
     });
     let best = offers.reduce(|best, next| if (next.0, next.1) > (best.0, best.1) { next } else { best });
     let offered = || format!("Accept must allow one of {}", FORMATS.map(Format::media_type).join(", "));

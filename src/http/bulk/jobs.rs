@@ -83,7 +83,7 @@ pub async fn start_activation(
     let users =
         long_list(request, |list: Vec<Activation>| list.into_iter().map(|entry| entry.filter.user_id).collect())
             .await?;
-    activation::start(&service, &caller, users, upsert).await.map(accepted)
+    activation::start(&service, &caller, users, activation::Options { upsert }).await.map(accepted)
 }
 
 /// Mail many users a link to set a new password

@@ -67,7 +67,8 @@ impl Console {
 
     /// Takes up to one row more than a page has, which tells whether another page follows without a count.
     pub fn paged<T: serde::Serialize>(&self, mut rows: Vec<T>) -> Result<Value> {
-        let (skip, more) = (self.skip()?, rows.len() > PAGE_SIZE as usize);
+        let skip = self.skip()?;
+        let more = rows.len() > PAGE_SIZE as usize;
         rows.truncate(PAGE_SIZE as usize);
         let query = self.page.query_without("page");
         Ok(json!({ "rows": rows, "skip": skip, "number": skip / PAGE_SIZE + 1, "more": more, "query": query }))

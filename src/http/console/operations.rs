@@ -32,7 +32,8 @@ fn part(outcome: Result<impl Serialize>) -> Value {
 }
 
 pub async fn overview(console: Console) -> Result<Response> {
-    let (service, caller) = (&console.service, &console.caller);
+    let service = &console.service;
+    let caller = &console.caller;
     let groups = async {
         let groups: Vec<_> = directory::groups(service).await?.into_iter().take(GROUPS_COUNTED).collect();
         overview::by_group(service, caller, &groups).await
@@ -49,14 +50,14 @@ pub async fn overview(console: Console) -> Result<Response> {
     if console.is_admin() {
         values["signups"] = part(overview::daily(service, Action::UserCreated).await);
         values["logins"] = part(overview::daily(service, Action::UserLoggedIn).await);
-        values["repairs"] = part(tasks::troubled(service, PAGE_SIZE, 0).await);
+        values["repairs"] = part(tasks::failing(service, PAGE_SIZE, 0).await);
     }
     console.render("overview", values).await
 }
 
 pub async fn health(console: Console) -> Result<Response> {
     let finding = |found: health::Finding| json!({ "subject": found.subject, "settings": found.settings, "error": found.outcome.err().map(|error| error.message) });
-    let findings: Vec<Value> = health::examine(&console.service).await.into_iter().map(finding).collect();
+    let findings: Vec<Value> = health::diagnose(&console.service).await.into_iter().map(finding).collect();
     console.render("health", json!({ "findings": findings })).await
 }
 

@@ -48,7 +48,8 @@ async fn chosen(console: &Console) -> Result<Selection> {
 }
 
 pub async fn list(console: Console) -> Result<Response> {
-    let (service, sort) = (&console.service, console.page.parameter("sort").unwrap_or(NEWEST_FIRST));
+    let service = &console.service;
+    let sort = console.page.parameter("sort").unwrap_or(NEWEST_FIRST);
     let query = ListQuery {
         sort: ListQuery::parse(vec![("_s".into(), sort.into())])?.sort,
         skip: console.skip()?,
@@ -66,7 +67,7 @@ pub async fn list(console: Console) -> Result<Response> {
 
 /// Asked for apart from the list, which can stop at its first page of matches and so never waits for this.
 pub async fn count(console: Console) -> Result<Json<u64>> {
-    read::count(&console.service, &console.caller, chosen(&console).await?, false).await.map(Json)
+    read::count(&console.service, &console.caller, chosen(&console).await?).await.map(Json)
 }
 
 pub async fn export(console: Console) -> Result<Response> {
@@ -102,8 +103,8 @@ pub async fn act_on_many(console: Console, Input(order): Input<Order>) -> Result
 
 /// What the form of a user in this group needs. Templates sort a map's keys, so the schema goes as text.
 async fn form(console: &Console, group: &str) -> Result<Value> {
-    let (groups, roles) =
-        (directory::compiled_groups(&console.service).await?, directory::roles(&console.service).await);
+    let groups = directory::compiled_groups(&console.service).await?;
+    let roles = directory::roles(&console.service).await;
     Ok(json!({
         "group": group,
         "groups": console.group_choices().await?,
@@ -120,10 +121,11 @@ pub async fn new(console: Console) -> Result<Response> {
 }
 
 pub async fn one(console: Console, id: UserId) -> Result<Response> {
-    let (service, caller) = (&console.service, &console.caller);
+    let service = &console.service;
+    let caller = &console.caller;
     let user = Record::parse(&read::get(service, caller, &id, Selection::everyone(), &Shape::Whole).await?)?;
     let account = operator_view::read(service, caller, &id).await?;
-    let sessions = if service.has_builtin_provider() && user.account().is_some() {
+    let sessions = if service.has_builtin_provider() && user.auth_user_id().is_some() {
         Some(sessions::list(service, caller, &id, None).await?)
     } else {
         None

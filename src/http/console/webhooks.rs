@@ -17,7 +17,8 @@ pub async fn list(console: Console) -> Result<Response> {
 }
 
 pub async fn one(console: Console, Segment(id): Segment) -> Result<Response> {
-    let (service, wanted) = (&console.service, console.page.parameter("status"));
+    let service = &console.service;
+    let wanted = console.page.parameter("status");
     let unknown = || Error::field(Code::InvalidQuery, "status", "must be pending, delivered or failed");
     let status = wanted.map(|text| Status::parse(text).ok_or_else(unknown)).transpose()?;
     let deliveries = manage::deliveries(service, &id, status, PAGE_SIZE + 1, console.skip()?).await?;

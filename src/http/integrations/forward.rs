@@ -42,7 +42,7 @@ pub async fn verify_request(
     let user = &session.record;
     let identity = [
         ("x-muster-user-id", vec![user.id().as_str()]),
-        ("x-muster-subject", Vec::from_iter(user.account())),
+        ("x-muster-subject", Vec::from_iter(user.auth_user_id())),
         ("x-muster-email", Vec::from_iter(user.text(EMAIL))),
         ("x-muster-username", Vec::from_iter(user.text(USERNAME))),
         ("x-muster-actor", Vec::from_iter(session.impersonator(&service))),

@@ -48,7 +48,10 @@ pub fn speak_oauth(handler: Handler) -> Handler {
 
 fn client_secret(headers: &HeaderMap) -> Option<HeaderValue> {
     let (scheme, encoded) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
-    let pair = STANDARD.decode(encoded.trim()).ok().filter(|_| scheme.eq_ignore_ascii_case("basic"))?;
+    if !scheme.eq_ignore_ascii_case("basic") {
+        return None;
+    }
+    let pair = STANDARD.decode(encoded.trim()).ok()?;
     let (_client_id, secret) = str::from_utf8(&pair).ok()?.split_once(':')?;
     format!("Bearer {}", percent_decode_str(secret).decode_utf8().ok()?).try_into().ok()
 }
@@ -64,7 +67,8 @@ async fn rename_error(mut response: Response) -> Response {
         _ => "invalid_request",
     };
     let mut body = json!(ErrorBody::of(&error));
-    (body["error"], body["error_description"]) = (name.into(), error.message.as_str().into());
+    body["error"] = name.into();
+    body["error_description"] = error.message.as_str().into();
     respond(error, Json(body))
 }
 

@@ -56,7 +56,7 @@ impl<S: Sync> FromRequestParts<S> for Exchange {
         Ok(Self {
             choice: Choice::parse(&parameters(parts).await?)?,
             if_match: text(&parts.headers, "if-match"),
-            if_none_match: text(&parts.headers, "if-none-match").filter(|_| parts.method.is_safe()),
+            if_none_match: if parts.method.is_safe() { text(&parts.headers, "if-none-match") } else { None },
         })
     }
 }

@@ -1,4 +1,4 @@
-//! The SCIM door: its routes, and its own form of errors.
+//! The SCIM entry point: its routes, and its own form of errors.
 
 mod discovery;
 mod exchange;

@@ -119,8 +119,11 @@ impl Page {
         }
         let headers = [(header::CONTENT_SECURITY_POLICY, POLICY), (header::REFERRER_POLICY, "no-referrer")];
         let mut response = templates::render(template, &values).map(|html| (headers, Html(html))).into_response();
-        let switched = self.chosen_language.filter(|_| self.can_be_reloaded && self.parameter(LANGUAGE).is_some());
-        if let Some(Ok(cookie)) = switched.map(|language| cookies::setting_language(language, &settings.server)) {
+        let has_switched = self.can_be_reloaded && self.parameter(LANGUAGE).is_some();
+        if has_switched
+            && let Some(language) = self.chosen_language
+            && let Ok(cookie) = cookies::set_language(language, &settings.server)
+        {
             response.headers_mut().append(header::SET_COOKIE, cookie);
         }
         response

@@ -23,7 +23,10 @@ pub async fn as_pages(service: Shared, request: Request, next: Next) -> Response
     let page = Page::of(&parts, &service);
     let response = next.run(Request::from_parts(parts, body)).await;
     let is_json = response.headers().get(CONTENT_TYPE).is_some_and(|kind| kind == "application/json");
-    let Some(error) = response.extensions().get::<Error>().filter(|_| is_json).cloned() else { return response };
+    if !is_json {
+        return response;
+    }
+    let Some(error) = response.extensions().get::<Error>().cloned() else { return response };
     let title = match error.status {
         StatusCode::UNAUTHORIZED => return detour(&page, "account/sign-in"),
         _ if [Code::TasksPending, Code::AccountSuspended].contains(&error.code) => {

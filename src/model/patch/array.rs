@@ -45,7 +45,8 @@ impl ArrayEdit {
                 let refusal = || invalid(target, format!("{name} takes a whole number"));
                 modifiers.remove(name).map(|number| number.as_i64().ok_or_else(refusal)).transpose()
             };
-            let (position, slice) = (whole("$position")?, whole("$slice")?);
+            let position = whole("$position")?;
+            let slice = whole("$slice")?;
             Self::Push { items, position, slice, sort: sort_keys(target, modifiers.remove("$sort"))? }
         };
         match modifiers.keys().next() {

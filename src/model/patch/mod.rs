@@ -10,7 +10,7 @@ use super::{
     Code, Error, Result,
     fields::{Fields, Kind},
     path::Path,
-    record::{self, ACCOUNT, GROUP, TIMER},
+    record::{self, AUTH_USER_ID, GROUP, TIMER},
 };
 
 const MAX_EDITS: usize = 500;
@@ -78,7 +78,7 @@ impl Patch {
         };
         let path = Path::parse(name)?;
         let root = path.root();
-        if record::is_system(root) || [ACCOUNT, TIMER].contains(&root) || record::NEVER_STORED.contains(&root) {
+        if record::is_system(root) || [AUTH_USER_ID, TIMER].contains(&root) || record::NEVER_STORED.contains(&root) {
             return Err(Error::field(Code::FieldNotEditable, root, "cannot be changed by a patch"));
         }
         if root == GROUP && !matches!(edit, Edit::Set(Value::String(_))) {

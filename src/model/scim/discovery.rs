@@ -97,7 +97,8 @@ fn definition(name: &str, traits: Value) -> Value {
 /// Describes attributes from their key at `depth` on.
 fn definitions(attributes: &[&Attribute], depth: usize) -> Vec<Value> {
     let describe = |alike: &[&Attribute]| {
-        let (first, name) = (alike[0], alike[0].keys[depth]);
+        let first = alike[0];
+        let name = alike[0].keys[depth];
         let traits = if first.keys.len() > depth + 1 {
             let mut parts = definitions(alike, depth + 1);
             parts.extend(first.list_type().map(|kind| definition("type", json!({ "canonicalValues": [kind] }))));

@@ -58,7 +58,7 @@ impl Expr {
             Self::Not(expr) => expr.tests(),
             Self::Present(name) => vec![(name.clone(), None)],
             Self::Compare(name, operator, operand) => {
-                vec![(name.clone(), Some(operand).filter(|_| *operator == Operator::Equals))]
+                vec![(name.clone(), (*operator == Operator::Equals).then_some(operand))]
             }
             Self::Within(name, expr) => expr.tests().into_iter().map(|(inner, to)| (name.join(&inner), to)).collect(),
         }

@@ -104,7 +104,8 @@ impl Group {
     }
 
     fn apply(&mut self, operation: &Operation) -> Result<()> {
-        let (target, name) = (&operation.target, &operation.target.name);
+        let target = &operation.target;
+        let name = &operation.target.name;
         let value = if operation.verb == Verb::Remove { &Value::Null } else { &operation.value };
         if name.is(&[MEMBERS]) && target.inner.is_none() {
             return self.edit_members(operation);

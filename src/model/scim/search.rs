@@ -53,7 +53,8 @@ impl Search {
             Some("descending") => true,
             Some(_) => return Err(invalid_value("sortOrder must be ascending or descending")),
         };
-        let (start, count) = (whole_number(parameters, "startIndex")?, whole_number(parameters, "count")?);
+        let start = whole_number(parameters, "startIndex")?;
+        let count = whole_number(parameters, "count")?;
         Ok(Self {
             filter: given(parameters, "filter").map(filter).transpose()?,
             sort_by: given(parameters, "sortBy").map(|by| name(by.as_str(), "sortBy")).transpose()?,

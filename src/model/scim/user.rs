@@ -45,7 +45,10 @@ const STANDARD: [&str; 18] = [
 
 /// SCIM requires a `userName`, so a user without a username goes by their email.
 fn value_of<'a>(record: &'a Record, field: &str) -> Option<&'a str> {
-    record.text(field).or_else(|| record.text(EMAIL).filter(|_| field == USERNAME))
+    match record.text(field) {
+        None if field == USERNAME => record.text(EMAIL),
+        text => text,
+    }
 }
 
 pub fn version_of(record: &Record) -> String {
@@ -99,7 +102,7 @@ pub struct Draft<'a> {
 
 impl<'a> Draft<'a> {
     pub fn new(mapping: &'a Mapping, before: Option<&Record>, edit: &Edit) -> Result<Self> {
-        let kept = before.filter(|_| matches!(edit, Edit::Partial(_)));
+        let kept = if matches!(edit, Edit::Partial(_)) { before } else { None };
         let values = mapping.all().filter_map(|to| Some((to.field, value_of(kept?, to.field)?.to_owned()))).collect();
         let mut draft = Self { mapping, values, active: Active::Untouched };
         for operation in edit.operations() {
@@ -116,7 +119,8 @@ impl<'a> Draft<'a> {
 
     /// The `$set` and `$unset` of what differs from the record, if anything does.
     pub fn changes(&self, before: &Record) -> Option<Value> {
-        let (mut set, mut unset) = (Object::new(), Object::new());
+        let mut set = Object::new();
+        let mut unset = Object::new();
         let value = |field: &str| self.values.get(field).map(String::as_str);
         for field in self.mapping.all().map(|attribute| attribute.field) {
             let still_goes_by_email = field == USERNAME && value(USERNAME) == value(EMAIL);
@@ -180,7 +184,9 @@ impl<'a> Draft<'a> {
             Some(_) => 1,
             None => 2,
         };
-        let (name, given, held) = (Name::of(&list.keys[..1]), items(value), self.values.get(list.field));
+        let name = Name::of(&list.keys[..1]);
+        let given = items(value);
+        let held = self.values.get(list.field);
         let is_held =
             |item: &Value| part(item, "value").as_str().zip(held).is_some_and(|(a, b)| a.eq_ignore_ascii_case(b));
         match (verb, given.iter().min_by_key(rank)) {

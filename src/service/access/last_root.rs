@@ -1,6 +1,6 @@
 //! Who has rights over Muster, and the rule that a root always remains.
 
-use super::login_rules::check_rules;
+use super::login_rules::check_login_rules;
 use crate::{
     backend::{
         leases::{Lease, LockKey},
@@ -14,24 +14,25 @@ use crate::{
     service::Service,
 };
 
+/// Lists the users whose operator role is root.
 pub async fn roots(service: &Service) -> Result<Vec<UserId>> {
     let operators = accounts::operators(&service.db).await?.into_iter();
     Ok(operators.filter(|(_, role)| *role == OperatorRole::Root).map(|(id, _)| id).collect())
 }
 
 /// Refuses to take access from a root unless another remains who can log in and will not expire.
-pub(in crate::service) async fn keep_a_root(service: &Service, lease: &Lease, leaving: &UserId) -> Result<()> {
+pub(in crate::service) async fn require_another_root(service: &Service, lease: &Lease, leaving: &UserId) -> Result<()> {
     if accounts::role(&service.db, leaving).await? != Some(OperatorRole::Root) {
         return Ok(());
     }
     lease.take(LockKey::Roots).await?;
     for other in roots(service).await?.iter().filter(|other| *other != leaving) {
         // In this order, because an intent is cleared only after its record has changed.
-        let standing = accounts::standing(&service.db, other, None).await?;
+        let access_state = accounts::access_state(&service.db, other, None).await?;
         let record = service.store.read(other, &Origin::system()).await?;
-        let lasting = record.filter(|root| root.account().is_some() && root.expiration().is_none());
-        if !standing.account.suspended
-            && lasting.is_some_and(|root| check_rules(&root, &standing, service.now()).is_ok())
+        let lasting = record.filter(|root| root.auth_user_id().is_some() && root.expiration().is_none());
+        if !access_state.account.suspended
+            && lasting.is_some_and(|root| check_login_rules(&root, &access_state, service.now()).is_ok())
         {
             return Ok(());
         }

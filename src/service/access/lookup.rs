@@ -17,7 +17,7 @@ use crate::{
 
 const MAX_ADDRESS_CHARS: usize = 254;
 
-/// `field` names the login in errors.
+/// Refuses a login that is too long. `field` names it in the error.
 pub fn check_login(field: &str, login: &str) -> Result<()> {
     if login.chars().count() > MAX_LOGIN_CHARS {
         return Err(Error::field(Code::InvalidBody, field, format!("may have at most {MAX_LOGIN_CHARS} characters")));
@@ -25,11 +25,12 @@ pub fn check_login(field: &str, login: &str) -> Result<()> {
     Ok(())
 }
 
+/// Says whether an address is the record's email, ignoring case.
 pub fn is_primary(user: &Record, address: &str) -> bool {
     user.text(EMAIL).is_some_and(|email| login_key(email) == login_key(address))
 }
 
-/// The users who are not DELETED and have this text in one of `fields`, ignoring case.
+/// Finds the users who are not DELETED and have this text in one of `fields`, ignoring case.
 pub async fn search(service: &Service, fields: &[&str], text: &str, origin: &Origin) -> Result<Vec<Record>> {
     let same = json!({ "$regex": format!("^{}$", regex::escape(text)), "$options": "i" });
     let any: Vec<_> = fields.iter().map(|field| json!({ *field: same })).collect();
@@ -42,43 +43,50 @@ pub async fn by_login(service: &Service, login: &str, origin: &Origin) -> Result
     match &service.identity {
         // It has an index of logins, which the store may lack.
         Provider::Local(builtin) => {
-            let Some(account) = builtin.account_of(login).await? else { return Ok(None) };
-            Ok(service.store.by_account(&account, origin).await?.filter(|user| user.state() != State::Deleted))
+            let Some(account) = builtin.auth_user_id_of(login).await? else { return Ok(None) };
+            Ok(service.store.by_auth_user_id(&account, origin).await?.filter(|user| user.state() != State::Deleted))
         }
         Provider::Remote(_) => {
             let users = search(service, &[EMAIL, USERNAME], login, origin).await?;
-            Ok(users.into_iter().find(|user| user.account().is_some()))
+            Ok(users.into_iter().find(|user| user.auth_user_id().is_some()))
         }
     }
 }
 
-/// The user who has confirmed this address besides their primary, and whether they log in by it.
-pub async fn by_other_address(service: &Service, address: &str, origin: &Origin) -> Result<Option<(Record, bool)>> {
+/// Finds the user who has confirmed this secondary address, and says whether they log in by it.
+pub async fn by_secondary_address(service: &Service, address: &str, origin: &Origin) -> Result<Option<(Record, bool)>> {
     let Some((user, uses)) = addresses::owner(&service.db, address).await? else { return Ok(None) };
     let user = service.store.read(&user, origin).await?.filter(|user| user.state() != State::Deleted);
     Ok(user.map(|user| (user, uses.use_for_login)))
 }
 
-/// Whoever has this name in any way, with an account or without.
+/// Finds whoever has this name as an email, a username or a secondary address.
 pub async fn holder(service: &Service, login: &str, origin: &Origin) -> Result<Option<Record>> {
     match search(service, &[EMAIL, USERNAME], login, origin).await?.into_iter().next() {
-        None => Ok(by_other_address(service, login, origin).await?.map(|(user, _)| user)),
+        None => Ok(by_secondary_address(service, login, origin).await?.map(|(user, _)| user)),
         found => Ok(found),
     }
 }
 
-/// The store keeps records' logins apart; this keeps them apart from other users' further addresses.
-pub async fn refuse_others_addresses(service: &Service, before: Option<&Record>, after: &Record) -> Result<()> {
+/// Refuses a new email or username that is another user's secondary address. The store checks the other clashes.
+pub async fn refuse_taken_secondary_addresses(
+    service: &Service,
+    before: Option<&Record>,
+    after: &Record,
+) -> Result<()> {
     let old = before.map(|before| before.profile().login_keys()).unwrap_or_default();
     for login in after.profile().login_keys().iter().filter(|login| !old.contains(login)) {
-        if by_other_address(service, login, &Origin::system()).await?.is_some_and(|(user, _)| user.id() != after.id()) {
+        if by_secondary_address(service, login, &Origin::system())
+            .await?
+            .is_some_and(|(user, _)| user.id() != after.id())
+        {
             return Err(addresses::taken());
         }
     }
     Ok(())
 }
 
-/// An address that mail can go to and that the domain rules allow.
+/// Trims an address, and checks that mail can go to it and that the domain rules allow it.
 pub(in crate::service) fn validate_address(service: &Service, field: &str, address: &str) -> Result<String> {
     let address = address.trim();
     if address.chars().count() > MAX_ADDRESS_CHARS || parse_address(address).is_err() {

@@ -1,6 +1,6 @@
 //! Decides what operator role a caller has.
 
-use super::{api_keys, token_check::admit};
+use super::{api_keys, token_check::authenticate};
 use crate::{
     backend::{identity::Credential, tables::accounts},
     model::{
@@ -10,7 +10,7 @@ use crate::{
     service::Service,
 };
 
-/// The caller behind an API key or an operator's token, if their role is at least `least`.
+/// Authenticates an API key or an operator's token, and requires a role of at least `least`.
 pub async fn operator(
     service: &Service,
     credential: &Credential,
@@ -21,18 +21,19 @@ pub async fn operator(
         let key = api_keys::authenticate(service, credential.secret()).await?;
         (Some(key.operator_role), None, format!("{}{}", api_keys::ACTOR_PREFIX, key.id))
     } else {
-        let session = admit(service, credential, &origin).await?;
+        let session = authenticate(service, credential, &origin).await?;
         // Otherwise an impersonator could change credentials through the operators' routes.
         session.refuse_impersonator(service)?;
-        (session.standing.role, Some(session.record.id().clone()), session.record.id().to_string())
+        (session.access_state.role, Some(session.record.id().clone()), session.record.id().to_string())
     };
     let too_low = || Error::new(Code::Forbidden, format!("This needs the operator role {}", least.as_str()));
     origin.actor = Some(actor);
     Ok(Caller { role: role.filter(|role| *role >= least).ok_or_else(too_low)?, user, acl: Acl::default(), origin })
 }
 
-/// A request that the gateway in front has authorised has an admin's rights. For a write, a credential
-/// that comes along is looked at, since only a root or that operator may change an operator.
+/// Returns the caller of a request in platform mode. A request that the gateway in front has authorised has an admin's
+/// rights. For a write, a credential that comes along is looked at, since only a root or that operator may change an
+/// operator.
 pub async fn behind_gateway(service: &Service, credential: Option<&Credential>, origin: Origin) -> Result<Caller> {
     if let Some(credential) = credential
         && !accounts::operators(&service.db).await?.is_empty()

@@ -10,6 +10,7 @@ use crate::{
 
 pub const MAX_PASSWORD_BYTES: usize = 1024;
 
+/// Refuses a password that is too long to hash.
 pub fn check_length(password: &Secret) -> Result<()> {
     check_size("password", password)
 }
@@ -21,10 +22,11 @@ fn check_size(field: &str, password: &Secret) -> Result<()> {
     Ok(())
 }
 
-/// `field` names the password in errors.
+/// Refuses a new password that is too short, too long or common. `field` names it in errors.
 pub fn check_strength(service: &Service, field: &str, password: &Secret) -> Result<()> {
     check_size(field, password)?;
-    let (policy, text) = (&service.settings.accounts.passwords, password.expose());
+    let policy = &service.settings.accounts.passwords;
+    let text = password.expose();
     if text.chars().count() < policy.min_chars {
         return Err(Error::field(
             Code::WeakPassword,
@@ -38,25 +40,27 @@ pub fn check_strength(service: &Service, field: &str, password: &Secret) -> Resu
     Ok(())
 }
 
+/// Returns the error for a password that the user has had recently.
 pub fn reused(field: &str) -> Error {
     Error::field(Code::PasswordReused, field, "must differ from the recent passwords of this account")
 }
 
-/// Muster keeps no hash of a password that lives at an outside provider.
+/// Refuses one of the user's recent passwords. With a remote provider Muster keeps no hashes, so any passes.
 pub async fn check_history(service: &Service, field: &str, user: &Record, password: &Secret) -> Result<()> {
-    let (Provider::Local(builtin), Some(account)) = (&service.identity, user.account()) else { return Ok(()) };
+    let (Provider::Local(builtin), Some(account)) = (&service.identity, user.auth_user_id()) else { return Ok(()) };
     match builtin.used_recently(account, password, service.settings.accounts.passwords.history).await? {
         true => Err(reused(field)),
         false => Ok(()),
     }
 }
 
-/// Whether the user's group lets them choose a password when none is asked of them.
+/// Says whether the user's group lets them choose a password when none is asked of them.
 pub fn may_choose(service: &Service, user: &Record) -> bool {
     !service.settings.accounts.passwords.fixed_groups.iter().any(|group| group == user.group())
 }
 
-/// A change holds the user's lease, and users must not be able to keep an operator's block waiting for it.
+/// Limits how often users change their own account. A change holds the user's lease, and users must not be able to keep
+/// an operator's block waiting for it.
 pub(in crate::service) async fn count_own_change(service: &Service, user: &UserId) -> Result<()> {
     const PER_MINUTE: i64 = 30;
     let throttle = Throttle::new(&format!("own changes of {user}"), PER_MINUTE, Duration::from_secs(60));

@@ -3,15 +3,15 @@
 use std::time::Duration;
 
 use super::{
-    login_rules::{check_rules, refuse_tasks},
-    pending_steps::{self, PendingTask},
+    login_rules::{check_login_rules, steps_pending},
+    pending_steps::{self, PendingStep},
 };
 use crate::{
     backend::{
         db::Statement,
         identity::{Identity, Provider},
         tables::{
-            accounts::{self, Standing, TokenMark},
+            accounts::{self, AccessState, TokenMark},
             restricted::Restricted,
         },
     },
@@ -33,69 +33,72 @@ const LONGEST_TOKEN_LIFE: Duration = DAY.saturating_mul(31);
 pub struct Session {
     pub identity: Identity,
     pub record: Record,
-    pub standing: Standing,
-    /// Set if the token is one that can only complete tasks.
+    pub access_state: AccessState,
+    /// Set if the token is one that can only complete pending steps.
     pub restricted: Option<Restricted>,
 }
 
-pub fn not_logged() -> Error {
+/// Returns the error for a valid token that belongs to no user, in the User Manager's words.
+pub fn no_user_record() -> Error {
     Error::new(Code::NoUserRecord, "Missing authUserId, user not logged")
 }
 
 impl Session {
-    /// `None` if no record names the token's account. Nothing is judged yet.
+    /// Loads the user behind a verified token, or `None` if no record names its provider account. It checks no rule.
     pub(in crate::service) async fn look_up(
         service: &Service,
         identity: Identity,
         token: &Secret,
         origin: &Origin,
     ) -> Result<Option<Self>> {
-        let account = identity.claim(&service.settings.users.user_id_claim).ok_or_else(not_logged)?;
-        let Some(record) = service.store.by_account(account, origin).await? else { return Ok(None) };
+        let account = identity.claim(&service.settings.users.user_id_claim).ok_or_else(no_user_record)?;
+        let Some(record) = service.store.by_auth_user_id(account, origin).await? else { return Ok(None) };
         // The built-in provider ends its own tokens, so they are never marked.
         let digest = match service.identity {
             Provider::Local(_) => None,
             Provider::Remote(_) => Some(token.digest()),
         };
-        let standing = accounts::standing(&service.db, record.id(), digest.as_deref()).await?;
-        Ok(Some(Self { identity, record, standing, restricted: None }))
+        let access_state = accounts::access_state(&service.db, record.id(), digest.as_deref()).await?;
+        Ok(Some(Self { identity, record, access_state, restricted: None }))
     }
 
-    /// The session that a refresh token of this account stands for. Nothing is judged yet.
-    pub(in crate::service) async fn of_account(
+    /// Loads the user whose provider account this is, for a refresh token. It checks no rule.
+    pub(in crate::service) async fn of_provider_account(
         service: &Service,
         account: &str,
         origin: &Origin,
     ) -> Result<Option<Self>> {
-        match service.store.by_account(account, origin).await? {
+        match service.store.by_auth_user_id(account, origin).await? {
             Some(record) => Self::without_claims(service, record, None).await.map(Some),
             None => Ok(None),
         }
     }
 
+    /// Loads a user for whom there is no provider's token. It checks no rule.
     pub(super) async fn without_claims(
         service: &Service,
         record: Record,
         restricted: Option<Restricted>,
     ) -> Result<Self> {
-        let standing = accounts::standing(&service.db, record.id(), None).await?;
+        let access_state = accounts::access_state(&service.db, record.id(), None).await?;
         let identity = Identity { claims: Object::new(), issued_at: None, expires_at: None };
-        Ok(Self { identity, record, standing, restricted })
+        Ok(Self { identity, record, access_state, restricted })
     }
 
-    /// Whether the user may have a full session now.
-    pub(in crate::service) fn check_full(&self, service: &Service) -> Result<()> {
-        check_rules(&self.record, &self.standing, service.now())?;
-        self.check_unrestricted_unless(service, false)
+    /// Refuses a user who could not get a full session now.
+    pub(in crate::service) fn check_may_log_in(&self, service: &Service) -> Result<()> {
+        check_login_rules(&self.record, &self.access_state, service.now())?;
+        self.require_full_session(service)
     }
 
-    /// A mark outlives its token, which a refresh still brings along once expired.
-    pub(in crate::service) fn marking(&self, token: &Secret, mark: TokenMark, now: Time) -> Statement {
+    /// Returns the statement that marks one token of a remote provider. A mark outlives its token, which a refresh
+    /// still brings along once expired.
+    pub(in crate::service) fn mark_statement(&self, token: &Secret, mark: TokenMark, now: Time) -> Statement {
         accounts::mark_token(&token.digest(), mark, self.mark_end(now))
     }
 
     /// Lets an outside provider's token outlive the ending of all the user's tokens.
-    pub(in crate::service) fn sparing(&self, token: &Secret, now: Time) -> Statement {
+    pub(in crate::service) fn spare_statement(&self, token: &Secret, now: Time) -> Statement {
         accounts::spare_token(&token.digest(), self.record.id(), self.mark_end(now))
     }
 
@@ -103,24 +106,33 @@ impl Session {
         self.identity.expires_at.unwrap_or(now) + LONGEST_TOKEN_LIFE
     }
 
+    /// Says whether the session still owes the code of its second factor.
     pub fn needs_code(&self) -> bool {
         self.restricted.as_ref().is_some_and(|session| session.needs_code)
     }
 
-    pub fn tasks(&self, service: &Service) -> Vec<PendingTask> {
+    /// Lists the steps that the user can complete now. Until the code is shown, that is the only one.
+    pub fn pending_steps(&self, service: &Service) -> Vec<PendingStep> {
         match self.needs_code() {
-            true => vec![PendingTask::EnterCode],
-            false => pending_steps::of(service, &self.record, &self.standing.account),
+            true => vec![PendingStep::EnterCode],
+            false => pending_steps::of(service, &self.record, &self.access_state.account),
         }
     }
 
-    /// `is_task` says that what is asked for is open to this user despite their tasks.
-    pub fn check_unrestricted_unless(&self, service: &Service, is_task: bool) -> Result<()> {
-        let is_free = || self.restricted.is_none() && self.tasks(service).is_empty();
-        if (is_task && !self.needs_code()) || is_free() { Ok(()) } else { Err(refuse_tasks(&self.standing.account)) }
+    /// Refuses a restricted session, and a user who has pending steps.
+    pub fn require_full_session(&self, service: &Service) -> Result<()> {
+        if self.restricted.is_some() || !self.pending_steps(service).is_empty() {
+            return Err(steps_pending(&self.access_state.account));
+        }
+        Ok(())
     }
 
-    /// The operator who is acting as this user.
+    /// Refuses a session that still owes the code of its second factor. Other pending steps are allowed.
+    pub fn require_code_shown(&self) -> Result<()> {
+        if self.needs_code() { Err(steps_pending(&self.access_state.account)) } else { Ok(()) }
+    }
+
+    /// Returns the operator who is acting as this user, if any.
     pub fn impersonator(&self, service: &Service) -> Option<&str> {
         match service.identity {
             Provider::Local(_) => self.identity.claims.get("act")?["sub"].as_str(),
@@ -128,6 +140,7 @@ impl Session {
         }
     }
 
+    /// Refuses a session in which an operator is acting as the user.
     pub fn refuse_impersonator(&self, service: &Service) -> Result<()> {
         match self.impersonator(service) {
             Some(_) => Err(Error::new(Code::ImpersonationRestricted, "This cannot be done while acting as a user")),
@@ -135,12 +148,12 @@ impl Session {
         }
     }
 
-    /// For what only the user in person may do.
+    /// Returns the user as a caller, for what only they in person may do.
     pub fn as_owner(&self, service: &Service, origin: &Origin) -> Result<Caller> {
         self.refuse_impersonator(service).map(|()| self.as_caller(service, origin))
     }
 
-    /// For the user's own account. What an impersonator does is recorded as theirs.
+    /// Returns the user as a caller on their own account. What an impersonator does is recorded as the impersonator's.
     pub fn as_caller(&self, service: &Service, origin: &Origin) -> Caller {
         let actor = self.impersonator(service).unwrap_or(self.record.id().as_str());
         Caller::oneself(self.record.id(), Origin { actor: Some(actor.into()), ..origin.clone() })

@@ -3,8 +3,8 @@
 
 use super::{
     api_keys,
-    login_rules::check_rules,
-    session::{Session, not_logged},
+    login_rules::check_login_rules,
+    session::{Session, no_user_record},
 };
 use crate::{
     backend::{identity::Credential, tables::restricted},
@@ -20,23 +20,28 @@ use crate::{
 /// Tells a restricted token from a provider's, so that it is never sent on to one.
 pub(in crate::service) const RESTRICTED_PREFIX: &str = "muster_tasks_";
 
-/// A user's full session. Restricted sessions, guests and shares are refused.
-pub async fn admit(service: &Service, credential: &Credential, origin: &Origin) -> Result<Session> {
-    let session = recognise(service, credential, origin).await?;
-    session.check_unrestricted_unless(service, false).map(|()| session)
+/// Verifies a token or cookie and returns its full session. Restricted sessions, guests and shares are refused.
+pub async fn authenticate(service: &Service, credential: &Credential, origin: &Origin) -> Result<Session> {
+    let session = authenticate_allowing_restricted(service, credential, origin).await?;
+    session.require_full_session(service)?;
+    Ok(session)
 }
 
-/// A user's session, even one with tasks pending. Only for what completes a task or ends the session.
-pub async fn recognise(service: &Service, credential: &Credential, origin: &Origin) -> Result<Session> {
+/// Verifies a token or cookie, even of a user with pending steps. Only for what completes a step or logs out.
+pub async fn authenticate_allowing_restricted(
+    service: &Service,
+    credential: &Credential,
+    origin: &Origin,
+) -> Result<Session> {
     let token = credential.secret();
     let session = if token.expose().starts_with(RESTRICTED_PREFIX) {
         restricted_session(service, token, origin).await?.ok_or_else(Error::invalid_token)?
     } else {
         let identity = service.identity.authenticate(credential, origin).await?;
-        Session::look_up(service, identity, token, origin).await?.ok_or_else(not_logged)?
+        Session::look_up(service, identity, token, origin).await?.ok_or_else(no_user_record)?
     };
-    if check_rules(&session.record, &session.standing, service.now()).is_err()
-        || session.standing.revokes(session.identity.issued_at)
+    if check_login_rules(&session.record, &session.access_state, service.now()).is_err()
+        || session.access_state.revokes(session.identity.issued_at)
     {
         return Err(Error::invalid_token());
     }
@@ -54,7 +59,7 @@ async fn is_still_root(service: &Service, actor: &str, origin: &Origin) -> Resul
     let Some(id) = UserId::parse(actor) else { return Ok(false) };
     let Some(record) = service.store.read(&id, origin).await? else { return Ok(false) };
     let root = Session::without_claims(service, record, None).await?;
-    Ok(root.standing.role == Some(OperatorRole::Root) && root.check_full(service).is_ok())
+    Ok(root.access_state.role == Some(OperatorRole::Root) && root.check_may_log_in(service).is_ok())
 }
 
 async fn restricted_session(service: &Service, token: &Secret, origin: &Origin) -> Result<Option<Session>> {

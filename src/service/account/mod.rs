@@ -15,4 +15,4 @@ pub mod second_factor;
 pub mod signup;
 mod tasks;
 
-pub use self::tasks::LANES;
+pub use self::tasks::TASK_HANDLERS;

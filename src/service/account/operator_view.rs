@@ -9,7 +9,7 @@ use crate::{
         leases::{Lease, LockKey},
         tables::{
             self,
-            accounts::{self, Dormancy},
+            accounts::{self, Unconfirmed},
             notes::{self, Note},
             throttles,
         },
@@ -30,9 +30,9 @@ use crate::{
         Service,
         access::{
             last_root,
-            pending_steps::{self, PendingTask},
+            pending_steps::{self, PendingStep},
         },
-        core::mail_queue::noticing,
+        core::mail_queue::notice_statement,
         users::{
             account_patch::AccountPatch,
             visibility::{manageable, visible},
@@ -53,34 +53,35 @@ pub struct Account {
     #[schema(value_type = Option<String>)]
     pub locale: Option<Locale>,
     /// Why the user cannot log in until the email is confirmed, if that is so.
-    pub awaiting_confirmation: Option<Dormancy>,
+    pub awaiting_confirmation: Option<Unconfirmed>,
     #[schema(value_type = Option<String>, format = DateTime)]
     pub last_login: Option<Time>,
     #[schema(value_type = Option<String>, format = DateTime)]
     pub last_password_change: Option<Time>,
-    /// The end of a lock-out after failed logins, from one network or from all.
+    /// The end of a lock-out after failed logins, from one IP address or from all.
     #[schema(value_type = Option<String>, format = DateTime)]
     pub locked_until: Option<Time>,
     pub second_factor: bool,
-    pub tasks: Vec<PendingTask>,
+    pub tasks: Vec<PendingStep>,
     pub addresses: Vec<Address>,
     pub notes: Vec<Note>,
 }
 
-/// What the limits on logins and codes know the user by. A further address counts as the primary.
+/// What the limits on logins and codes know the user by. A secondary address counts as the primary.
 fn throttle_subjects(user: &Record) -> Vec<String> {
     user.profile().login_keys().into_iter().chain([user.id().to_string()]).collect()
 }
 
+/// Reads a user's account as an operator sees it.
 pub async fn read(service: &Service, caller: &Caller, id: &UserId) -> Result<Account> {
     let user = visible(service, caller, id, &Selection::everyone()).await?;
-    let tables::accounts::Standing { role, account, .. } = accounts::standing(&service.db, id, None).await?;
+    let tables::accounts::AccessState { role, account, .. } = accounts::access_state(&service.db, id, None).await?;
     Ok(Account {
         operator_role: role,
         login_valid_from: account.login_valid_from,
         require_password_change: account.must_change_password,
         suspended: account.suspended,
-        awaiting_confirmation: account.dormancy,
+        awaiting_confirmation: account.unconfirmed,
         last_login: account.last_login,
         last_password_change: account.password_changed_at,
         locked_until: throttles::held_until(&service.db, &throttle_subjects(&user), service.now()).await?,
@@ -92,6 +93,7 @@ pub async fn read(service: &Service, caller: &Caller, id: &UserId) -> Result<Acc
     })
 }
 
+/// Sets a user's operator role or login rules, adds a note, or lifts a lock-out.
 pub async fn change(service: &Service, caller: &Caller, id: &UserId, patch: &AccountPatch) -> Result<Account> {
     if patch.operator_role.is_some() && caller.role != OperatorRole::Root {
         return Err(Error::new(Code::Forbidden, "Giving or taking an operator role needs the operator role root"));
@@ -100,9 +102,10 @@ pub async fn change(service: &Service, caller: &Caller, id: &UserId, patch: &Acc
     let (mut names, mut statements) = patch.writes(service, caller, id)?;
     let work = async |lease: &Lease| {
         lease.take(LockKey::User(id)).await?;
-        let (user, before) = (manageable(service, caller, id).await?, accounts::state(&service.db, id).await?);
+        let user = manageable(service, caller, id).await?;
+        let before = accounts::state(&service.db, id).await?;
         if patch.stops_a_root(service.now()) {
-            last_root::keep_a_root(service, lease, id).await?;
+            last_root::require_another_root(service, lease, id).await?;
         }
         if patch.note.is_some() && notes::list(&service.db, id).await?.len() >= MAX_NOTES {
             return Err(Error::new(Code::LimitReached, format!("A user can have {MAX_NOTES} notes")));
@@ -113,10 +116,10 @@ pub async fn change(service: &Service, caller: &Caller, id: &UserId, patch: &Acc
             names.push("lockedUntil".into());
         }
         if patch.require_password_change == Some(Some(true)) && !before.must_change_password {
-            statements.extend(noticing(service, id, Notice::PasswordChangeRequired, &[]));
+            statements.extend(notice_statement(service, id, Notice::PasswordChangeRequired, &[]));
         }
         if patch.suspended == Some(Some(true)) && !before.suspended {
-            statements.extend(noticing(service, id, Notice::AccountDisabled, &[]));
+            statements.extend(notice_statement(service, id, Notice::AccountDisabled, &[]));
         }
         if !names.is_empty() {
             statements.push(lease.fence(LockKey::User(id)));

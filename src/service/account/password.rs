@@ -4,10 +4,10 @@ use super::{reauthentication, remote_password::set_at_provider};
 use crate::{
     backend::{
         db::Statement,
-        identity::{Credential, Provider, no_account},
+        identity::{Credential, Provider, no_provider_account},
         leases::{Lease, LockKey},
         tables::{
-            accounts::{self, Dormancy, Field},
+            accounts::{self, Field, Unconfirmed},
             addresses,
             links::{Purpose, spend_all},
             restricted, sso_links, throttles,
@@ -26,48 +26,51 @@ use crate::{
     service::{
         Service,
         access::{lookup::is_primary, password_policy, session::Session, token_check},
-        core::{links, mail_queue::noticing},
-        users::{unconfirmed::awakening, visibility::manageable},
+        core::{links, mail_queue::notice_statement},
+        users::{unconfirmed::confirm_email_statements, visibility::manageable},
     },
 };
 
 pub(in crate::service) const NEW_PASSWORD: &str = "newPassword";
 const GENERATED_CHARS: usize = 20;
 
-/// The user whom a link is for. It dies if their address has changed since it was sent.
+/// Finds the user whom a set-password link is for. The link dies if their email has changed since it was sent.
 pub async fn link_owner(service: &Service, token: &Secret, origin: &Origin) -> Result<Record> {
     let (link, user) = links::open(service, token, Purpose::SetPassword, origin).await?;
     if is_primary(&user, &link.address) { Ok(user) } else { Err(links::unknown()) }
 }
 
-/// Ends every session of the user. The link is spent last, so after a failure it can be used again.
+/// Sets a password through a mailed link, and ends every session. The link is spent last, so it survives a failure.
 pub async fn set_by_link(service: &Service, token: &Secret, password: &Secret, origin: &Origin) -> Result<()> {
     let work = async |lease: &Lease| {
         lease.take(LockKey::User(link_owner(service, token, origin).await?.id())).await?;
         let user = link_owner(service, token, origin).await?;
-        set_by_mailbox(service, &user, password, origin).await
+        set_after_mail_link(service, &user, password, origin).await
     };
     service.with_lease(work).await.map_err(|error: Error| error.during("setting the password"))
 }
 
-/// For whoever has shown that they read the user's mail, which also confirms the address. Needs the user's lease.
-pub(in crate::service) async fn set_by_mailbox(
+/// Sets the password of a user who has followed a mailed link, which also confirms their email. The caller holds the
+/// user's lease.
+pub(in crate::service) async fn set_after_mail_link(
     service: &Service,
     user: &Record,
     password: &Secret,
     origin: &Origin,
 ) -> Result<()> {
-    let dormancy = accounts::state(&service.db, user.id()).await?.dormancy;
+    let unconfirmed = accounts::state(&service.db, user.id()).await?.unconfirmed;
     password_policy::check_strength(service, NEW_PASSWORD, password)?;
     let mut also = service.event_statements(&Event::new(Action::UserPasswordSet, user.id(), &origin.of(user.id())));
     // Someone who signed up may well choose the same password again.
-    if dormancy != Some(Dormancy::Signup) {
+    if unconfirmed != Some(Unconfirmed::Signup) {
         password_policy::check_history(service, NEW_PASSWORD, user, password).await?;
     }
-    if matches!(dormancy, None | Some(Dormancy::Recheck)) {
-        also.extend(noticing(service, user.id(), Notice::PasswordChanged, &[]));
+    if matches!(unconfirmed, None | Some(Unconfirmed::Recheck)) {
+        also.extend(notice_statement(service, user.id(), Notice::PasswordChanged, &[]));
     }
-    also.extend(dormancy.map(|dormancy| awakening(service, user, dormancy, origin)).unwrap_or_default());
+    also.extend(
+        unconfirmed.map(|unconfirmed| confirm_email_statements(service, user, unconfirmed, origin)).unwrap_or_default(),
+    );
     also.push(throttles::lift(&user.profile().login_keys()));
     let missing = |error: Error| if error.code == Code::NotRegistered { links::unknown() } else { error };
     replace(service, user, password, None, also, origin).await.map_err(missing)
@@ -82,7 +85,8 @@ async fn replace(
     also: Vec<Statement>,
     origin: &Origin,
 ) -> Result<()> {
-    let (id, account) = (user.id(), user.account().ok_or_else(no_account)?);
+    let id = user.id();
+    let account = user.auth_user_id().ok_or_else(no_provider_account)?;
     let full_session = spared.filter(|(session, _)| session.restricted.is_none());
     let mut statements = match &service.identity {
         Provider::Local(builtin) => {
@@ -91,8 +95,8 @@ async fn replace(
                 None => None,
             };
             let history = service.settings.accounts.passwords.history;
-            let mut statements = builtin.replacing_password(account, password, history).await?;
-            statements.push(builtin.ending_all(account, kept.as_deref()));
+            let mut statements = builtin.set_password_statements(account, password, history).await?;
+            statements.push(builtin.end_sessions_statement(account, kept.as_deref()));
             statements
         }
         Provider::Remote(remote) => vec![set_at_provider(service, &**remote, id, account, password, origin).await?],
@@ -110,52 +114,65 @@ async fn replace(
     statements.extend(spared.and_then(|(session, credential)| match session.restricted {
         Some(_) => Some(restricted::spare(credential.secret(), id)),
         None if service.identity.is_local() => None,
-        None => Some(session.sparing(credential.secret(), now)),
+        None => Some(session.spare_statement(credential.secret(), now)),
     }));
     service.db.write([statements, also].concat()).await?;
     service.wake_workers();
     Ok(())
 }
 
-/// The session that asks goes on, and all others end.
+/// Changes the user's own password, given the current one. The session that asks goes on, and all others end.
 pub async fn change(
     service: &Service,
     credential: &Credential,
-    present: &Secret,
+    current: &Secret,
     new: &Secret,
     origin: &Origin,
 ) -> Result<()> {
     let work = async |lease: &Lease| {
-        let id = token_check::recognise(service, credential, origin).await?.record.id().clone();
+        let id = token_check::authenticate_allowing_restricted(service, credential, origin).await?.record.id().clone();
         password_policy::count_own_change(service, &id).await?;
         lease.take(LockKey::User(&id)).await?;
-        let session = token_check::recognise(service, credential, origin).await?;
-        let (user, account, origin) = (&session.record, &session.standing.account, &origin.of(session.record.id()));
+        let session = token_check::authenticate_allowing_restricted(service, credential, origin).await?;
+        let user = &session.record;
+        let account = &session.access_state.account;
+        let origin = &origin.of(session.record.id());
         session.refuse_impersonator(service)?;
-        session.check_unrestricted_unless(service, account.must_change_password || account.suspended)?;
+        if account.must_change_password || account.suspended {
+            session.require_code_shown()?;
+        } else {
+            session.require_full_session(service)?;
+        }
         if !account.must_change_password && !password_policy::may_choose(service, user) {
             return Err(Error::new(Code::PasswordChangeDenied, "Users of this group cannot change their password"));
         }
         password_policy::check_strength(service, NEW_PASSWORD, new)?;
-        reauthentication::check_password(service, &session, present, origin).await?;
-        if present == new {
+        reauthentication::check_password(service, &session, current, origin).await?;
+        if current == new {
             return Err(password_policy::reused(NEW_PASSWORD));
         }
         password_policy::check_history(service, NEW_PASSWORD, user, new).await?;
         let mut also = service.event_statements(&Event::new(Action::UserPasswordChanged, user.id(), origin));
-        also.extend(noticing(service, user.id(), Notice::PasswordChanged, &[]));
+        also.extend(notice_statement(service, user.id(), Notice::PasswordChanged, &[]));
         replace(service, user, new, Some((&session, credential)), also, origin).await
     };
     service.with_lease(work).await.map_err(|error: Error| error.during("changing the password"))
 }
 
-/// Without a password one is generated, and given back this once.
+/// A password that an operator sets.
+pub struct Assignment {
+    /// Without one, it is generated.
+    pub password: Option<Secret>,
+    /// The user must replace it at their next login.
+    pub require_change: bool,
+}
+
+/// Sets a user's password and ends their sessions. Returns the password if it was generated.
 pub async fn assign(
     service: &Service,
     caller: &Caller,
     id: &UserId,
-    password: Option<Secret>,
-    require_change: bool,
+    Assignment { password, require_change }: Assignment,
 ) -> Result<Option<Secret>> {
     caller.refuse_oneself(id, "password")?;
     if require_change {
@@ -169,7 +186,7 @@ pub async fn assign(
         let user = manageable(service, caller, id).await?;
         let mut also = service.event_statements(&Event::new(Action::UserPasswordAssigned, id, &caller.origin));
         also.push(accounts::set(id, Field::MustChangePassword(require_change)));
-        also.extend(noticing(service, id, Notice::PasswordChanged, &[]));
+        also.extend(notice_statement(service, id, Notice::PasswordChanged, &[]));
         replace(service, &user, chosen, None, also, &caller.origin).await
     };
     service.with_lease(work).await.map_err(|error: Error| error.during("setting the password"))?;

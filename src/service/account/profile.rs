@@ -61,6 +61,7 @@ fn editable(rules: &GroupRules) -> &[String] {
     rules.schema.as_ref().map_or(&[], |schema| &schema.self_service)
 }
 
+/// Refuses fields that the group's schema does not let users set themselves.
 pub(in crate::service) fn check_self_service(rules: &GroupRules, fields: &Object) -> Result<()> {
     const MAX_PROBLEMS: usize = 100;
     let refused = fields.keys().filter(|name| !editable(rules).contains(name)).take(MAX_PROBLEMS);
@@ -69,6 +70,7 @@ pub(in crate::service) fn check_self_service(rules: &GroupRules, fields: &Object
     if problems.is_empty() { Ok(()) } else { Err(Error::problems(Code::FieldNotEditable, problems)) }
 }
 
+/// Reads a user's own account.
 pub async fn read(service: &Service, user: &Record) -> Result<OwnAccount> {
     let groups = service.catalog.groups().await?;
     let editable = groups.by_name.get(user.group()).map(|rules| editable(rules).to_vec()).unwrap_or_default();
@@ -90,9 +92,11 @@ pub async fn read(service: &Service, user: &Record) -> Result<OwnAccount> {
     })
 }
 
-/// Each field that is named is replaced whole, or with `null` removed.
+/// Changes the user's self-service fields or locale. Each field that is named is replaced whole, or with `null`
+/// removed.
 pub async fn change(service: &Service, session: &Session, mut fields: Object, origin: &Origin) -> Result<OwnAccount> {
-    let (user, caller) = (&session.record, session.as_caller(service, origin));
+    let user = &session.record;
+    let caller = session.as_caller(service, origin);
     password_policy::count_own_change(service, user.id()).await?;
     let mut along_with = Vec::new();
     if let Some(given) = fields.shift_remove_entry(LOCALE) {
@@ -119,7 +123,7 @@ pub async fn change(service: &Service, session: &Session, mut fields: Object, or
     read(service, &Record::from_stored(changed)?).await
 }
 
-/// With an `@` it could take the place of somebody's address.
+/// Checks a username that a user has chosen. With an `@` it could take the place of somebody's address.
 pub(in crate::service) fn check_username(username: &str) -> Result<()> {
     if username.contains('@') || username.chars().count() > MAX_USERNAME_CHARS {
         let message = format!("may have at most {MAX_USERNAME_CHARS} characters, and no @");

@@ -14,6 +14,7 @@ use crate::{
 
 const FRESH_FOR: Duration = Duration::from_secs(10 * 60);
 
+/// Refuses a password that is not the user's current one.
 pub(in crate::service) async fn check_password(
     service: &Service,
     session: &Session,
@@ -23,11 +24,11 @@ pub(in crate::service) async fn check_password(
     check_length(password)?;
     match password::is_password_of(service, &session.record, password, origin).await? {
         true => Ok(()),
-        false => Err(Error::field(Code::WrongPassword, "password", "is not the present password")),
+        false => Err(Error::field(Code::WrongPassword, "password", "is not the current password")),
     }
 }
 
-/// The password will do, and so will a login of a moment ago, which is all that a user of single sign-on has.
+/// Requires the current password or a login of the last 10 minutes, which is all that a user of single sign-on has.
 pub(in crate::service) async fn check(
     service: &Service,
     session: &Session,
@@ -43,8 +44,8 @@ pub(in crate::service) async fn check(
         // It is short, and cannot be refreshed.
         _ if session.restricted.is_some() => Ok(()),
         Provider::Local(builtin) if service.now().since(builtin.logged_in_at(credential).await?) < FRESH_FOR => Ok(()),
-        Provider::Local(_) => refusal("Send your present password as password, or log in again first"),
+        Provider::Local(_) => refusal("Send your current password as password, or log in again first"),
         // An outside provider's token does not tell a login from a refresh.
-        Provider::Remote(_) => refusal("Send your present password as password"),
+        Provider::Remote(_) => refusal("Send your current password as password"),
     }
 }

@@ -5,7 +5,7 @@ use crate::{
         identity::Provider,
         queue,
         tables::{
-            accounts::{self, Dormancy},
+            accounts::{self, Unconfirmed},
             addresses,
             throttles::Throttle,
         },
@@ -26,17 +26,17 @@ use crate::{
             password_policy::{self, check_length},
         },
         core::{
-            mail_queue::{self, Letter, ResetMailTask},
-            throttle::network,
+            mail_queue::{self, ResetMailTask, UserMail},
+            throttle::client_ip_key,
         },
         signin::password,
     },
 };
 
-/// An office shares one address, so a network may ask for this many times what one name may.
-const NAMES_PER_NETWORK: i64 = 20;
+/// An office shares one IP address, so one IP address may ask for this many times what one name may.
+const NAMES_PER_IP: i64 = 20;
 
-/// Counts by what was typed, so that an unknown name is limited as a known one is.
+/// Limits the mails that are asked for. It counts by what was typed, so an unknown name is limited as a known one is.
 pub(in crate::service) async fn count_request(
     service: &Service,
     purpose: &str,
@@ -46,13 +46,13 @@ pub(in crate::service) async fn count_request(
     let limit = service.settings.accounts.mails_per_hour;
     let throttles = [
         Throttle::new(&format!("{purpose} mail to {}", login_key(name)), limit, HOUR),
-        Throttle::new(&format!("{purpose} mail from {}", network(origin)), limit * NAMES_PER_NETWORK, HOUR),
+        Throttle::new(&format!("{purpose} mail from {}", client_ip_key(origin)), limit * NAMES_PER_IP, HOUR),
     ];
     service.count_attempt(&throttles, Code::TooManyMails, "Too many mails have been asked for; try again later").await
 }
 
-/// A refusal that would tell something about an account.
-pub(in crate::service) fn discreetly(service: &Service, refusal: Error) -> Result<()> {
+/// Fails with a refusal that would reveal something about a user, but only if `MUSTER_EXPLICIT_ANSWERS` is on.
+pub(in crate::service) fn refuse_if_explicit(service: &Service, refusal: Error) -> Result<()> {
     if service.settings.accounts.explicit_answers { Err(refusal) } else { Ok(()) }
 }
 
@@ -63,34 +63,37 @@ async fn requested(service: &Service, purpose: &str, login: &str, origin: &Origi
     if let Some(user) = lookup::by_login(service, login, origin).await? {
         return Ok(Some(user));
     }
-    if let Some((user, true)) = lookup::by_other_address(service, login, origin).await? {
+    if let Some((user, true)) = lookup::by_secondary_address(service, login, origin).await? {
         return Ok(Some(user));
     }
     match addresses::claimant(&service.db, login, service.now()).await? {
-        Some(user) => mail_queue::post(service, &user, Letter::Confirm { address: login.into() }, Vec::new()).await?,
-        None => discreetly(service, Error::new(Code::UserNotFound, "No user has this email or username"))?,
+        Some(user) => {
+            mail_queue::enqueue_mail(service, &user, UserMail::Confirm { address: login.into() }, Vec::new()).await?
+        }
+        None => refuse_if_explicit(service, Error::new(Code::UserNotFound, "No user has this email or username"))?,
     }
     Ok(None)
 }
 
+/// Mails a link to set a new password to the user with this email or username.
 pub async fn forgot_password(service: &Service, login: &str, origin: &Origin) -> Result<()> {
     if !service.settings.accounts.forgot_password {
         return Err(Error::new(Code::ForgotPasswordDisabled, "Ask an administrator for a new password"));
     }
     let Some(user) = requested(service, "reset", login.trim(), origin).await? else { return Ok(()) };
     let account = accounts::state(&service.db, user.id()).await?;
-    if let Some(dormancy) = account.dormancy {
-        return confirm_again(service, &user, dormancy, None, origin).await;
+    if let Some(unconfirmed) = account.unconfirmed {
+        return confirm_again(service, &user, unconfirmed, None, origin).await;
     }
     if let Some(denial) = user.denial(service.now()) {
-        return discreetly(service, denial.into());
+        return refuse_if_explicit(service, denial.into());
     }
     if !account.must_change_password && !password_policy::may_choose(service, &user) {
         let message = "Users of this group cannot change their password";
-        return discreetly(service, Error::new(Code::PasswordChangeDenied, message));
+        return refuse_if_explicit(service, Error::new(Code::PasswordChangeDenied, message));
     }
     if user.text(EMAIL).is_none() {
-        return discreetly(service, Error::new(Code::NoEmail, "The user has no email address"));
+        return refuse_if_explicit(service, Error::new(Code::NoEmail, "The user has no email address"));
     }
     let mut statements = service.event_statements(&Event::new(Action::UserPasswordResetRequested, user.id(), origin));
     if service.settings.storage.temporary || service.settings.server.public_url().is_err() {
@@ -99,9 +102,10 @@ pub async fn forgot_password(service: &Service, login: &str, origin: &Origin) ->
         statements.push(queue::add(&mail, service.now())?);
         return Ok(service.db.write(statements).await?);
     }
-    mail_queue::post(service, user.id(), Letter::SetPassword, statements).await
+    mail_queue::enqueue_mail(service, user.id(), UserMail::SetPassword, statements).await
 }
 
+/// Mails the confirmation link again to a user who has not confirmed their email.
 pub async fn resend_confirmation(
     service: &Service,
     login: &str,
@@ -111,27 +115,30 @@ pub async fn resend_confirmation(
     password.map_or(Ok(()), check_length)?;
     let user = requested(service, "confirmation", login.trim(), origin).await?;
     if let Some(user) = &user
-        && let Some(dormancy) = accounts::state(&service.db, user.id()).await?.dormancy
+        && let Some(unconfirmed) = accounts::state(&service.db, user.id()).await?.unconfirmed
     {
-        return confirm_again(service, user, dormancy, password, origin).await;
+        return confirm_again(service, user, unconfirmed, password, origin).await;
     }
-    take_as_long_as_a_check(service, password).await?;
-    user.map_or(Ok(()), |_| discreetly(service, Error::new(Code::AlreadyConfirmed, "This address is confirmed")))
+    pad_to_password_check_time(service, password).await?;
+    user.map_or(Ok(()), |_| {
+        refuse_if_explicit(service, Error::new(Code::AlreadyConfirmed, "This address is confirmed"))
+    })
 }
 
-pub(in crate::service) async fn take_as_long_as_a_check(service: &Service, password: Option<&Secret>) -> Result<()> {
+/// Takes as long as checking the password would, so that the response time does not tell who is a user.
+pub(in crate::service) async fn pad_to_password_check_time(service: &Service, password: Option<&Secret>) -> Result<()> {
     match (&service.identity, password) {
         (Provider::Local(builtin), Some(password)) => builtin.spend_time_on(password).await,
         _ => Ok(()),
     }
 }
 
-/// Whoever signed up may not be whoever reads the mail. Once someone asks without the password, that password
-/// is void for good: each of the user's links, earlier ones too, then demands a new one.
+/// Queues another confirmation link. Whoever signed up may not be whoever reads the mail. Once someone asks without the
+/// password, that password is void for good: each of the user's links, earlier ones too, then demands a new one.
 pub(in crate::service) async fn confirm_again(
     service: &Service,
     user: &Record,
-    dormancy: Dormancy,
+    unconfirmed: Unconfirmed,
     password: Option<&Secret>,
     origin: &Origin,
 ) -> Result<()> {
@@ -144,9 +151,9 @@ pub(in crate::service) async fn confirm_again(
         None => false,
     };
     let mut statements = service.event_statements(&Event::new(Action::UserConfirmationRequested, user.id(), origin));
-    if dormancy == Dormancy::Signup && !is_shown {
+    if unconfirmed == Unconfirmed::Signup && !is_shown {
         statements.push(accounts::void_signup_password(user.id()));
     }
     let address = user.text(EMAIL).unwrap_or_default().to_owned();
-    mail_queue::post(service, user.id(), Letter::Confirm { address }, statements).await
+    mail_queue::enqueue_mail(service, user.id(), UserMail::Confirm { address }, statements).await
 }

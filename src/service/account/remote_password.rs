@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     backend::{
         db::Statement,
-        identity::{Presence, RemoteProvider, no_account},
+        identity::{Presence, RemoteProvider, no_provider_account},
         queue::{self, Payload},
         tables::accounts,
     },
@@ -21,7 +21,8 @@ const AFTER: Duration = Duration::from_secs(45);
 #[derive(Serialize, Deserialize)]
 pub struct EndSessions {
     user: UserId,
-    account: String,
+    #[serde(rename = "account")]
+    auth_user_id: String,
     origin: Origin,
 }
 
@@ -34,31 +35,33 @@ impl Payload for EndSessions {
 }
 
 impl EndSessions {
-    /// Muster's side first, since that cannot be held up by the provider.
+    /// Ends the user's tokens in Muster first, since the provider cannot hold that up, and then their sessions there.
     pub(in crate::service) async fn run(&self, service: &Service) -> Result<()> {
         service.db.write(vec![accounts::end_tokens(&self.user, service.now())]).await?;
-        service.identity.end_sessions(&self.account, &self.origin).await
+        service.identity.end_sessions(&self.auth_user_id, &self.origin).await
     }
 }
 
-/// Gives the statement that calls the task off, to commit with the ending of the user's tokens. Needs the user's lease.
+/// Sets the password and ends the sessions at the provider. Returns the statement that cancels the fallback task, to
+/// commit with the ending of the user's tokens. The caller holds the user's lease.
 pub(in crate::service) async fn set_at_provider(
     service: &Service,
     remote: &dyn RemoteProvider,
     user: &UserId,
-    account: &str,
+    auth_user_id: &str,
     password: &Secret,
     origin: &Origin,
 ) -> Result<Statement> {
-    let (id, now) = (format!("end-sessions:{user}"), service.now());
+    let id = format!("end-sessions:{user}");
+    let now = service.now();
     let was_owed = queue::get(&service.db, &id).await?.is_some();
-    let task = EndSessions { user: user.clone(), account: account.into(), origin: origin.clone() };
+    let task = EndSessions { user: user.clone(), auth_user_id: auth_user_id.into(), origin: origin.clone() };
     service.db.write(vec![queue::put(&id, &task, now, now + AFTER)?]).await?;
-    let failure = match remote.set_password(account, password, origin).await {
+    let failure = match remote.set_password(auth_user_id, password, origin).await {
         Ok(Presence::Present) => {
-            return service.identity.end_sessions(account, origin).await.map(|()| queue::remove(&id));
+            return service.identity.end_sessions(auth_user_id, origin).await.map(|()| queue::remove(&id));
         }
-        Ok(Presence::Missing) => no_account(),
+        Ok(Presence::Missing) => no_provider_account(),
         Err(error) => error,
     };
     if !failure.uncertain && !was_owed {

@@ -1,6 +1,6 @@
 //! The mail with a link to set a password: Muster's own, or a remote provider's.
 
-use super::mail::Post;
+use super::mail::Recipient;
 use crate::{
     backend::{
         identity::Provider,
@@ -27,10 +27,11 @@ const MAILS_PER_HOUR: i64 = 20;
 
 /// A provider's own page would change the password without Muster hearing of it.
 fn needs_our_link(account: &AccountState) -> bool {
-    account.dormancy.is_some() || account.must_change_password
+    account.unconfirmed.is_some() || account.must_change_password
 }
 
 impl ResetMailTask {
+    /// Sends the mail, unless the user is gone.
     pub async fn run(&self, service: &Service) -> Result<()> {
         match service.store.read(&self.user, &self.origin).await? {
             Some(user) => self.send_to(service, &user).await,
@@ -39,27 +40,28 @@ impl ResetMailTask {
     }
 
     async fn send_to(&self, service: &Service, user: &Record) -> Result<()> {
-        let (Some(account), Some(email)) = (user.account(), user.text(EMAIL)) else { return Ok(()) };
-        let post = Post::to(service, user).await?;
+        let (Some(auth_user_id), Some(email)) = (user.auth_user_id(), user.text(EMAIL)) else { return Ok(()) };
+        let recipient = Recipient::to(service, user).await?;
         match &service.identity {
-            Provider::Remote(remote) if !needs_our_link(&post.account) => {
-                remote.send_reset_mail(account, email, self.connection.as_deref(), &self.origin).await
+            Provider::Remote(remote) if !needs_our_link(&recipient.account) => {
+                remote.send_reset_mail(auth_user_id, email, self.connection.as_deref(), &self.origin).await
             }
-            _ => post.password_link().await,
+            _ => recipient.password_link().await,
         }
     }
 }
 
-/// Muster's own mail waits in the queue, so an outage loses none. A provider's is asked for at once.
+/// Has a user mailed a link to set a new password. Muster's own mail waits in the queue, so an outage loses none. A
+/// provider's is asked for at once.
 pub async fn request_reset(service: &Service, caller: &Caller, account: &str) -> Result<()> {
     let request = async {
         let unknown = || Error::new(Code::UserNotFound, "No user has this authUserId");
-        let mut user = service.store.by_account(account, &caller.origin).await?.ok_or_else(unknown)?;
+        let mut user = service.store.by_auth_user_id(account, &caller.origin).await?.ok_or_else(unknown)?;
         if !caller.acl.rows.is_empty() {
             user = visible(service, caller, user.id(), &Selection::everyone()).await?;
         }
-        let standing = accounts::standing(&service.db, user.id(), None).await?;
-        caller.check_may_change(user.id(), standing.role)?;
+        let access_state = accounts::access_state(&service.db, user.id(), None).await?;
+        caller.check_may_change(user.id(), access_state.role)?;
         parse_address(user.text(EMAIL).unwrap_or_default())?;
 
         let throttle = Throttle::new(&format!("reset mail for {}", user.id()), MAILS_PER_HOUR, HOUR);
@@ -67,7 +69,7 @@ pub async fn request_reset(service: &Service, caller: &Caller, account: &str) ->
         let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: caller.origin.clone() };
         let mut statements =
             service.event_statements(&Event::new(Action::UserPasswordResetRequested, user.id(), &caller.origin));
-        if service.identity.is_local() || needs_our_link(&standing.account) {
+        if service.identity.is_local() || needs_our_link(&access_state.account) {
             statements.push(queue::add(&mail, service.now())?);
         } else {
             mail.send_to(service, &user).await?;

@@ -31,14 +31,14 @@ use crate::{
         core::links::{self, Kind},
         users::{
             account_patch::AccountPatch,
-            create::{self, AccountOptions, NewUser},
+            create::{self, NewUser, ProviderAccountOptions},
             state::{self, Route},
             update,
         },
     },
 };
 
-/// At start-up. Gives a setup link if there is no root and no other way to get one.
+/// Makes the first root from the settings at start-up. Returns a setup link if there is no root and no such setting.
 pub async fn ensure(service: &Service) -> Result<Option<Secret>> {
     if !last_root::roots(service).await?.is_empty() {
         return Ok(None);
@@ -55,7 +55,7 @@ pub async fn ensure(service: &Service) -> Result<Option<Secret>> {
     }
 }
 
-/// Whoever can read the settings knows that root's first password.
+/// Returns a warning while the only root is the one from the settings, whose first password their readers know.
 pub async fn warning(service: &Service) -> Result<Option<String>> {
     let advice = "The root from MUSTER_ROOT_EMAIL is the only root. Give a person's own account the operator role \
                   root, and use that from then on";
@@ -75,6 +75,7 @@ fn explain_failed_start(error: &Error) -> Error {
     }
 }
 
+/// Checks that a setup link can still be used.
 pub async fn check_setup_link(service: &Service, token: &Secret) -> Result<()> {
     links::usable(service, token, Purpose::FirstRoot).await?;
     check_no_root(service).await
@@ -87,6 +88,7 @@ async fn check_no_root(service: &Service) -> Result<()> {
     }
 }
 
+/// Creates the first root through the setup link.
 pub async fn set_up(service: &Service, token: &Secret, email: &str, password: &Secret) -> Result<UserId> {
     links::usable(service, token, Purpose::FirstRoot).await?;
     create_first(service, email, password, |_| spend_all("", Purpose::FirstRoot, service.now())).await
@@ -119,13 +121,14 @@ async fn create_root(
     }
     let id = UserId::mint(service.now());
     let fields = Object::from_iter([(GROUP.into(), group.as_str().into()), (EMAIL.into(), email.trim().into())]);
-    let account = Some(AccountOptions { password: password.cloned(), ..AccountOptions::default() });
+    let provider_account =
+        Some(ProviderAccountOptions { password: password.cloned(), ..ProviderAccountOptions::default() });
     let along_with = [accounts::set_role(&id, Some(OperatorRole::Root))].into_iter().chain(also(&id)).collect();
-    create::create_as(service, &Caller::system(), id, NewUser { fields, account }, along_with).await
+    create::create_as(service, &Caller::system(), id, NewUser { fields, provider_account }, along_with).await
 }
 
-/// The way back in for whoever holds the database: makes the user with this email a root who can log in,
-/// creating them if need be. Gives a link to set their password.
+/// Makes the user with this email a root who can log in, creating them if need be, and returns a link to set their
+/// password. It is the way back in for whoever holds the database.
 pub async fn grant(service: &Service, email: &str) -> Result<Secret> {
     service.settings.server.public_url()?;
     let caller = &Caller::system();
@@ -156,8 +159,8 @@ async fn restore(service: &Service, caller: &Caller, user: &Record) -> Result<()
             .await?;
     }
     state::move_to(service, caller, user.id(), anywhere, State::Public, Route::Any).await?;
-    match user.account() {
+    match user.auth_user_id() {
         Some(_) => Ok(()),
-        None => create::register(service, caller, user.id(), &AccountOptions::default()).await,
+        None => create::register(service, caller, user.id(), &ProviderAccountOptions::default()).await,
     }
 }

@@ -40,17 +40,18 @@ pub struct Enrolment {
 
 async fn owner(service: &Service, credential: &Credential, origin: &Origin) -> Result<Session> {
     service.identity.local()?;
-    let session = token_check::recognise(service, credential, origin).await?;
-    let account = &session.standing.account;
+    let session = token_check::authenticate_allowing_restricted(service, credential, origin).await?;
+    let account = &session.access_state.account;
     session.refuse_impersonator(service)?;
-    session.check_unrestricted_unless(
-        service,
-        !account.suspended && pending_steps::owes_second_factor(service, &session.record, account),
-    )?;
+    if !account.suspended && pending_steps::owes_second_factor(service, &session.record, account) {
+        session.require_code_shown()?;
+    } else {
+        session.require_full_session(service)?;
+    }
     Ok(session)
 }
 
-/// Nothing changes for the user until `activate`.
+/// Makes a secret for the user's authenticator. Nothing changes for the user until `activate`.
 pub async fn begin(
     service: &Service,
     credential: &Credential,
@@ -59,7 +60,8 @@ pub async fn begin(
 ) -> Result<Enrolment> {
     let session = owner(service, credential, origin).await?;
     reauthentication::check(service, &session, credential, password, origin).await?;
-    let (user, secret) = (session.record, random_bytes::<20>());
+    let user = session.record;
+    let secret = random_bytes::<20>();
     // The URI's label keeps the two apart with a colon.
     let [issuer, name] =
         [Some(service.settings.accounts.product_name.as_str()), user.text(EMAIL).or(user.text(USERNAME))]
@@ -69,7 +71,7 @@ pub async fn begin(
     Ok(Enrolment { secret: totp.secret().to_base32(), uri: totp.to_url().map_err(Error::internal)? })
 }
 
-/// The first code proves the enrolment. Gives the recovery codes, which are shown this once.
+/// Switches the second factor on with its first code. Returns the recovery codes, which are shown this once.
 pub async fn activate(
     service: &Service,
     credential: &Credential,
@@ -77,16 +79,17 @@ pub async fn activate(
     origin: &Origin,
 ) -> Result<Vec<String>> {
     let session = owner(service, credential, origin).await?;
-    if session.standing.account.has_second_factor {
+    if session.access_state.account.has_second_factor {
         return Err(second_factors::already_enrolled());
     }
     let user = session.record.id();
-    // They have shown no code, and would otherwise find their task done.
+    // They have shown no code, and would otherwise find their step done.
     let others = restricted::remove_others(credential.secret(), user);
     let event = Event::new(Action::UserSecondFactorAdded, user, &origin.of(user));
     issue_recovery_codes(service, user, code, service.with_event(vec![others], &event)).await
 }
 
+/// Replaces the user's recovery codes, given a valid code.
 pub async fn renew_recovery_codes(
     service: &Service,
     credential: &Credential,
@@ -94,7 +97,7 @@ pub async fn renew_recovery_codes(
     origin: &Origin,
 ) -> Result<Vec<String>> {
     let session = owner(service, credential, origin).await?;
-    if !session.standing.account.has_second_factor {
+    if !session.access_state.account.has_second_factor {
         return Err(not_enrolled());
     }
     let user = session.record.id();
@@ -120,12 +123,14 @@ fn removal(service: &Service, user: &UserId, origin: &Origin) -> Vec<Statement> 
     service.with_event(vec![second_factors::remove(user)], &Event::new(Action::UserSecondFactorRemoved, user, origin))
 }
 
-/// In a group that requires one, the user is then asked to set up another.
+/// Removes the user's own second factor, given a valid code. In a group that requires one, the user is then asked to
+/// set up another.
 pub async fn remove(service: &Service, credential: &Credential, code: &Secret, origin: &Origin) -> Result<()> {
     let user = owner(service, credential, origin).await?.record;
     spend(service, user.id(), code, removal(service, user.id(), &origin.of(user.id()))).await
 }
 
+/// Removes another user's second factor, as an operator.
 pub async fn reset(service: &Service, caller: &Caller, id: &UserId) -> Result<()> {
     service.identity.local()?;
     caller.refuse_oneself(id, "second factor")?;

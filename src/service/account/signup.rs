@@ -5,12 +5,12 @@ use serde_json::Value;
 
 use super::{
     profile::{self, check_username},
-    recovery::{confirm_again, count_request, discreetly, take_as_long_as_a_check},
+    recovery::{confirm_again, count_request, pad_to_password_check_time, refuse_if_explicit},
 };
 use crate::{
     backend::{
         leases::{Lease, LockKey},
-        tables::accounts::{self, Dormancy, Field},
+        tables::accounts::{self, Field, Unconfirmed},
     },
     model::{
         Code, Error, Result,
@@ -24,9 +24,9 @@ use crate::{
     service::{
         Service,
         access::{lookup, password_policy},
-        core::mail_queue::{self, Letter},
+        core::mail_queue::{self, UserMail},
         users::{
-            create::{self, AccountOptions, NewUser},
+            create::{self, NewUser, ProviderAccountOptions},
             unconfirmed::SignupTimeout,
         },
     },
@@ -53,7 +53,8 @@ impl Request {
     }
 }
 
-/// All that can be said against the request is said before anyone is looked up, so the answer tells nothing.
+/// Creates an unconfirmed user and mails them a link. The request is validated before anyone is looked up, so the
+/// answer does not tell who is a user.
 pub async fn sign_up(service: &Service, mut fields: Object, origin: &Origin) -> Result<()> {
     let disabled = || Error::new(Code::SignupDisabled, "Sign-up is switched off");
     let group = service.settings.accounts.signup_group.as_ref().ok_or_else(disabled)?;
@@ -79,20 +80,20 @@ pub async fn sign_up(service: &Service, mut fields: Object, origin: &Origin) -> 
         if let Some(username) = &request.username
             && let Some(owner) = lookup::holder(service, username, origin).await?
         {
-            discreetly(service, Error::new(Code::DuplicateUsername, "Another user has this username"))?;
-            take_as_long_as_a_check(service, Some(&request.password)).await?;
-            let letter = Letter::UsernameTaken { address: request.email.clone(), locale: request.locale.clone() };
-            return mail_queue::post(service, owner.id(), letter, Vec::new()).await;
+            refuse_if_explicit(service, Error::new(Code::DuplicateUsername, "Another user has this username"))?;
+            pad_to_password_check_time(service, Some(&request.password)).await?;
+            let mail = UserMail::UsernameTaken { address: request.email.clone(), locale: request.locale.clone() };
+            return mail_queue::enqueue_mail(service, owner.id(), mail, Vec::new()).await;
         }
-        match create_dormant(service, id, fields, &request, origin).await {
-            Err(error) if error.code == Code::DuplicateUser => discreetly(service, error),
+        match create_unconfirmed(service, id, fields, &request, origin).await {
+            Err(error) if error.code == Code::DuplicateUser => refuse_if_explicit(service, error),
             outcome => outcome,
         }
     };
     service.with_lease(work).await
 }
 
-async fn create_dormant(
+async fn create_unconfirmed(
     service: &Service,
     id: UserId,
     fields: Object,
@@ -100,23 +101,31 @@ async fn create_dormant(
     origin: &Origin,
 ) -> Result<()> {
     let along_with = vec![
-        accounts::set(&id, Field::Dormancy(Some(Dormancy::Signup))),
+        accounts::set(&id, Field::Unconfirmed(Some(Unconfirmed::Signup))),
         accounts::set(&id, Field::Locale(request.locale.as_ref())),
-        SignupTimeout::scheduling(service, &id)?,
-        mail_queue::posting(service, &id, Letter::Confirm { address: request.email.clone() })?,
+        SignupTimeout::schedule_statement(service, &id)?,
+        mail_queue::enqueue_mail_statement(service, &id, UserMail::Confirm { address: request.email.clone() })?,
     ];
-    let account = Some(AccountOptions { password: Some(request.password.clone()), ..AccountOptions::default() });
+    let provider_account =
+        Some(ProviderAccountOptions { password: Some(request.password.clone()), ..ProviderAccountOptions::default() });
     let caller = Caller::oneself(&id, origin.of(&id));
-    create::create_as(service, &caller, id, NewUser { fields, account }, along_with).await.map(drop)
+    create::create_as(service, &caller, id, NewUser { fields, provider_account }, along_with).await.map(drop)
 }
 
 async fn address_taken(service: &Service, request: &Request, owner: &Record, origin: &Origin) -> Result<()> {
-    discreetly(service, Error::new(Code::DuplicateEmail, "Another user has this email"))?;
-    let dormancy = accounts::state(&service.db, owner.id()).await?.dormancy;
-    if let Some(dormancy) = dormancy.filter(|_| lookup::is_primary(owner, &request.email)) {
-        return confirm_again(service, owner, dormancy, Some(&request.password), origin).await;
+    refuse_if_explicit(service, Error::new(Code::DuplicateEmail, "Another user has this email"))?;
+    let unconfirmed = accounts::state(&service.db, owner.id()).await?.unconfirmed;
+    if let Some(unconfirmed) = unconfirmed
+        && lookup::is_primary(owner, &request.email)
+    {
+        return confirm_again(service, owner, unconfirmed, Some(&request.password), origin).await;
     }
-    take_as_long_as_a_check(service, Some(&request.password)).await?;
-    mail_queue::post(service, owner.id(), Letter::AlreadyRegistered { address: request.email.clone() }, Vec::new())
-        .await
+    pad_to_password_check_time(service, Some(&request.password)).await?;
+    mail_queue::enqueue_mail(
+        service,
+        owner.id(),
+        UserMail::AlreadyRegistered { address: request.email.clone() },
+        Vec::new(),
+    )
+    .await
 }

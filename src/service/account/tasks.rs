@@ -9,26 +9,41 @@ use crate::{
     service::{
         Service,
         core::{
-            mail_queue::{LetterTask, ResetMailTask},
-            tasks::{After, Lane},
+            mail_queue::{MailTask, ResetMailTask},
+            tasks::{TaskHandler, TaskOutcome},
         },
     },
 };
 
-pub const LANES: &[Lane] = &[
-    Lane { kind: LetterTask::KIND, width: 2, persistent: false, run: |service, task| send(service, task).boxed() },
-    Lane { kind: ResetMailTask::KIND, width: 2, persistent: false, run: |service, task| reset(service, task).boxed() },
-    Lane { kind: EndSessions::KIND, width: 1, persistent: false, run: |service, task| end(service, task).boxed() },
+pub const TASK_HANDLERS: &[TaskHandler] = &[
+    TaskHandler {
+        kind: MailTask::KIND,
+        concurrency: 2,
+        retries_for_ever: false,
+        run: |service, task| send(service, task).boxed(),
+    },
+    TaskHandler {
+        kind: ResetMailTask::KIND,
+        concurrency: 2,
+        retries_for_ever: false,
+        run: |service, task| reset(service, task).boxed(),
+    },
+    TaskHandler {
+        kind: EndSessions::KIND,
+        concurrency: 1,
+        retries_for_ever: false,
+        run: |service, task| end(service, task).boxed(),
+    },
 ];
 
-async fn send(service: &Service, task: &Task) -> Result<After> {
-    task.read::<LetterTask>()?.run(service, task).await
+async fn send(service: &Service, task: &Task) -> Result<TaskOutcome> {
+    task.read::<MailTask>()?.run(service, task).await
 }
 
-async fn reset(service: &Service, task: &Task) -> Result<After> {
-    task.read::<ResetMailTask>()?.run(service).await.map(|()| After::Done)
+async fn reset(service: &Service, task: &Task) -> Result<TaskOutcome> {
+    task.read::<ResetMailTask>()?.run(service).await.map(|()| TaskOutcome::Done)
 }
 
-async fn end(service: &Service, task: &Task) -> Result<After> {
-    task.read::<EndSessions>()?.run(service).await.map(|()| After::Done)
+async fn end(service: &Service, task: &Task) -> Result<TaskOutcome> {
+    task.read::<EndSessions>()?.run(service).await.map(|()| TaskOutcome::Done)
 }

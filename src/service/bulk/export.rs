@@ -26,7 +26,8 @@ use crate::{
 
 const CHUNK_BYTES: usize = 64 * 1024;
 
-/// A failure after the first byte ends the stream with an error, so a file that is cut short never looks whole.
+/// Streams the matching users as a file. A failure after the first byte ends the stream with an error, so a file that
+/// is cut short never looks whole.
 pub async fn export(
     service: &Service,
     caller: &Caller,
@@ -44,7 +45,8 @@ pub async fn export(
         service.store.scan(&query, &caller.origin).await.map_err(|error| error.during("exporting users"))?;
     service.db.write(service.event_statements(&Event::new(Action::UsersExported, "users", &caller.origin))).await?;
 
-    let ((sender, mut chunks), runtime) = (mpsc::channel(4), Handle::current());
+    let (sender, mut chunks) = mpsc::channel(4);
+    let runtime = Handle::current();
     tokio::task::spawn_blocking(move || {
         let _turn = turn;
         let out = BufWriter::with_capacity(CHUNK_BYTES, Pipe(sender.clone()));

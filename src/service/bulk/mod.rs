@@ -6,6 +6,6 @@ pub mod jobs;
 mod scratch;
 
 pub use self::{
-    jobs::LANES,
+    jobs::TASK_HANDLERS,
     scratch::{disk_failure, scratch_file},
 };

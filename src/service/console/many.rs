@@ -12,7 +12,7 @@ use crate::{
         id::UserId,
         patch::Patch,
         query::{ListQuery, Selection, Shape},
-        record::{ACCOUNT, BLOCKED, ID, Record},
+        record::{AUTH_USER_ID, BLOCKED, ID, Record},
         state::State,
     },
     service::{
@@ -44,7 +44,7 @@ pub enum Done {
     Started(Box<JobView>),
 }
 
-/// The users that an import job added, in selections that any store takes.
+/// Selects the users that an import job added, in pieces small enough for any store.
 pub async fn added_by(service: &Service, job: &str) -> Result<Vec<Selection>> {
     let Some(Results::Import { report, .. }) = view::get(service, job, Some(JobKind::Import)).await?.results else {
         return Err(Error::new(Code::JobPending, "The import has not ended yet"));
@@ -53,6 +53,7 @@ pub async fn added_by(service: &Service, job: &str) -> Result<Vec<Selection>> {
     Ok(report.inserted.chunks(ListQuery::MAX_LIMIT as usize).map(selection).collect())
 }
 
+/// Does one action to the chosen users, at once or as a job.
 pub async fn apply(service: &Service, caller: &Caller, action: Action, chosen: Vec<Selection>) -> Result<Done> {
     let started = |job| Done::Started(Box::new(job));
     let most = if matches!(action, Action::Activate | Action::Mail) { MAX_ITEMS } else { MAX_AT_ONCE };
@@ -68,10 +69,10 @@ pub async fn apply(service: &Service, caller: &Caller, action: Action, chosen: V
         }
         Action::Activate => {
             let ids = users.iter().map(|(id, _)| id.to_string()).collect();
-            return activation::start(service, caller, ids, true).await.map(started);
+            return activation::start(service, caller, ids, activation::Options { upsert: true }).await.map(started);
         }
         Action::Mail => {
-            let accounts: Vec<String> = users.into_iter().filter_map(|(_, account)| account).collect();
+            let accounts: Vec<String> = users.into_iter().filter_map(|(_, auth_user_id)| auth_user_id).collect();
             if accounts.is_empty() {
                 return Err(Error::new(Code::NoAccount, "None of these users has an account yet; activate them first"));
             }
@@ -81,7 +82,7 @@ pub async fn apply(service: &Service, caller: &Caller, action: Action, chosen: V
     Ok(Done::Changed { changed })
 }
 
-/// Each user's id and account.
+/// Each user's id and provider account.
 async fn find(
     service: &Service,
     caller: &Caller,
@@ -90,14 +91,16 @@ async fn find(
 ) -> Result<Vec<(UserId, Option<String>)>> {
     let mut users = Vec::new();
     for selection in chosen {
-        let query =
-            ListQuery { shape: Shape::Listed(vec![ACCOUNT.into()]), ..ListQuery::all(selection.within(&caller.acl)) };
+        let query = ListQuery {
+            shape: Shape::Listed(vec![AUTH_USER_ID.into()]),
+            ..ListQuery::all(selection.within(&caller.acl))
+        };
         let mut found = service.store.scan(&query, &caller.origin).await?;
         while let Some(user) = found.try_next().await?.map(Record::from_stored).transpose()? {
             if users.len() == most {
                 return Err(Error::too_large(format!("This can be done to {most} users at a time; narrow the search")));
             }
-            users.push((user.id().clone(), user.account().map(str::to_owned)));
+            users.push((user.id().clone(), user.auth_user_id().map(str::to_owned)));
         }
     }
     if users.is_empty() { Err(Error::new(Code::UserNotFound, "No user matches any more")) } else { Ok(users) }

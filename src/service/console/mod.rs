@@ -11,7 +11,7 @@ use crate::{
     model::{Code, Error, Result},
 };
 
-/// Newest first. These hold live links, so they are for a root alone.
+/// Lists the mails that were written to files, newest first. They hold live links, so they are for a root alone.
 pub async fn written_mail(service: &Service, limit: u32, skip: u32) -> Result<Vec<Written>> {
     let by_smtp = || Error::new(Code::MailNotKept, "Mail goes out by SMTP, and Muster keeps no copy");
     service.mailer.written(limit as usize, skip as usize).await?.ok_or_else(by_smtp)

@@ -36,26 +36,27 @@ pub struct Day {
     count: i64,
 }
 
+/// Counts the users in each state.
 pub async fn by_state(service: &Service, caller: &Caller) -> Result<Vec<Count>> {
     let count = |state: State| async move {
-        let users = read::count(service, caller, Selection { states: vec![state], ..Selection::everyone() }, false);
+        let users = read::count(service, caller, Selection { states: vec![state], ..Selection::everyone() });
         Ok(Count { key: state.to_string(), label: state.to_string(), users: users.await? })
     };
     try_join_all(State::ALL.map(count)).await
 }
 
-/// Leaves out trashed and deleted users, as the list of users does.
+/// Counts the users in each group. Leaves out trashed and deleted users, as the list of users does.
 pub async fn by_group(service: &Service, caller: &Caller, groups: &[Group]) -> Result<Vec<Count>> {
     let mut counts = Vec::new();
     for Group { user_group, label, .. } in groups {
         let present = Selection { states: vec![State::Public, State::Draft], ..Selection::everyone() };
-        let users = read::count(service, caller, present.and(json!({ GROUP: user_group })), false).await?;
+        let users = read::count(service, caller, present.and(json!({ GROUP: user_group }))).await?;
         counts.push(Count { key: user_group.clone(), label: label.clone(), users });
     }
     Ok(counts)
 }
 
-/// The soonest first.
+/// Lists the users who expire within 30 days, the soonest first.
 pub async fn expiring(service: &Service, caller: &Caller, limit: u32) -> Result<Vec<Person>> {
     let selection = Selection { states: vec![State::Public], ..Selection::everyone() };
     let query = ListQuery::first(limit, selection.and(Status::Expiring.filter(service.now())));
@@ -63,7 +64,7 @@ pub async fn expiring(service: &Service, caller: &Caller, limit: u32) -> Result<
     people::list(service, caller, ListQuery { sort, ..query }).await
 }
 
-/// How often the audit trail has an action on each of the last 30 days in UTC, ending with today.
+/// Counts an audit action on each of the last 30 days in UTC, ending with today.
 pub async fn daily(service: &Service, action: Action) -> Result<Vec<Day>> {
     let day = DAY.as_millis() as i64;
     let first = Time((service.now().0 / day + 1 - i64::from(DAYS)) * day);

@@ -12,7 +12,7 @@ use crate::{
         group::MAX_LOGIN_CHARS,
         id::UserId,
         query::{ListQuery, Selection},
-        record::{ACCOUNT, BLOCKED, CREATED_AT, EMAIL, EXPIRATION, GROUP, ID, NAME, Record, USERNAME},
+        record::{AUTH_USER_ID, BLOCKED, CREATED_AT, EMAIL, EXPIRATION, GROUP, ID, NAME, Record, USERNAME},
         state::State,
         time::{DAY, Time},
     },
@@ -32,22 +32,24 @@ pub enum Status {
 }
 
 impl Status {
+    /// Returns the filter that finds users with this status.
     pub(super) fn filter(self, now: Time) -> Value {
         match self {
             Self::Active => json!({
                 BLOCKED: { "$ne": true },
-                ACCOUNT: { "$exists": true },
+                AUTH_USER_ID: { "$exists": true },
                 "$or": [{ EXPIRATION: { "$exists": false } }, { EXPIRATION: { "$gt": now } }],
             }),
             Self::Blocked => json!({ BLOCKED: true }),
             Self::Expired => json!({ EXPIRATION: { "$lte": now } }),
             Self::Expiring => json!({ EXPIRATION: { "$gt": now, "$lte": now + EXPIRING_DAYS * DAY } }),
-            Self::NoAccount => json!({ ACCOUNT: { "$exists": false } }),
+            Self::NoAccount => json!({ AUTH_USER_ID: { "$exists": false } }),
         }
     }
 
+    /// Sums a record up for a list.
     fn of(user: &Record, now: Time) -> Self {
-        match user.account() {
+        match user.auth_user_id() {
             _ if user.is_expired(now) => Self::Expired,
             _ if user.is_blocked() => Self::Blocked,
             None => Self::NoAccount,
@@ -71,6 +73,7 @@ pub struct Search {
 }
 
 impl Search {
+    /// Turns the search into a selection of users.
     pub async fn selection(&self, service: &Service) -> Result<Selection> {
         let states = self.state.map_or(vec![State::Public, State::Draft], |state| vec![state]);
         let mut selection = Selection { states, ..Selection::everyone() };
@@ -100,6 +103,7 @@ impl Search {
     }
 }
 
+/// Says whether any group declares a `name` field.
 pub async fn has_names(service: &Service) -> Result<bool> {
     Ok(service.catalog.groups().await?.fields.get(NAME).is_some())
 }
@@ -122,7 +126,8 @@ impl Person {
     pub fn of(user: &Record, now: Time) -> Self {
         let text = |field| user.text(field).filter(|text| !text.trim().is_empty());
         let parts = || Some(format!("{} {}", text("givenName")?, text("familyName")?));
-        let (name, login) = (text(NAME).map(str::to_owned).or_else(parts), text(EMAIL).or(text(USERNAME)));
+        let name = text(NAME).map(str::to_owned).or_else(parts);
+        let login = text(EMAIL).or(text(USERNAME));
         Self {
             id: user.id().clone(),
             login: name.as_ref().and(login).map(str::to_owned),
@@ -136,13 +141,14 @@ impl Person {
     }
 }
 
+/// Lists one page of users, summed up.
 pub async fn list(service: &Service, caller: &Caller, mut query: ListQuery) -> Result<Vec<Person>> {
     query.selection = query.selection.within(&caller.acl);
     let page = service.store.page(&query, &caller.origin).await.map_err(|error| error.during("listing users"))?;
     page.into_iter().map(|user| Ok(Person::of(&Record::from_stored(user)?, service.now()))).collect()
 }
 
-/// Of those among at most 200 ids that are users'. A page can do without, so a store that fails gives none.
+/// Returns display names for up to 200 user ids. A page can do without them, so a store that fails gives none.
 pub async fn labels(service: &Service, caller: &Caller, ids: &[&str]) -> HashMap<String, String> {
     let mut ids: Vec<UserId> = ids.iter().filter_map(|id| UserId::parse(id)).collect();
     ids.sort_unstable_by(|a, b| a.as_str().cmp(b.as_str()));

@@ -44,12 +44,13 @@ pub struct SchemaTrial {
     examples: Vec<(Person, String)>,
 }
 
-/// Judges the group's users who are not deleted by a schema that is not saved.
+/// Validates a group's users, except the deleted ones, against a schema that is not saved yet.
 pub async fn try_schema(service: &Service, caller: &Caller, group: &Group) -> Result<SchemaTrial> {
     let schema = service.catalog.schema_of(group)?;
     let kept = Selection { states: vec![State::Public, State::Draft, State::Trash], ..Selection::everyone() };
     let query = ListQuery::all(kept.and(json!({ GROUP: group.user_group })).within(&caller.acl));
-    let (mut users, mut trial) = (service.store.scan(&query, &caller.origin).await?, SchemaTrial::default());
+    let mut users = service.store.scan(&query, &caller.origin).await?;
+    let mut trial = SchemaTrial::default();
     while let Some(user) = users.try_next().await? {
         trial.users += 1;
         let Some(violation) = schema.violations(&user).into_iter().next() else { continue };
@@ -87,7 +88,7 @@ struct ShownCell {
     bad: bool,
 }
 
-/// A dry run, whatever the options say.
+/// Reports what importing a file would do. It is a dry run, whatever the options say.
 pub async fn try_file(service: &Service, caller: &Caller, file: File, options: ImportOptions) -> Result<FileTrial> {
     let options = ImportOptions { dry_run: true, ..options };
     let checked = Checked::open(service, file, &options).await?;
@@ -139,7 +140,7 @@ fn blames(error: &Error, column: &ColumnSummary, pointer: &str) -> bool {
         || [&column.header, &column.field].iter().any(|name| error.message.starts_with(&format!("{name}: ")))
 }
 
-/// The rows that a dry run rejects or, given a job that imported this file, those that it rejected.
+/// Writes a file of the rows that a dry run rejects or, given a job that imported this file, those that it rejected.
 pub async fn rejected_rows(
     service: &Service,
     caller: &Caller,

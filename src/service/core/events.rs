@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{mail_queue::noticing, service::Service};
+use super::{mail_queue::notice_statement, service::Service};
 use crate::{
     backend::{
         db::Statement,
@@ -17,8 +17,8 @@ impl Service {
     /// Returns the statements that record an event, to commit with the change that it tells of.
     pub(in crate::service) fn event_statements(&self, event: &Event) -> Vec<Statement> {
         let mut statements = vec![audit::append(event, self.now())];
-        statements.extend(announcing(self, event));
-        statements.extend(following(self, event));
+        statements.extend(webhook_statement(self, event));
+        statements.extend(notice_statements(self, event));
         statements
     }
 
@@ -50,15 +50,16 @@ fn event_type(action: Action) -> Option<EventType> {
 
 /// The statement that queues an event for the endpoints that want it. Like the audit trail, a payload
 /// holds no field's value, so nothing personal outlives a deleted user.
-fn announcing(service: &Service, event: &Event) -> Option<Statement> {
-    let (kind, now) = (event_type(event.action)?, service.now());
+fn webhook_statement(service: &Service, event: &Event) -> Option<Statement> {
+    let kind = event_type(event.action)?;
+    let now = service.now();
     let data =
         json!({ "id": event.subject, "action": event.action, "fields": event.fields, "requestId": event.request_id });
     Some(deliveries::enqueue(kind, &json!({ "type": kind, "timestamp": now, "data": data }), now))
 }
 
 /// The notices that a change of a record calls for.
-fn following(service: &Service, event: &Event) -> Vec<Statement> {
+fn notice_statements(service: &Service, event: &Event) -> Vec<Statement> {
     let about_the_change = match event.action {
         Action::UserBlocked | Action::UserExpired | Action::UserTrashed => Some(Notice::AccountDisabled),
         Action::UserUpdated if !event.fields.is_empty() => Some(Notice::ProfileChanged),
@@ -67,5 +68,7 @@ fn following(service: &Service, event: &Event) -> Vec<Statement> {
     let may_expire = [Action::UserPublished, Action::UserUnblocked].contains(&event.action)
         || event.fields.iter().any(|field| field == EXPIRATION);
     let notices = about_the_change.into_iter().chain(may_expire.then_some(Notice::ExpiryApproaching));
-    notices.filter_map(|notice| noticing(service, &UserId::parse(&event.subject)?, notice, &event.fields)).collect()
+    notices
+        .filter_map(|notice| notice_statement(service, &UserId::parse(&event.subject)?, notice, &event.fields))
+        .collect()
 }

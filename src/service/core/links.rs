@@ -30,13 +30,14 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// Returns how long a link of this kind works.
     pub fn lifetime(self, service: &Service) -> Duration {
         let settings = &service.settings.accounts.links;
         if matches!(self, Self::Invitation) { settings.invitation_ttl } else { settings.ttl }
     }
 }
 
-/// The customer's own page if there is one, or else Muster's at `path`.
+/// Builds a link to the customer's own page if there is one, or else to Muster's at `path`.
 pub fn url(service: &Service, own_page: Option<&Url>, path: &str, token: &Secret) -> Result<Secret> {
     let page = match own_page {
         Some(page) => page.to_string(),
@@ -47,7 +48,7 @@ pub fn url(service: &Service, own_page: Option<&Url>, path: &str, token: &Secret
     Ok(Secret::new(format!("{page}{joint}token={}", token.expose())))
 }
 
-/// Gives the link's URL.
+/// Stores a new link together with `along_with`, and returns its URL.
 pub async fn issue(
     service: &Service,
     kind: Kind,
@@ -65,18 +66,20 @@ pub async fn issue(
         }
         Kind::Confirm => (Purpose::Confirm, pages.confirm_url.as_ref(), "/account/confirm"),
     };
-    let (token, valid_until) = (Secret::random(""), service.now() + kind.lifetime(service));
+    let token = Secret::random("");
+    let valid_until = service.now() + kind.lifetime(service);
     let url = url(service, own_page, path, &token)?;
     let link = Link { purpose, user: user.into(), address: login_key(address), valid_until, used: false };
     service.db.write([vec![links::insert(&token, &link)], along_with].concat()).await?;
     Ok(url)
 }
 
+/// Returns the error for a link that leads nowhere.
 pub fn unknown() -> Error {
     Error::new(Code::LinkInvalid, "This link is not valid")
 }
 
-/// The link behind a token, if it can still be used.
+/// Finds the link behind a token, and fails if it is used or expired.
 pub async fn usable(service: &Service, token: &Secret, purpose: Purpose) -> Result<Link> {
     match links::find(&service.db, token, purpose).await?.ok_or_else(unknown)? {
         link if link.used => Err(Error::new(Code::LinkUsed, "This link has already been used")),
@@ -85,7 +88,7 @@ pub async fn usable(service: &Service, token: &Secret, purpose: Purpose) -> Resu
     }
 }
 
-/// A usable link, and the user whom it was made for.
+/// Finds a usable link, and the user whom it was made for.
 pub async fn open(service: &Service, token: &Secret, purpose: Purpose, origin: &Origin) -> Result<(Link, Record)> {
     let link = usable(service, token, purpose).await?;
     let user = service.store.read(&UserId::parse(&link.user).ok_or_else(unknown)?, origin).await?;

@@ -14,7 +14,7 @@ use crate::{
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Letter {
+pub enum UserMail {
     /// A link to set a password, worded as an invitation for a user who has yet to accept one.
     SetPassword,
     Confirm {
@@ -41,12 +41,13 @@ pub enum Letter {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct LetterTask {
+pub struct MailTask {
     pub user: UserId,
-    pub letter: Letter,
+    #[serde(rename = "letter")]
+    pub mail: UserMail,
 }
 
-impl Payload for LetterTask {
+impl Payload for MailTask {
     const KIND: &'static str = "mail";
 
     fn subject(&self) -> &str {
@@ -54,23 +55,26 @@ impl Payload for LetterTask {
     }
 }
 
-pub fn posting(service: &Service, user: &UserId, letter: Letter) -> Result<Statement> {
-    queue::add(&LetterTask { user: user.clone(), letter }, service.now())
+/// Returns the statement that queues a mail to a user.
+pub fn enqueue_mail_statement(service: &Service, user: &UserId, mail: UserMail) -> Result<Statement> {
+    queue::add(&MailTask { user: user.clone(), mail }, service.now())
 }
 
-pub async fn post(service: &Service, user: &UserId, letter: Letter, along_with: Vec<Statement>) -> Result<()> {
-    service.db.write([along_with, vec![posting(service, user, letter)?]].concat()).await?;
+/// Queues a mail to a user, and commits `along_with` in the same write.
+pub async fn enqueue_mail(service: &Service, user: &UserId, mail: UserMail, along_with: Vec<Statement>) -> Result<()> {
+    service.db.write([along_with, vec![enqueue_mail_statement(service, user, mail)?]].concat()).await?;
     service.wake_workers();
     Ok(())
 }
 
-/// Nothing, if the notice is switched off.
-pub fn noticing(service: &Service, user: &UserId, notice: Notice, fields: &[String]) -> Option<Statement> {
+/// Returns the statement that queues a notice, or `None` if that notice is switched off.
+pub fn notice_statement(service: &Service, user: &UserId, notice: Notice, fields: &[String]) -> Option<Statement> {
     if !service.settings.accounts.notices.contains(&notice) {
         return None;
     }
-    let letter = Letter::Notice { notice, fields: fields.to_vec(), to: None };
-    let (task, now) = (LetterTask { user: user.clone(), letter }, service.now());
+    let mail = UserMail::Notice { notice, fields: fields.to_vec(), to: None };
+    let task = MailTask { user: user.clone(), mail };
+    let now = service.now();
     // A new expiration date replaces the reminder of the old one.
     let queued = match notice {
         Notice::ExpiryApproaching => queue::put(&format!("expiry-notice:{user}"), &task, now, now),

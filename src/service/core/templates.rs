@@ -49,7 +49,8 @@ const OTHER_SOURCES: &[(&str, &str)] = &embedded!["mail/layout.html", "mail/en/l
 pub struct Templates(Environment<'static>);
 
 impl Templates {
-    /// A customer's mail is tried with sample values, so that a mistake stops the start and not a user's mail.
+    /// Loads the built-in templates, and the customer's over them. A customer's mail is tried with sample values, so
+    /// that a mistake stops the start and not a user's mail.
     pub fn load(settings: &AccountSettings) -> Result<Self> {
         let mut templates = Self(Environment::new());
         templates.0.add_global("product", settings.product_name.clone());
@@ -93,6 +94,7 @@ impl Templates {
         Ok(())
     }
 
+    /// Lists the languages that have mail templates.
     pub fn languages(&self) -> Vec<String> {
         let folders = self.0.templates().filter_map(|(name, _)| Some(name.strip_prefix("mail/")?.split_once('/')?.0));
         folders.collect::<BTreeSet<_>>().into_iter().map(str::to_owned).collect()
@@ -103,7 +105,8 @@ impl Templates {
         template.render(minijinja::value::Serde(values)).map_err(Error::internal)
     }
 
-    /// The text's first line is the subject. Unless the mail has HTML of its own, the layout is given its paragraphs.
+    /// Renders a mail in the user's language, or else in English. The text's first line is the subject. Unless the mail
+    /// has HTML of its own, the layout is given its paragraphs.
     pub fn mail(&self, name: &str, locale: Option<&Locale>, to: &str, mut values: Value) -> Result<Mail> {
         let file = |language: &str, extension: &str| format!("mail/{language}/{name}.{extension}");
         let exists = |file: &String| self.0.get_template(file).is_ok();
@@ -113,7 +116,8 @@ impl Templates {
         let whole = self.render(&file(language, "txt"), &values)?;
         let (subject, text) = whole.trim().split_once('\n').unwrap_or((&whole, ""));
         let paragraphs: Vec<&str> = text.split("\n\n").map(str::trim).filter(|text| !text.is_empty()).collect();
-        (values["subject"], values["language"]) = (subject.into(), language.into());
+        values["subject"] = subject.into();
+        values["language"] = language.into();
         values["paragraphs"] = paragraphs.as_slice().into();
         let html = Some(file(language, "html")).filter(exists).unwrap_or_else(|| "mail/layout.html".into());
         let html = self.render(&html, &values)?;

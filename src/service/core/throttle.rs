@@ -29,8 +29,8 @@ impl Service {
     }
 }
 
-/// One party commonly has a whole IPv6 /64.
-pub fn network(origin: &Origin) -> String {
+/// Returns the client's IP address as limits count it. IPv6 counts by /64, since one party commonly has a whole one.
+pub fn client_ip_key(origin: &Origin) -> String {
     match origin.client_address.map(|address| address.to_canonical()) {
         Some(IpAddr::V4(address)) => address.to_string(),
         Some(IpAddr::V6(address)) => format!("{:x}", address.to_bits() >> 64),

@@ -18,6 +18,7 @@ impl Default for Transfers {
 }
 
 impl Transfers {
+    /// Takes a place for one upload or export, and fails if none is free.
     pub fn begin(&self) -> Result<OwnedSemaphorePermit> {
         let busy = |_| {
             Error::throttled(

@@ -9,7 +9,7 @@ use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 use super::{
     cleanup::clean_up,
     service::Service,
-    tasks::{Lane, note_failure, perform},
+    tasks::{TaskHandler, note_failure, perform},
 };
 use crate::{
     backend::{
@@ -26,8 +26,8 @@ const FINISH_WITHIN: Duration = Duration::from_secs(5);
 const CLEAN_UP_EVERY: Duration = Duration::from_secs(600);
 
 /// Runs until `stop`, then lets the tasks in hand finish.
-pub async fn run(service: Arc<Service>, handlers: Vec<&'static Lane>, stop: CancellationToken) {
-    let workers = join_all(handlers.into_iter().map(|lane| drive(&service, lane, &stop)));
+pub async fn run(service: Arc<Service>, handlers: Vec<&'static TaskHandler>, stop: CancellationToken) {
+    let workers = join_all(handlers.into_iter().map(|handler| poll(&service, handler, &stop)));
     let cleaning = stop.run_until_cancelled(async {
         loop {
             if let Err(error) = clean_up(&service).await {
@@ -39,13 +39,13 @@ pub async fn run(service: Arc<Service>, handlers: Vec<&'static Lane>, stop: Canc
     tokio::join!(workers, cleaning);
 }
 
-async fn drive(service: &Arc<Service>, lane: &'static Lane, stop: &CancellationToken) {
-    let Lane { kind, width, .. } = *lane;
+async fn poll(service: &Arc<Service>, handler: &'static TaskHandler, stop: &CancellationToken) {
+    let TaskHandler { kind, concurrency, .. } = *handler;
     let mut running = JoinSet::new();
     let mut queued = service.work_queued.subscribe();
     let mut failing = false;
     while !stop.is_cancelled() {
-        let free = width.saturating_sub(running.len() as u32);
+        let free = concurrency.saturating_sub(running.len() as u32);
         let claimed =
             if free > 0 { queue::claim(&service.db, kind, service.now(), free).await } else { Ok(Vec::new()) };
         match &claimed {
@@ -54,7 +54,7 @@ async fn drive(service: &Arc<Service>, lane: &'static Lane, stop: &CancellationT
         }
         failing = claimed.is_err();
         for task in claimed.unwrap_or_default() {
-            running.spawn(attend(service.clone(), lane, task));
+            running.spawn(run_claimed(service.clone(), handler, task));
         }
         tokio::select! {
             Some(_) = running.join_next() => {}
@@ -68,10 +68,11 @@ async fn drive(service: &Arc<Service>, lane: &'static Lane, stop: &CancellationT
 }
 
 /// The work runs as a task of its own, so that a panic costs only this attempt.
-async fn attend(service: Arc<Service>, lane: &'static Lane, task: Task) {
+async fn run_claimed(service: Arc<Service>, handler: &'static TaskHandler, task: Task) {
     let task = Arc::new(task);
-    let (for_work, same_task) = (service.clone(), task.clone());
-    let mut work = AbortOnDropHandle::new(tokio::spawn(async move { perform(&for_work, lane, &same_task).await }));
+    let for_work = service.clone();
+    let same_task = task.clone();
+    let mut work = AbortOnDropHandle::new(tokio::spawn(async move { perform(&for_work, handler, &same_task).await }));
     let outcome = loop {
         match tokio::time::timeout(RENEW_CLAIM_EVERY, &mut work).await {
             Ok(ended) => break ended.map_err(Error::from).flatten(),
@@ -80,20 +81,20 @@ async fn attend(service: Arc<Service>, lane: &'static Lane, task: Task) {
         }
     };
     if let Err(error) = outcome
-        && let Err(unsaved) = note_failure(&service, lane, &task, &error).await
+        && let Err(unsaved) = note_failure(&service, handler, &task, &error).await
     {
         tracing::warn!(task = task.id, error = %unsaved, "a task's failure could not be saved");
     }
 }
 
-/// Runs what is due, one task at a time, until nothing is. Gives the number of tasks run.
-pub async fn run_due(service: &Arc<Service>, handlers: &[&'static Lane]) -> Result<usize, Error> {
+/// Runs what is due, one task at a time, until nothing is. Returns the number of tasks run.
+pub async fn run_due(service: &Arc<Service>, handlers: &[&'static TaskHandler]) -> Result<usize, Error> {
     let mut count = 0;
     loop {
         let before = count;
-        for lane in handlers {
-            for task in queue::claim(&service.db, lane.kind, service.now(), 1).await? {
-                attend(service.clone(), lane, task).await;
+        for handler in handlers {
+            for task in queue::claim(&service.db, handler.kind, service.now(), 1).await? {
+                run_claimed(service.clone(), handler, task).await;
                 count += 1;
             }
         }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     converge::Expire,
-    intent::{Intent, Part, Proof},
+    intent::{ChangeDigest, Intent, Part},
     recovery::attempt,
     settle::LATE_CALL_WINDOW,
 };
@@ -46,6 +46,7 @@ pub struct Line {
 }
 
 impl Line {
+    /// Returns the record as it is to be stored.
     pub fn after(&self) -> &Record {
         match &self.item {
             Item::Insert(record) => record,
@@ -58,14 +59,17 @@ impl Line {
 struct Entry {
     user: UserId,
     /// Without one, the record's existence is the proof.
-    proof: Option<Proof>,
+    #[serde(rename = "proof")]
+    change_digest: Option<ChangeDigest>,
     event: Event,
     parts: Vec<Part>,
 }
 
 impl Entry {
-    fn landed<'a>(&self, stored: &'a HashMap<UserId, Record>) -> Option<&'a Record> {
-        stored.get(&self.user).filter(|record| self.proof.as_ref().is_none_or(|proof| proof.holds_for(record)))
+    fn written<'a>(&self, stored: &'a HashMap<UserId, Record>) -> Option<&'a Record> {
+        stored
+            .get(&self.user)
+            .filter(|record| self.change_digest.as_ref().is_none_or(|change_digest| change_digest.holds_for(record)))
     }
 }
 
@@ -84,30 +88,31 @@ impl Payload for Batch {
     }
 }
 
-/// Which lines reached the store, and why the others did not.
-pub struct Landing {
-    pub landed: Vec<bool>,
+/// Which lines were written, and why the others did not.
+pub struct BatchOutcome {
+    pub written: Vec<bool>,
     pub failure: Option<Error>,
 }
 
-/// What follows the lines that landed.
+/// What follows the lines that were written.
 #[derive(Default)]
-struct Sequel {
+struct FollowUp {
     statements: Vec<Statement>,
     repairs: Vec<(String, Intent)>,
 }
 
-impl Sequel {
+impl FollowUp {
     fn add(&mut self, service: &Service, entry: &Entry, record: &Record, origin: &Origin) -> Result<()> {
         let now = service.now();
         self.statements.extend(service.event_statements(&entry.event));
         if entry.parts.contains(&Part::Timer) {
-            self.statements.push(Expire::scheduling(record, now)?);
+            self.statements.push(Expire::schedule_statement(record, now)?);
         }
         let parts: Vec<Part> =
             entry.parts.iter().copied().filter(|part| *part != Part::Timer || service.timer.is_some()).collect();
         if !parts.is_empty() {
-            let (id, intent) = (id::mint(now), Intent::repair(record, &parts, origin));
+            let id = id::mint(now);
+            let intent = Intent::repair(record, &parts, origin);
             let entry = Intent { doubts: intent.todo.clone(), ..intent.clone() };
             self.statements.push(queue::put(&id, &entry, now, now + LEASE_TIME)?);
             self.repairs.push((id, intent));
@@ -130,18 +135,24 @@ impl Batch {
         service.store.read_many(&ids, &Acl::default(), &self.origin).await
     }
 
-    /// Keeps only the entries that have not landed, and says of each whether it has.
-    fn sift(&mut self, service: &Service, stored: &HashMap<UserId, Record>, sequel: &mut Sequel) -> Result<Vec<bool>> {
-        let landed = self.entries.iter().map(|entry| entry.landed(stored).is_some()).collect();
-        for (entry, record) in self.entries.iter().filter_map(|entry| Some((entry, entry.landed(stored)?))) {
-            sequel.add(service, entry, record, &self.origin)?;
+    /// Keeps only the entries that were not written, and says of each whether it was.
+    fn split_off_written(
+        &mut self,
+        service: &Service,
+        stored: &HashMap<UserId, Record>,
+        follow_up: &mut FollowUp,
+    ) -> Result<Vec<bool>> {
+        let written = self.entries.iter().map(|entry| entry.written(stored).is_some()).collect();
+        for (entry, record) in self.entries.iter().filter_map(|entry| Some((entry, entry.written(stored)?))) {
+            follow_up.add(service, entry, record, &self.origin)?;
         }
-        self.entries.retain(|entry| entry.landed(stored).is_none());
-        Ok(landed)
+        self.entries.retain(|entry| entry.written(stored).is_none());
+        Ok(written)
     }
 
-    fn closing(&mut self, service: &Service, id: &str, in_doubt: bool) -> Result<Statement> {
-        if !in_doubt || self.entries.is_empty() {
+    /// Keeps the entries that were not written in the journal, to be looked at once no late call can write them.
+    fn look_again_statement(&mut self, service: &Service, id: &str) -> Result<Statement> {
+        if self.entries.is_empty() {
             return Ok(queue::remove(id));
         }
         self.second_look = true;
@@ -149,7 +160,7 @@ impl Batch {
     }
 }
 
-/// For lines that a deletion must not overtake. Takes the users' leases, and names those who are being removed.
+/// Takes the users' leases, so that no deletion overtakes the batch, and returns those who are being removed.
 pub async fn lock(service: &Service, lease: &Lease, users: &[UserId]) -> Result<HashSet<UserId>> {
     lease.take_all(&users.iter().map(LockKey::User).collect::<Vec<_>>()).await?;
     let open = queue::about(&service.db, users.iter().map(UserId::to_string).collect(), Intent::KIND).await?;
@@ -157,31 +168,35 @@ pub async fn lock(service: &Service, lease: &Lease, users: &[UserId]) -> Result<
     Ok(open.into_iter().filter(Intent::denies_access).map(|intent| intent.user).collect())
 }
 
-/// An `Err` leaves it to recovery to find out what landed. `lease` is released before the repairs, which need it.
-pub async fn write(service: &Service, origin: &Origin, lines: &[&Line], lease: Option<&Lease>) -> Result<Landing> {
+/// Writes the lines under one journal entry. After an `Err`, recovery finds out which were written. `lease` is released
+/// before the repairs, which need it.
+pub async fn write(service: &Service, origin: &Origin, lines: &[&Line], lease: Option<&Lease>) -> Result<BatchOutcome> {
     if lines.is_empty() {
-        return Ok(Landing { landed: Vec::new(), failure: None });
+        return Ok(BatchOutcome { written: Vec::new(), failure: None });
     }
-    let (mut inserts, mut updates, mut entries) = (Vec::new(), Vec::new(), Vec::new());
+    let mut inserts = Vec::new();
+    let mut updates = Vec::new();
+    let mut entries = Vec::new();
     for line in lines {
-        let proof = match &line.item {
+        let change_digest = match &line.item {
             Item::Insert(record) => {
                 inserts.push(record);
                 None
             }
             Item::Update(before, change) => {
                 updates.push((before, change));
-                Some(Proof::of(&change.after, &change.paths))
+                Some(ChangeDigest::of(&change.after, &change.paths))
             }
         };
         entries.push(Entry {
             user: line.after().id().clone(),
-            proof,
+            change_digest,
             event: line.event.clone(),
             parts: line.parts.clone(),
         });
     }
-    let (id, now) = (id::mint(service.now()), service.now());
+    let id = id::mint(service.now());
+    let now = service.now();
     let mut batch = Batch { origin: origin.clone(), entries, second_look: false };
     service.db.write(vec![queue::put(&id, &batch, now, now + LEASE_TIME)?]).await?;
 
@@ -189,27 +204,31 @@ pub async fn write(service: &Service, origin: &Origin, lines: &[&Line], lease: O
     let inserted = if inserts.is_empty() { Ok(()) } else { service.store.insert_many(&inserts, origin).await };
     let failure =
         [updated.err(), inserted.err()].into_iter().flatten().max_by_key(|error| (error.uncertain, error.status));
-    let mut sequel = Sequel::default();
-    let landed = if failure.is_some() {
-        batch.sift(service, &batch.stored(service).await?, &mut sequel)?
+    let mut follow_up = FollowUp::default();
+    let written = if failure.is_some() {
+        batch.split_off_written(service, &batch.stored(service).await?, &mut follow_up)?
     } else {
         batch
             .entries
             .iter()
             .zip(lines)
-            .try_for_each(|(entry, line)| sequel.add(service, entry, line.after(), origin))?;
+            .try_for_each(|(entry, line)| follow_up.add(service, entry, line.after(), origin))?;
         vec![true; lines.len()]
     };
-    sequel.statements.push(batch.closing(service, &id, failure.as_ref().is_some_and(|error| error.uncertain))?);
-    sequel.statements.extend(lease.map(Lease::release_statement));
-    sequel.commit(service).await?;
-    Ok(Landing { landed, failure })
+    let in_doubt = failure.as_ref().is_some_and(|error| error.uncertain);
+    follow_up.statements.push(if in_doubt { batch.look_again_statement(service, &id)? } else { queue::remove(&id) });
+    follow_up.statements.extend(lease.map(Lease::release_statement));
+    follow_up.commit(service).await?;
+    Ok(BatchOutcome { written, failure })
 }
 
+/// Finishes a batch whose process died, or looks again at one whose write was in doubt.
 pub async fn recover(service: &Service, task: &Task) -> Result<()> {
-    let (mut batch, mut sequel): (Batch, _) = (task.read()?, Sequel::default());
-    batch.sift(service, &batch.stored(service).await?, &mut sequel)?;
-    let in_doubt = !batch.second_look;
-    sequel.statements.extend([task.progressed(), batch.closing(service, &task.id, in_doubt)?]);
-    sequel.commit(service).await
+    let mut batch: Batch = task.read()?;
+    let mut follow_up = FollowUp::default();
+    batch.split_off_written(service, &batch.stored(service).await?, &mut follow_up)?;
+    let last =
+        if batch.second_look { queue::remove(&task.id) } else { batch.look_again_statement(service, &task.id)? };
+    follow_up.statements.extend([task.progressed(), last]);
+    follow_up.commit(service).await
 }

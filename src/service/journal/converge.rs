@@ -16,7 +16,7 @@ use crate::{
         Result,
         caller::Origin,
         id::UserId,
-        record::{ACCOUNT, Change, Record, TIMER},
+        record::{AUTH_USER_ID, Change, Record, TIMER},
         state::State,
         time::Time,
     },
@@ -38,12 +38,13 @@ impl Payload for Expire {
 }
 
 impl Expire {
+    /// Returns the id of the user's one expiry task.
     pub fn task_id(user: &UserId) -> String {
         format!("expire:{user}")
     }
 
     /// Sets, moves or removes the record's task.
-    pub fn scheduling(record: &Record, now: Time) -> Result<Statement> {
+    pub fn schedule_statement(record: &Record, now: Time) -> Result<Statement> {
         let id = Self::task_id(record.id());
         match record.expiration().filter(|at| *at > now || !record.is_blocked()) {
             Some(at) => queue::put(&id, &Self { user: record.id().clone() }, now, at),
@@ -67,13 +68,15 @@ impl Payload for AbortTimer {
     }
 }
 
-/// For a user restored after a soft delete: if the account went with it, the user can be registered anew.
-pub async fn forget_account_if_gone(service: &Service, record: Record, origin: &Origin) -> Result<Record> {
-    let Some(account) = record.account() else { return Ok(record) };
+/// Removes `authUserId` from a restored record if its provider account is gone, so the user can be registered again.
+pub async fn unlink_provider_account_if_gone(service: &Service, record: Record, origin: &Origin) -> Result<Record> {
+    let Some(auth_user_id) = record.auth_user_id() else { return Ok(record) };
     // Every provider answers this call, and a restored user is not PUBLIC yet.
-    match service.identity.set_blocked(account, record.denial(service.now()).is_some(), origin).await? {
+    match service.identity.set_blocked(auth_user_id, record.denial(service.now()).is_some(), origin).await? {
         Presence::Present => Ok(record),
-        Presence::Missing => service.store.update(&record, &Change::none(&record).with(ACCOUNT, None), origin).await,
+        Presence::Missing => {
+            service.store.update(&record, &Change::none(&record).with(AUTH_USER_ID, None), origin).await
+        }
     }
 }
 
@@ -88,22 +91,23 @@ impl Settlement<'_> {
         };
         if self.wants(Part::Timer) {
             let synced = self.converge_timer(&record).await;
-            record = self.tick(Part::Timer, synced).unwrap_or(record);
+            record = self.mark_done(Part::Timer, synced).unwrap_or(record);
         }
-        self.intent.account = record.account().map(str::to_owned).or(self.intent.account.take());
-        let parts = [Part::Email, Part::Username, Part::Roles, Part::Access, Part::Account];
+        self.intent.auth_user_id = record.auth_user_id().map(str::to_owned).or(self.intent.auth_user_id.take());
+        let parts = [Part::Email, Part::Username, Part::Roles, Part::Access, Part::ProviderAccount];
         for part in parts.into_iter().filter(|part| self.wants(*part)).collect::<Vec<_>>() {
-            let outcome = match record.account() {
-                Some(account) => self.converge_part(part, &record, account).await,
+            let outcome = match record.auth_user_id() {
+                Some(auth_user_id) => self.converge_part(part, &record, auth_user_id).await,
                 None => Ok(()),
             };
-            self.tick(part, outcome);
+            self.mark_done(part, outcome);
         }
         Some(record)
     }
 
-    async fn converge_part(&self, part: Part, record: &Record, account: &str) -> Result<()> {
-        let (service, origin) = (self.service, &self.intent.origin);
+    async fn converge_part(&self, part: Part, record: &Record, auth_user_id: &str) -> Result<()> {
+        let service = self.service;
+        let origin = &self.intent.origin;
         let erased = record.state() == State::Deleted && service.settings.users.hard_delete;
         match part {
             Part::Email | Part::Username => {
@@ -112,7 +116,7 @@ impl Settlement<'_> {
                     email: part == Part::Email,
                     username: part == Part::Username,
                 };
-                match service.identity.update_profile(account, update, origin).await {
+                match service.identity.update_profile(auth_user_id, update, origin).await {
                     // Somebody else has the old address by now, say. Trying again cannot help.
                     Err(error) if !error.retryable => {
                         tracing::error!(user = %record.id(), %error, "an account cannot be made to match its record");
@@ -123,42 +127,48 @@ impl Settlement<'_> {
             }
             Part::Roles => {
                 let Some(rond) = &service.rond else { return Ok(()) };
-                rond.revoke(account, origin).await?;
-                if erased { Ok(()) } else { rond.grant(account, &record.roles(), origin).await }
+                rond.revoke(auth_user_id, origin).await?;
+                if erased { Ok(()) } else { rond.grant(auth_user_id, &record.roles(), origin).await }
             }
-            Part::Access if record.denial(service.now()).is_some() => self.shut_account().await,
-            Part::Access => service.identity.set_blocked(account, false, origin).await.map(drop),
-            Part::Account if erased => service.identity.delete(account, origin).await,
-            Part::Account => forget_account_if_gone(service, record.clone(), origin).await.map(drop),
+            Part::Access if record.denial(service.now()).is_some() => self.block_provider_account().await,
+            Part::Access => service.identity.set_blocked(auth_user_id, false, origin).await.map(drop),
+            Part::ProviderAccount if erased => service.identity.delete(auth_user_id, origin).await,
+            Part::ProviderAccount => unlink_provider_account_if_gone(service, record.clone(), origin).await.map(drop),
             Part::Record | Part::Timer => Ok(()),
         }
     }
 
-    pub(super) async fn shut_account(&self) -> Result<()> {
-        let (identity, origin) = (&self.service.identity, &self.intent.origin);
-        match self.intent.account.as_deref() {
-            Some(account) if identity.set_blocked(account, true, origin).await? == Presence::Present => {
-                identity.end_sessions(account, origin).await
+    /// Blocks the provider account and ends its sessions.
+    pub(super) async fn block_provider_account(&self) -> Result<()> {
+        let identity = &self.service.identity;
+        let origin = &self.intent.origin;
+        match self.intent.auth_user_id.as_deref() {
+            Some(auth_user_id) if identity.set_blocked(auth_user_id, true, origin).await? == Presence::Present => {
+                identity.end_sessions(auth_user_id, origin).await
             }
             _ => Ok(()),
         }
     }
 
-    /// For an account that no record names any more.
+    /// Removes the role bindings of a provider account that no record names any more.
     pub(super) async fn revoke_bindings(&mut self) {
         let planned = || self.service.identity.planned_id(&self.intent.made.as_ref()?.marker);
-        let outcome = match (&self.service.rond, self.intent.account.clone().or_else(planned)) {
-            (Some(rond), Some(account)) if self.wants(Part::Roles) => rond.revoke(&account, &self.intent.origin).await,
+        let outcome = match (&self.service.rond, self.intent.auth_user_id.clone().or_else(planned)) {
+            (Some(rond), Some(auth_user_id)) if self.wants(Part::Roles) => {
+                rond.revoke(&auth_user_id, &self.intent.origin).await
+            }
             _ => Ok(()),
         };
-        self.tick(Part::Roles, outcome);
+        self.mark_done(Part::Roles, outcome);
     }
 
     /// The new timer is in place before the old one goes. The service cannot move a timer, nor tell when one is due.
     async fn converge_timer(&mut self, record: &Record) -> Result<Record> {
-        let (service, now, mut record) = (self.service, self.service.now(), record.clone());
+        let service = self.service;
+        let now = self.service.now();
+        let mut record = record.clone();
         if !self.intent.goal.is_undone() {
-            self.effects.push(Expire::scheduling(&record, now)?);
+            self.effects.push(Expire::schedule_statement(&record, now)?);
         }
         let Some(timers) = &service.timer else { return Ok(record) };
         let intent = &mut self.intent;
@@ -180,10 +190,14 @@ impl Settlement<'_> {
         Ok(record)
     }
 
-    /// For a user who is gone. A failure holds nothing up: the abort is queued on its own.
+    /// Aborts the timers of a user who is gone. A failure holds nothing up: that abort is queued on its own.
     pub(super) async fn drop_timers(&mut self) {
         self.intent.todo.remove(&Part::Timer);
-        let Some(timers) = self.service.timer.as_ref().filter(|_| self.intent.goal != Goal::Register) else { return };
+        let Some(timers) = &self.service.timer else { return };
+        // An undone registration leaves the user, and so their timer.
+        if self.intent.goal == Goal::Register {
+            return;
+        }
         for timer in std::mem::take(&mut self.intent.timers) {
             if timers.abort(&timer, &self.intent.origin).await.is_err() {
                 let task = AbortTimer { timer, origin: self.intent.origin.clone() };

@@ -21,11 +21,11 @@ use crate::{
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Goal {
-    /// Undone: the record goes, and so does the account if this write made it.
+    /// Undone: the record goes, and so does the provider account if this write made it.
     Create,
-    /// Undone: the record goes, and the account is left as it was found.
+    /// Undone: the record goes, and the provider account is left as it was found.
     Adopt,
-    /// Undone: the account goes, and the record no longer names it.
+    /// Undone: the provider account goes, and the record no longer names it.
     Register,
     /// The projections follow the record, whether or not it changed.
     Update,
@@ -38,6 +38,7 @@ pub enum Goal {
 }
 
 impl Goal {
+    /// Says whether a write with this goal is undone, rather than finished, when it fails.
     pub fn is_undone(&self) -> bool {
         matches!(self, Self::Create | Self::Adopt | Self::Register)
     }
@@ -52,15 +53,16 @@ pub enum Part {
     Username,
     Roles,
     Timer,
-    /// Whether the account is blocked.
+    /// Whether the provider account is blocked.
     Access,
-    /// Whether the account exists.
-    Account,
+    /// Whether the provider account exists.
+    #[serde(rename = "account")]
+    ProviderAccount,
 }
 
 pub type Parts = BTreeSet<Part>;
 
-/// Enough to find an account whose creation was never answered.
+/// Enough to find a provider account whose creation was never answered.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Made {
     pub marker: String,
@@ -69,12 +71,13 @@ pub struct Made {
 
 /// Tells whether a change has reached the record, without keeping its values.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Proof {
+pub struct ChangeDigest {
     paths: Vec<String>,
     digest: String,
 }
 
-impl Proof {
+impl ChangeDigest {
+    /// Digests the values that a change leaves at these paths.
     pub fn of(after: &Record, paths: &[Path]) -> Self {
         let values = paths.iter().map(|path| {
             let mut value = path.get(after.fields()).cloned().unwrap_or_default();
@@ -85,10 +88,12 @@ impl Proof {
         Self { paths: paths.iter().map(Path::to_string).collect(), digest }
     }
 
+    /// Says whether the change is to more than one field.
     pub fn covers_several(&self) -> bool {
         self.paths.len() > 1
     }
 
+    /// Says whether the record has the values that the change wrote.
     pub fn holds_for(&self, record: &Record) -> bool {
         let paths: Vec<Path> = self.paths.iter().filter_map(|path| Path::parse(path).ok()).collect();
         Self::of(record, &paths).digest == self.digest
@@ -107,11 +112,14 @@ pub struct Intent {
     /// Everything has held once, and `todo` is the former doubts.
     pub second_look: bool,
     /// The provider account that the write is about.
-    pub account: Option<String>,
+    #[serde(rename = "account")]
+    pub auth_user_id: Option<String>,
     pub made: Option<Made>,
     /// Timers to abort, unless the record names them.
     pub timers: Vec<String>,
-    pub proof: Option<Proof>,
+    /// Tells whether the change has reached the record.
+    #[serde(rename = "proof")]
+    pub change_digest: Option<ChangeDigest>,
     /// The store has the change.
     pub committed: bool,
     /// Recorded once a committed change is complete.
@@ -119,6 +127,7 @@ pub struct Intent {
 }
 
 impl Intent {
+    /// Starts an intent to update a user, with nothing to do yet.
     pub fn new(user: &UserId, origin: &Origin) -> Self {
         Self {
             user: user.clone(),
@@ -127,16 +136,16 @@ impl Intent {
             todo: Parts::new(),
             doubts: Parts::new(),
             second_look: false,
-            account: None,
+            auth_user_id: None,
             made: None,
             timers: Vec::new(),
-            proof: None,
+            change_digest: None,
             committed: false,
             event: None,
         }
     }
 
-    /// An intent to make some of a record's projections match it.
+    /// Makes an intent to have some of a record's projections match it.
     pub fn repair(record: &Record, parts: &[Part], origin: &Origin) -> Self {
         let mut intent = Self::new(record.id(), origin);
         intent.remember(record);
@@ -146,16 +155,18 @@ impl Intent {
 
     /// Notes what must still be known if the record changes or goes.
     pub fn remember(&mut self, record: &Record) {
-        self.account = record.account().map(str::to_owned);
+        self.auth_user_id = record.auth_user_id().map(str::to_owned);
         self.remember_timer(record);
     }
 
+    /// Notes the record's timer, to abort it if the record stops naming it.
     pub fn remember_timer(&mut self, record: &Record) {
         let timer = record.text(TIMER).filter(|timer| !self.timers.iter().any(|known| known == timer));
         self.timers.extend(timer.map(str::to_owned));
     }
 
-    /// No later write of the user may start until this is false, or the two could land in the wrong order.
+    /// Says whether the record itself is not settled yet. No later write of the user may start until this is false, or
+    /// the two could land in the wrong order.
     pub fn holds_the_record(&self) -> bool {
         !self.second_look && self.todo.contains(&Part::Record)
     }

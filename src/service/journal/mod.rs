@@ -11,10 +11,10 @@ mod tasks;
 mod write;
 
 pub use self::{
-    converge::{Expire, forget_account_if_gone},
-    intent::{Goal, Intent, Made, Part, Proof},
+    converge::{Expire, unlink_provider_account_if_gone},
+    intent::{ChangeDigest, Goal, Intent, Made, Part},
     repair::repair,
     settle::LATE_CALL_WINDOW,
-    tasks::LANES,
+    tasks::TASK_HANDLERS,
     write::Write,
 };

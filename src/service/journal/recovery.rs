@@ -22,7 +22,7 @@ pub async fn recover(service: &Service, task: &Task) -> Result<()> {
     let intent: Intent = task.read()?;
     let mut keys = vec![LockKey::User(&intent.user)];
     if intent.goal == Goal::Adopt {
-        keys.extend(intent.account.as_deref().map(LockKey::ProviderAccount));
+        keys.extend(intent.auth_user_id.as_deref().map(LockKey::ProviderAccount));
     }
     let work = async |lease: &Lease| {
         for key in &keys {
@@ -53,12 +53,12 @@ pub(super) async fn resume(service: &Service, lease: &Lease, task: &Task) -> Res
     let mut settlement = Settlement::new(service, task.id.clone(), task.read()?);
     let outcome = settlement.run().await;
     let mut statements = vec![lease.fence(LockKey::User(&settlement.intent.user))];
-    statements.extend(settlement.saving(&outcome, task.attempts)?);
+    statements.extend(settlement.save_statements(&outcome, task.attempts)?);
     service.db.write(statements).await?;
     Ok(Resumed { intent: settlement.intent, failure: outcome.err() })
 }
 
-/// The first attempt at a repair that is in the journal under `id`.
+/// Makes the first attempt at a repair that is in the journal under `id`.
 pub(super) async fn attempt(service: &Service, id: String, intent: Intent) -> Result<()> {
     let user = intent.user.clone();
     let key = LockKey::User(&user);
@@ -66,7 +66,7 @@ pub(super) async fn attempt(service: &Service, id: String, intent: Intent) -> Re
         lease.take(key).await?;
         let mut settlement = Settlement::new(service, id, intent);
         let outcome = settlement.run().await;
-        Ok(service.db.write([vec![lease.fence(key)], settlement.saving(&outcome, 0)?].concat()).await?)
+        Ok(service.db.write([vec![lease.fence(key)], settlement.save_statements(&outcome, 0)?].concat()).await?)
     };
     service.with_lease(work).await
 }

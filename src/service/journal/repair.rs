@@ -9,7 +9,8 @@ use crate::{
     service::Service,
 };
 
-/// `still_needed` is asked under the lease, since the record may have changed since the drift was seen.
+/// Makes these projections of a user match the record. `still_needed` is asked under the lease, since the record may
+/// have changed since the drift was seen.
 pub async fn repair(
     service: &Service,
     id: &UserId,
@@ -22,7 +23,7 @@ pub async fn repair(
         let Some(record) = service.store.read(id, origin).await?.filter(still_needed) else { return Ok(()) };
         write.intent().remember(&record);
         write.intent().committed = true;
-        write.announce(Goal::Update, parts.iter().copied(), Event::new(Action::UserRepaired, id, origin)).await?;
+        write.write_intent(Goal::Update, parts.iter().copied(), Event::new(Action::UserRepaired, id, origin)).await?;
         write.converge(record).await.map(drop)
     };
     Write::run(service, id, origin, steps).await

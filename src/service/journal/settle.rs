@@ -11,8 +11,7 @@ use crate::{
     },
     model::{
         Error, Result,
-        event::Event,
-        record::{ACCOUNT, BLOCKED, Change, Record},
+        record::{AUTH_USER_ID, BLOCKED, Change, Record},
     },
     service::Service,
 };
@@ -32,16 +31,18 @@ pub struct Settlement<'a> {
 }
 
 impl<'a> Settlement<'a> {
+    /// Takes up the intent that the journal has under `id`.
     pub fn new(service: &'a Service, id: String, intent: Intent) -> Self {
         Self { service, id, intent, effects: Vec::new(), failure: None }
     }
 
+    /// Says whether this part is still to do.
     pub(super) fn wants(&self, part: Part) -> bool {
         self.intent.todo.contains(&part)
     }
 
     /// Ticks a part off, or keeps its failure for the end so that the other parts still get their turn.
-    pub(super) fn tick<T>(&mut self, part: Part, outcome: Result<T>) -> Option<T> {
+    pub(super) fn mark_done<T>(&mut self, part: Part, outcome: Result<T>) -> Option<T> {
         if outcome.is_ok() {
             self.intent.todo.remove(&part);
         }
@@ -60,10 +61,12 @@ impl<'a> Settlement<'a> {
         None
     }
 
-    pub(super) fn verdict(&mut self) -> Result<()> {
+    /// Fails with the first failure that any part met.
+    pub(super) fn take_failure(&mut self) -> Result<()> {
         self.failure.take().map_or(Ok(()), Err)
     }
 
+    /// Finishes or undoes what is left of the intent.
     pub async fn run(&mut self) -> Result<()> {
         match self.intent.goal {
             _ if self.intent.todo.is_empty() => {}
@@ -71,23 +74,25 @@ impl<'a> Settlement<'a> {
             Goal::Delete => self.delete().await,
             Goal::Update | Goal::Block | Goal::Move(_) => {
                 if self.intent.denies_access() && self.wants(Part::Access) {
-                    let shut = self.shut_account().await;
-                    self.tick(Part::Access, shut);
+                    let shut = self.block_provider_account().await;
+                    self.mark_done(Part::Access, shut);
                 }
                 let settled = self.settle_record().await;
-                if let Some(record) = self.tick(Part::Record, settled) {
+                if let Some(record) = self.mark_done(Part::Record, settled) {
                     self.converge(record).await;
                 }
             }
         }
-        self.verdict()
+        self.take_failure()
     }
 
     async fn settle_record(&mut self) -> Result<Option<Record>> {
-        let (store, intent) = (&self.service.store, &mut self.intent);
+        let store = &self.service.store;
+        let intent = &mut self.intent;
         let Some(mut record) = store.read(&intent.user, &intent.origin).await? else { return Ok(None) };
         if intent.todo.contains(&Part::Record) {
-            intent.committed |= intent.proof.as_ref().is_some_and(|proof| proof.holds_for(&record));
+            intent.committed |=
+                intent.change_digest.as_ref().is_some_and(|change_digest| change_digest.holds_for(&record));
         }
         if !intent.denies_access() {
             return Ok(Some(record));
@@ -118,21 +123,25 @@ impl<'a> Settlement<'a> {
 
     /// The record goes last: while anything else is left, it is there to show it, and to be deleted again.
     async fn delete(&mut self) {
-        let (service, origin, user) = (self.service, self.intent.origin.clone(), self.intent.user.clone());
-        let account = self.intent.account.clone();
-        if let Some(account) = account.as_deref().filter(|_| self.wants(Part::Account)) {
-            let deleted = service.identity.delete(account, &origin).await;
-            self.tick(Part::Account, deleted);
+        let service = self.service;
+        let origin = self.intent.origin.clone();
+        let user = self.intent.user.clone();
+        let auth_user_id = self.intent.auth_user_id.clone();
+        if self.wants(Part::ProviderAccount)
+            && let Some(auth_user_id) = &auth_user_id
+        {
+            let deleted = service.identity.delete(auth_user_id, &origin).await;
+            self.mark_done(Part::ProviderAccount, deleted);
         }
         self.revoke_bindings().await;
         if self.failure.is_some() || !self.wants(Part::Record) {
             return;
         }
         let removed = service.store.remove(&user, &origin).await;
-        if self.tick(Part::Record, removed).is_some() {
+        if self.mark_done(Part::Record, removed).is_some() {
             self.intent.committed = true;
             self.forget_user();
-            self.effects.extend(account.map(|account| audit::forget_actor(&account, &user)));
+            self.effects.extend(auth_user_id.map(|auth_user_id| audit::forget_actor(&auth_user_id, &user)));
             self.drop_timers().await;
         }
     }
@@ -147,7 +156,7 @@ impl<'a> Settlement<'a> {
     async fn undo(&mut self) {
         if self.wants(Part::Record) {
             let undone = self.undo_record().await;
-            self.tick(Part::Record, undone);
+            self.mark_done(Part::Record, undone);
         }
         if self.intent.goal == Goal::Adopt {
             if !self.wants(Part::Record) {
@@ -155,7 +164,7 @@ impl<'a> Settlement<'a> {
             }
         } else {
             let made = self.find_made().await;
-            if let Some(made) = self.note(Part::Account, made) {
+            if let Some(made) = self.note(Part::ProviderAccount, made) {
                 self.revoke_bindings().await;
                 self.delete_made(made).await;
             }
@@ -164,7 +173,8 @@ impl<'a> Settlement<'a> {
     }
 
     async fn undo_record(&mut self) -> Result<()> {
-        let (store, origin) = (&self.service.store, self.intent.origin.clone());
+        let store = &self.service.store;
+        let origin = self.intent.origin.clone();
         if self.intent.goal != Goal::Register {
             if self.service.timer.is_some() && self.wants(Part::Timer) {
                 store.read(&self.intent.user, &origin).await?.inspect(|record| self.intent.remember_timer(record));
@@ -172,25 +182,30 @@ impl<'a> Settlement<'a> {
             return store.remove(&self.intent.user, &origin).await;
         }
         let record = store.read(&self.intent.user, &origin).await?;
-        // The record had no account when this began. At a second look it may have got one from a later write.
-        let ours = |account: &str| self.intent.holds_the_record() || Some(account) == self.intent.account.as_deref();
-        if let Some(record) = record.filter(|record| record.account().is_some_and(ours)) {
-            store.update(&record, &Change::none(&record).with(ACCOUNT, None), &origin).await?;
+        // The record had no provider account when this began. At a second look it may have got one from a later write.
+        let ours = |auth_user_id: &str| {
+            self.intent.holds_the_record() || Some(auth_user_id) == self.intent.auth_user_id.as_deref()
+        };
+        if let Some(record) = record.filter(|record| record.auth_user_id().is_some_and(ours)) {
+            store.update(&record, &Change::none(&record).with(AUTH_USER_ID, None), &origin).await?;
         }
         Ok(())
     }
 
-    /// An id that is found goes into the journal first, since nothing will tell it once the account is deleted.
+    /// An id that is found goes into the journal first, since nothing will tell it once the provider account is deleted.
     async fn find_made(&mut self) -> Result<Vec<String>> {
-        let Some(made) = self.intent.made.as_ref().filter(|_| self.wants(Part::Account)) else { return Ok(Vec::new()) };
-        if let Some(known) = &self.intent.account {
+        let Some(made) = &self.intent.made else { return Ok(Vec::new()) };
+        if !self.wants(Part::ProviderAccount) {
+            return Ok(Vec::new());
+        }
+        if let Some(known) = &self.intent.auth_user_id {
             return Ok(vec![known.clone()]);
         }
         let found = self.service.identity.made_with(&made.marker, &made.profile, &self.intent.origin).await?;
-        if let Some(account) =
+        if let Some(auth_user_id) =
             found.first().filter(|id| Some(*id) != self.service.identity.planned_id(&made.marker).as_ref())
         {
-            self.intent.account = Some(account.clone());
+            self.intent.auth_user_id = Some(auth_user_id.clone());
             self.service.db.write(vec![queue::rewrite(&self.id, &self.intent)?]).await?;
         }
         Ok(found)
@@ -198,22 +213,22 @@ impl<'a> Settlement<'a> {
 
     async fn delete_made(&mut self, accounts: Vec<String>) {
         let mut outcome = Ok(());
-        for account in accounts {
-            outcome = outcome.and(self.service.identity.delete(&account, &self.intent.origin).await);
+        for auth_user_id in accounts {
+            outcome = outcome.and(self.service.identity.delete(&auth_user_id, &self.intent.origin).await);
         }
-        self.tick(Part::Account, outcome);
+        self.mark_done(Part::ProviderAccount, outcome);
     }
 
-    /// `Access` is in the intent only if the account was open and this write was to block it.
+    /// `Access` is in the intent only if the provider account was open and this write was to block it.
     async fn release_adopted(&mut self) {
-        let Some(account) = self.intent.account.clone().filter(|_| self.wants(Part::Roles) || self.wants(Part::Access))
-        else {
+        let Some(auth_user_id) = self.intent.auth_user_id.clone() else { return };
+        if !self.wants(Part::Roles) && !self.wants(Part::Access) {
             return;
-        };
-        let owner = self.service.store.by_account(&account, &self.intent.origin).await;
+        }
+        let owner = self.service.store.by_auth_user_id(&auth_user_id, &self.intent.origin).await;
         match self.note(Part::Record, owner) {
             None => {}
-            // Another record has adopted the account since, and its word counts.
+            // Another record has adopted the provider account since, and its word counts.
             Some(Some(owner)) => {
                 let parts: Vec<Part> =
                     [Part::Roles, Part::Access].into_iter().filter(|part| self.intent.todo.remove(part)).collect();
@@ -224,16 +239,17 @@ impl<'a> Settlement<'a> {
             Some(None) => {
                 self.revoke_bindings().await;
                 if self.wants(Part::Access) {
-                    let opened = self.service.identity.set_blocked(&account, false, &self.intent.origin).await;
-                    self.tick(Part::Access, opened);
+                    let opened = self.service.identity.set_blocked(&auth_user_id, false, &self.intent.origin).await;
+                    self.mark_done(Part::Access, opened);
                 }
             }
         }
     }
 
-    /// The statements that save how far the intent got. `attempts` counts earlier failures.
-    pub(super) fn saving(&mut self, outcome: &Result<()>, attempts: i64) -> Result<Vec<Statement>> {
-        let (mut statements, now) = (std::mem::take(&mut self.effects), self.service.now());
+    /// Returns the statements that save how far the intent got. `attempts` counts earlier failures.
+    pub(super) fn save_statements(&mut self, outcome: &Result<()>, attempts: i64) -> Result<Vec<Statement>> {
+        let mut statements = std::mem::take(&mut self.effects);
+        let now = self.service.now();
         let intent = &mut self.intent;
         if let Err(error) = outcome {
             tracing::warn!(user = %intent.user, %error, "a write is not settled yet and will be tried again");
@@ -242,12 +258,16 @@ impl<'a> Settlement<'a> {
             statements.push(queue::note_failure(&self.id, &error.message, attempts + 1, retry_at));
             return Ok(statements);
         }
-        let event: Option<Event> = intent.event.take_if(|_| intent.committed);
-        statements.extend(event.iter().flat_map(|event| self.service.event_statements(event)));
+        if intent.committed
+            && let Some(event) = intent.event.take()
+        {
+            statements.extend(self.service.event_statements(&event));
+        }
         if intent.doubts.is_empty() {
             statements.push(queue::remove(&self.id));
         } else {
-            (intent.todo, intent.second_look) = (std::mem::take(&mut intent.doubts), true);
+            intent.todo = std::mem::take(&mut intent.doubts);
+            intent.second_look = true;
             statements.push(queue::put(&self.id, intent, now, now + LATE_CALL_WINDOW)?);
         }
         Ok(statements)

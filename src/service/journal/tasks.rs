@@ -13,27 +13,42 @@ use crate::{
     model::Result,
     service::{
         Service,
-        core::tasks::{After, Lane},
+        core::tasks::{TaskHandler, TaskOutcome},
     },
 };
 
-pub const LANES: &[Lane] = &[
-    Lane { kind: Intent::KIND, width: 8, persistent: true, run: |service, task| recover_intent(service, task).boxed() },
-    Lane { kind: Batch::KIND, width: 2, persistent: true, run: |service, task| recover_batch(service, task).boxed() },
-    Lane { kind: AbortTimer::KIND, width: 1, persistent: false, run: |service, task| abort(service, task).boxed() },
+pub const TASK_HANDLERS: &[TaskHandler] = &[
+    TaskHandler {
+        kind: Intent::KIND,
+        concurrency: 8,
+        retries_for_ever: true,
+        run: |service, task| recover_intent(service, task).boxed(),
+    },
+    TaskHandler {
+        kind: Batch::KIND,
+        concurrency: 2,
+        retries_for_ever: true,
+        run: |service, task| recover_batch(service, task).boxed(),
+    },
+    TaskHandler {
+        kind: AbortTimer::KIND,
+        concurrency: 1,
+        retries_for_ever: false,
+        run: |service, task| abort(service, task).boxed(),
+    },
 ];
 
-async fn recover_intent(service: &Service, task: &Task) -> Result<After> {
-    recovery::recover(service, task).await.map(|()| After::Saved)
+async fn recover_intent(service: &Service, task: &Task) -> Result<TaskOutcome> {
+    recovery::recover(service, task).await.map(|()| TaskOutcome::Saved)
 }
 
-async fn recover_batch(service: &Service, task: &Task) -> Result<After> {
-    batch::recover(service, task).await.map(|()| After::Saved)
+async fn recover_batch(service: &Service, task: &Task) -> Result<TaskOutcome> {
+    batch::recover(service, task).await.map(|()| TaskOutcome::Saved)
 }
 
-async fn abort(service: &Service, task: &Task) -> Result<After> {
+async fn abort(service: &Service, task: &Task) -> Result<TaskOutcome> {
     if let (Some(timers), AbortTimer { timer, origin }) = (&service.timer, task.read()?) {
         timers.abort(&timer, &origin).await?;
     }
-    Ok(After::Done)
+    Ok(TaskOutcome::Done)
 }

@@ -2,7 +2,7 @@
 
 use super::{
     converge::Expire,
-    intent::{Goal, Intent, Part, Parts, Proof},
+    intent::{ChangeDigest, Goal, Intent, Part, Parts},
     recovery::{Resumed, resume},
     settle::Settlement,
 };
@@ -72,10 +72,12 @@ impl Write<'_> {
         service.with_lease(work).await
     }
 
+    /// Returns the user whom the write is about.
     pub fn user(&self) -> &UserId {
         &self.settlement.intent.user
     }
 
+    /// Returns the intent, to add what recovery would need to know.
     pub fn intent(&mut self) -> &mut Intent {
         &mut self.settlement.intent
     }
@@ -97,7 +99,7 @@ impl Write<'_> {
         }
     }
 
-    /// Like `lock`, but goes on if an earlier write cannot be settled, since a deletion supersedes it.
+    /// Takes the user's lease like `lock`, but goes on if an earlier write cannot be settled: a deletion supersedes it.
     pub async fn lock_for_deletion(&self) -> Result<()> {
         self.lock_new().await?;
         self.settle_earlier_writes().await.map(drop)
@@ -117,10 +119,18 @@ impl Write<'_> {
     }
 
     /// Writes the intent to the journal. Nothing may be changed anywhere before this.
-    pub async fn announce(&mut self, goal: Goal, parts: impl IntoIterator<Item = Part>, event: Event) -> Result<()> {
-        let (now, intent) = (self.service.now(), &mut self.settlement.intent);
+    pub async fn write_intent(
+        &mut self,
+        goal: Goal,
+        parts: impl IntoIterator<Item = Part>,
+        event: Event,
+    ) -> Result<()> {
+        let now = self.service.now();
+        let intent = &mut self.settlement.intent;
         self.planned = parts.into_iter().collect();
-        (intent.goal, intent.event, intent.todo) = (goal, Some(event), self.planned.clone());
+        intent.goal = goal;
+        intent.event = Some(event);
+        intent.todo = self.planned.clone();
         // Whoever reads this entry finds a process dead, with any of its calls still on the way.
         let entry = Intent { doubts: self.planned.clone(), ..intent.clone() };
         self.journal = Journal::Unconfirmed;
@@ -129,11 +139,12 @@ impl Write<'_> {
         Ok(())
     }
 
+    /// Says whether the intent includes this part.
     pub fn plans(&self, part: Part) -> bool {
         self.planned.contains(&part)
     }
 
-    /// A call that changes `part`.
+    /// Makes a call that changes `part`, and notes whether it took effect or may have.
     pub async fn step<T>(&mut self, part: Part, call: impl Future<Output = Result<T>>) -> Result<T> {
         let outcome = call.await;
         match &outcome {
@@ -145,23 +156,27 @@ impl Write<'_> {
         outcome
     }
 
-    /// Blocks the account and ends its sessions.
-    pub async fn shut_account(&mut self) -> Result<()> {
+    /// Blocks the provider account and ends its sessions.
+    pub async fn block_provider_account(&mut self) -> Result<()> {
         // It is several calls, so a clear failure does not show that none landed.
         self.touched.insert(Part::Access);
-        let outcome = self.settlement.shut_account().await;
+        let outcome = self.settlement.block_provider_account().await;
         self.step(Part::Access, async { outcome }).await
     }
 
-    /// The store's write that decides an update. If its answer is lost, a read tells; it is never sent twice.
+    /// Makes the store's write that decides an update. If its answer is lost, a read tells; it is never sent twice.
     pub async fn commit(&mut self, call: impl Future<Output = Result<Record>>) -> Result<Record> {
         let record = match self.step(Part::Record, call).await {
             Err(error) if error.uncertain => {
                 let intent = &self.settlement.intent;
                 let read = self.service.store.read(&intent.user, &intent.origin).await.ok().flatten();
-                let proven =
-                    |record: &Record| intent.proof.as_ref().is_some_and(|proof: &Proof| proof.holds_for(record));
-                read.filter(proven).ok_or(error)?
+                let verified = |record: &Record| {
+                    intent
+                        .change_digest
+                        .as_ref()
+                        .is_some_and(|change_digest: &ChangeDigest| change_digest.holds_for(record))
+                };
+                read.filter(verified).ok_or(error)?
             }
             outcome => outcome?,
         };
@@ -174,7 +189,7 @@ impl Write<'_> {
         Ok(record)
     }
 
-    /// These parts match the committed record.
+    /// Notes that these parts match the committed record.
     pub fn done(&mut self, parts: impl IntoIterator<Item = Part>) {
         for part in parts {
             self.intent().todo.remove(&part);
@@ -185,10 +200,10 @@ impl Write<'_> {
     pub async fn converge(&mut self, record: Record) -> Result<Record> {
         self.touched.extend(&self.settlement.intent.todo);
         let record = self.settlement.converge(Some(record.clone())).await.unwrap_or(record);
-        self.settlement.verdict().map(|()| record)
+        self.settlement.take_failure().map(|()| record)
     }
 
-    /// For a goal that is always finished, the first attempt is like any other.
+    /// Carries out a goal that is always finished, just as recovery would.
     pub async fn settle(&mut self) -> Result<()> {
         self.touched.extend(&self.planned);
         self.settlement.run().await
@@ -196,7 +211,7 @@ impl Write<'_> {
 
     /// Has a new user's expiry looked at, if the write succeeds.
     pub fn schedule_expiry(&mut self, record: &Record) -> Result<()> {
-        self.on_success.push(Expire::scheduling(record, self.service.now())?);
+        self.on_success.push(Expire::schedule_statement(record, self.service.now())?);
         Ok(())
     }
 
@@ -223,15 +238,19 @@ impl Write<'_> {
     }
 
     async fn succeed(&mut self, announced_at: Time) -> Result<()> {
-        let (before, effects) = (self.settlement.intent.clone(), self.settlement.effects.clone());
+        let before = self.settlement.intent.clone();
+        let effects = self.settlement.effects.clone();
         if before.goal.is_undone() {
-            (self.intent().committed, self.intent().doubts) = (true, Parts::new());
+            self.intent().committed = true;
+            self.intent().doubts = Parts::new();
         }
         let queues_work = !self.on_success.is_empty();
-        let mut statements = self.settlement.saving(&Ok(()), 0)?;
+        let mut statements = self.settlement.save_statements(&Ok(()), 0)?;
         statements.append(&mut self.on_success);
         let Err(failure) = self.save(statements).await else {
-            queues_work.then(|| self.service.wake_workers());
+            if queues_work {
+                self.service.wake_workers();
+            }
             return Ok(());
         };
         let error = match &failure {
@@ -245,13 +264,15 @@ impl Write<'_> {
         {
             return Ok(());
         }
-        (self.settlement.intent, self.settlement.effects) = (before, effects);
+        self.settlement.intent = before;
+        self.settlement.effects = effects;
         Err(self.fail(error).await)
     }
 
     /// Undoes or finishes at once. What fails again stays in the journal.
     async fn fail(&mut self, error: Error) -> Error {
-        let (was_committed, intent) = (self.settlement.intent.committed, &mut self.settlement.intent);
+        let was_committed = self.settlement.intent.committed;
+        let intent = &mut self.settlement.intent;
         let record_in_doubt = intent.doubts.contains(&Part::Record);
         match intent.goal {
             Goal::Create | Goal::Adopt | Goal::Register => intent.todo = self.touched.clone(),
@@ -266,7 +287,7 @@ impl Write<'_> {
         if intent.goal == Goal::Adopt && !self.planned.contains(&Part::Access) {
             intent.todo.remove(&Part::Access);
         }
-        let is_partial = !was_committed && intent.proof.as_ref().is_some_and(Proof::covers_several);
+        let is_partial = !was_committed && intent.change_digest.as_ref().is_some_and(ChangeDigest::covers_several);
         let outcome = self.settlement.run().await;
         if let Err(unsaved) = self.save_failure(&outcome).await {
             tracing::warn!(user = %self.user(), error = %unsaved, "the journal could not be updated");
@@ -286,7 +307,7 @@ impl Write<'_> {
     }
 
     async fn save_failure(&mut self, outcome: &Result<()>) -> Result<()> {
-        let statements = self.settlement.saving(outcome, 0)?;
+        let statements = self.settlement.save_statements(outcome, 0)?;
         match self.save(statements).await {
             // Recovery took over while this process stalled, and may have run before its last calls.
             Err(WriteError::Rejected(_)) => {

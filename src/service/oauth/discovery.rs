@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::{model::Result, service::Service};
 
-/// The server's metadata, as in RFC 8414.
+/// Returns the server's metadata, as in RFC 8414.
 pub fn metadata(service: &Service) -> Result<Value> {
     service.identity.local()?;
     let issuer = service.settings.server.public_url()?;

@@ -9,14 +9,14 @@ use crate::{
     },
 };
 
-/// The caller's session and permissions, if these include all that are `required`.
+/// Authenticates the caller and returns their session and permissions, which must include all that are `required`.
 pub async fn verify(
     service: &Service,
     credential: &Credential,
     required: &[String],
     origin: &Origin,
 ) -> Result<(Session, Vec<String>)> {
-    let session = token_check::admit(service, credential, origin).await?;
+    let session = token_check::authenticate(service, credential, origin).await?;
     let granted = permissions::permissions(service, &session.record).await?;
     match required.iter().find(|permission| !granted.contains(permission)) {
         Some(missing) => Err(Error::new(Code::PermissionMissing, format!("This needs the permission {missing}"))),

@@ -23,8 +23,8 @@ fn unless_refused<T>(outcome: Result<T>) -> Result<Option<T>> {
     }
 }
 
-async fn logging_out(service: &Service, account: &str, origin: &Origin) -> Result<Vec<Statement>> {
-    let Some(user) = service.store.by_account(account, origin).await? else { return Ok(Vec::new()) };
+async fn logout_event_statements(service: &Service, auth_user_id: &str, origin: &Origin) -> Result<Vec<Statement>> {
+    let Some(user) = service.store.by_auth_user_id(auth_user_id, origin).await? else { return Ok(Vec::new()) };
     Ok(service.event_statements(&Event {
         actor: user.id().to_string(),
         ..Event::new(Action::UserLoggedOut, user.id(), origin)
@@ -34,15 +34,17 @@ async fn logging_out(service: &Service, account: &str, origin: &Origin) -> Resul
 /// Ends the session that either kind of token belongs to. Holding a token is the right to revoke it, even
 /// one that would let nobody in, and an unknown token is as good as revoked.
 pub async fn revoke(service: &Service, token: &Secret, origin: &Origin) -> Result<()> {
-    let (builtin, credential) = (service.identity.local()?, Credential::Bearer(token.clone()));
+    let builtin = service.identity.local()?;
+    let credential = Credential::Bearer(token.clone());
     if api_keys::is_key(&credential) {
         return Err(Error::new(Code::UnsupportedTokenType, "An API key is revoked with DELETE /api-keys/:id"));
     }
     let statements = if let Some(refresh) = builtin.inspect_refresh_token(token).await? {
-        [vec![refresh.revoking()], logging_out(service, &refresh.account, origin).await?].concat()
+        [vec![refresh.revoke_statement()], logout_event_statements(service, &refresh.auth_user_id, origin).await?]
+            .concat()
     } else if let Some(identity) = unless_refused(service.identity.authenticate(&credential, origin).await)? {
         service.identity.logout(&credential, None, origin).await?;
-        logging_out(service, identity.claim("sub").unwrap_or_default(), origin).await?
+        logout_event_statements(service, identity.claim("sub").unwrap_or_default(), origin).await?
     } else {
         // That of a guest, a share or a restricted session.
         return unless_refused(logout::logout(service, &credential, None, origin).await).map(drop);
@@ -53,7 +55,7 @@ pub async fn revoke(service: &Service, token: &Secret, origin: &Origin) -> Resul
     }
 }
 
-/// An inactive token's answer says nothing of why.
+/// Describes an access or refresh token. An inactive token's answer says nothing of why.
 pub async fn introspect(service: &Service, token: &Secret, origin: &Origin) -> Result<Value> {
     let described = match service.identity.local()?.inspect_refresh_token(token).await? {
         Some(refresh) => describe_refresh_token(service, refresh, origin).await?,
@@ -63,27 +65,29 @@ pub async fn introspect(service: &Service, token: &Secret, origin: &Origin) -> R
 }
 
 async fn describe_access_token(service: &Service, token: &Secret, origin: &Origin) -> Result<Value> {
-    let session = token_check::admit(service, &Credential::Bearer(token.clone()), origin).await?;
+    let session = token_check::authenticate(service, &Credential::Bearer(token.clone()), origin).await?;
     let (mut claims, _): (Object, _) = service.identity.local()?.keys.verify(token, service.now()).await?;
     let permissions = permissions::permissions(service, &session.record).await?;
-    // The account's present email and username replace those that were signed.
+    // The provider account's current email and username replace those that were signed.
     claims.retain(|name, _| name != "email" && name != "username");
     claims.extend(session.identity.claims);
     let mut answer = Value::Object(claims);
-    (answer["active"], answer["token_type"]) = (true.into(), "Bearer".into());
-    (answer["user_id"], answer["permissions"]) = (session.record.id().as_str().into(), permissions.into());
+    answer["active"] = true.into();
+    answer["token_type"] = "Bearer".into();
+    answer["user_id"] = session.record.id().as_str().into();
+    answer["permissions"] = permissions.into();
     Ok(answer)
 }
 
 async fn describe_refresh_token(service: &Service, token: RefreshToken, origin: &Origin) -> Result<Option<Value>> {
-    let session = Session::of_account(service, &token.account, origin).await?;
+    let session = Session::of_provider_account(service, &token.auth_user_id, origin).await?;
     let issuer = service.settings.server.public_url()?;
-    Ok(session.filter(|session| token.is_usable && session.check_full(service).is_ok()).map(|session| {
+    Ok(session.filter(|session| token.is_usable && session.check_may_log_in(service).is_ok()).map(|session| {
         json!({
             "active": true,
             "token_type": "refresh_token",
             "iss": issuer,
-            "sub": token.account,
+            "sub": token.auth_user_id,
             "exp": token.expires_at.seconds(),
             "user_id": session.record.id(),
         })

@@ -14,14 +14,15 @@ use crate::{
 
 const PERMISSIONS: &str = "permissions";
 
-/// For a user, a guest or a share's visitor.
+/// Describes whoever holds this token: a user, a guest or a share's visitor.
 pub async fn describe(service: &Service, credential: &Credential, origin: &Origin) -> Result<Object> {
-    match token_check::admit(service, credential, origin).await {
+    match token_check::authenticate(service, credential, origin).await {
         Err(error) if error.code == Code::InvalidToken => visitors::userinfo(service, credential).await,
         admitted => userinfo(service, admitted?).await,
     }
 }
 
+/// Merges a user's record, their provider's claims and their permissions.
 pub async fn userinfo(service: &Service, session: Session) -> Result<Object> {
     let listed = service.settings.users.userinfo_fields.as_ref();
     // With the CRUD Service they have to be asked for, as in the User Manager.

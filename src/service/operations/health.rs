@@ -82,7 +82,7 @@ async fn groups_are_usable(service: &Service) -> Result<()> {
 }
 
 async fn nothing_is_stuck(service: &Service) -> Result<()> {
-    match queue::troubled(&service.db, 1, 0).await?.first() {
+    match queue::failing(&service.db, 1, 0).await?.first() {
         None => Ok(()),
         Some(task) => {
             let cause = task.last_error.as_deref().unwrap_or_default();
@@ -104,12 +104,14 @@ fn first_failure(findings: Vec<Finding>) -> Result<()> {
         .try_for_each(|found| found.outcome.map_err(|error| Error::internal(format!("{}: {error}", found.subject))))
 }
 
-/// A provider or Rönd that is down leaves Muster ready: it still lists users and journals blocks.
+/// Checks the database and the user store. A provider or Rönd that is down leaves Muster ready: it still lists users
+/// and journals blocks.
 pub async fn ready(service: &Service) -> Result<()> {
     let findings = tokio::time::timeout(READY_WITHIN, run(vital(service))).await;
     first_failure(findings.map_err(|_| Error::internal("The database or the user store is slow to answer"))?)
 }
 
+/// Checks every backend, at most once in five seconds.
 pub async fn check_up(service: &Service) -> Result<()> {
     let mut last = service.last_check_up.lock().await;
     if let Some((_, outcome)) = last.as_ref().filter(|(at, _)| service.now().since(*at) < CHECK_UP_EVERY) {
@@ -120,7 +122,8 @@ pub async fn check_up(service: &Service) -> Result<()> {
     outcome
 }
 
-pub async fn examine(service: &Service) -> Vec<Finding> {
+/// Runs every check, for `muster doctor`.
+pub async fn diagnose(service: &Service) -> Vec<Finding> {
     // Only here: a provider that is down leaves every other way of logging in open.
     let sso = service.sso.iter().map(|client| ("single sign-on", "MUSTER_SSO_PROVIDERS", client.check().boxed()));
     let signup = service.settings.accounts.signup_group.iter().map(|group| {

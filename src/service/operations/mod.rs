@@ -14,9 +14,10 @@ use crate::{
     model::Result,
 };
 
-/// In Prometheus's text format.
+/// Renders the metrics in Prometheus's text format.
 pub async fn metrics(service: &Service) -> Result<String> {
-    let (now, mut backlog) = (service.now(), Vec::new());
+    let now = service.now();
+    let mut backlog = Vec::new();
     for kind in &service.task_kinds {
         // The latencies are worth most just when the database is down.
         backlog.extend(queue::backlog(&service.db, kind, now).await.ok());
@@ -25,6 +26,7 @@ pub async fn metrics(service: &Service) -> Result<String> {
     service.network.metrics.render(&backlog, oldest.map_or(Duration::ZERO, |oldest| now.since(oldest)))
 }
 
+/// Reads one page of the audit trail, newest first.
 pub async fn audit_trail(service: &Service, query: &AuditQuery) -> Result<Vec<AuditEntry>> {
     audit::list(&service.db, query).await
 }

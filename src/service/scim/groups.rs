@@ -47,22 +47,28 @@ async fn all(service: &Service) -> Result<Vec<Group>> {
     Ok(directory::roles(service).await?.into_iter().map(group).collect())
 }
 
-async fn one(service: &Service, caller: &Caller, id: &str, with_members: bool) -> Result<Group> {
-    let mut group = all(service).await?.into_iter().find(|group| group.id == id).ok_or_else(not_found)?;
-    if with_members {
-        members::load(service, caller, slice::from_mut(&mut group), None).await?;
-    }
+/// Reads a group without its members.
+async fn one(service: &Service, id: &str) -> Result<Group> {
+    all(service).await?.into_iter().find(|group| group.id == id).ok_or_else(not_found)
+}
+
+async fn one_with_members(service: &Service, caller: &Caller, id: &str) -> Result<Group> {
+    let mut group = one(service, id).await?;
+    members::load(service, caller, slice::from_mut(&mut group), None).await?;
     Ok(group)
 }
 
+/// Reads one Group.
 pub async fn get(service: &Service, caller: &Caller, id: &str, choice: &Choice) -> Result<Value> {
     let with_members = choice.shows("members");
-    Ok(one(service, caller, id, with_members).await?.render(with_members, &base(service)))
+    let group = if with_members { one_with_members(service, caller, id).await? } else { one(service, id).await? };
+    Ok(group.render(with_members, &base(service)))
 }
 
-/// Roles are few and limited in number, so they are filtered here.
+/// Searches the Groups. Roles are few and limited in number, so they are filtered here.
 pub async fn search(service: &Service, caller: &Caller, search: &Search) -> Result<Page> {
-    let (mut groups, base) = (all(service).await?, base(service));
+    let mut groups = all(service).await?;
+    let base = base(service);
     if let Some(filter) = &search.filter {
         members::load(service, caller, &mut groups, Some(&group::members_in(filter)?)).await?;
         groups.retain(|group| filter.holds(&group.render(false, &base)));
@@ -70,7 +76,8 @@ pub async fn search(service: &Service, caller: &Caller, search: &Search) -> Resu
     if let Some(by) = &search.sort_by {
         group::sort(&mut groups, by, search.descending)?;
     }
-    let (total, with_members) = (groups.len() as u64, search.choice.shows("members"));
+    let total = groups.len() as u64;
+    let with_members = search.choice.shows("members");
     let mut page: Vec<_> = groups.into_iter().skip(search.skip as usize).take(search.count as usize).collect();
     if with_members {
         members::load(service, caller, &mut page, None).await?;
@@ -112,11 +119,11 @@ async fn save(service: &Service, caller: &Caller, before: &Group, edit: &Edit) -
         let event = Event::new(Action::RoleSaved, &after.id, &caller.origin).changing(vec!["externalId".into()]);
         service.db.write(service.with_event(change, &event)).await?;
     }
-    changes.carry_out(service, caller).await?;
+    changes.apply(service, caller).await?;
     Ok(after.render(true, &base(service)))
 }
 
-/// A role that is deleted through another door leaves its external id behind. Those are read before
+/// A role that is deleted through another entry point leaves its external id behind. Those are read before
 /// the roles and written after them, so that of a new role is never taken for one.
 async fn forget_deleted_roles(service: &Service) -> Result<()> {
     let mut left_over = scim_notes::external_ids(&service.db).await?;
@@ -129,7 +136,8 @@ async fn forget_deleted_roles(service: &Service) -> Result<()> {
     Ok(())
 }
 
-/// The role's id is minted, so that no user holds it already and a new name changes nothing for applications.
+/// Creates a Group, as a role without permissions. The role's id is minted, so that no user holds it already and a new
+/// name changes nothing for applications.
 pub async fn create(service: &Service, caller: &Caller, edit: &Edit) -> Result<Value> {
     forget_deleted_roles(service).await?;
     save(service, caller, &Group { id: id::mint(service.now()), ..Group::default() }, edit).await
@@ -137,23 +145,25 @@ pub async fn create(service: &Service, caller: &Caller, edit: &Edit) -> Result<V
 
 /// Reads a group for a write. The lease keeps another SCIM request from passing the same version check.
 async fn locked(service: &Service, caller: &Caller, lease: &Lease, id: &str, if_match: Option<&str>) -> Result<Group> {
-    lease.take(LockKey::Role(&one(service, caller, id, false).await?.id)).await?;
-    let group = one(service, caller, id, true).await?;
+    lease.take(LockKey::Role(&one(service, id).await?.id)).await?;
+    let group = one_with_members(service, caller, id).await?;
     version::check(&group.version(), if_match).map(|()| group)
 }
 
+/// Replaces or patches a Group's name and members.
 pub async fn edit(service: &Service, caller: &Caller, id: &str, edit: &Edit, if_match: Option<&str>) -> Result<Value> {
     let work =
         async |lease: &Lease| save(service, caller, &locked(service, caller, lease, id, if_match).await?, edit).await;
     service.with_lease(work).await
 }
 
-/// The role goes last, so that a request that failed midway can be repeated.
+/// Takes a role from its holders and deletes it. The role goes last, so that a request that failed midway can be
+/// repeated.
 pub async fn delete(service: &Service, caller: &Caller, id: &str, if_match: Option<&str>) -> Result<()> {
     let work = async |lease: &Lease| {
         let group = locked(service, caller, lease, id, if_match).await?;
         permissions_if_changeable(service, caller, id).await?;
-        members::Changes::plan(service, caller, &group, &BTreeSet::new()).await?.carry_out(service, caller).await?;
+        members::Changes::plan(service, caller, &group, &BTreeSet::new()).await?.apply(service, caller).await?;
         service.db.write(vec![scim_notes::set_external_id(id, None)]).await?;
         directory::delete_role(service, caller, id).await
     };

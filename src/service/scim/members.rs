@@ -30,7 +30,7 @@ fn among<'a>(service: &Service, ids: impl IntoIterator<Item = &'a UserId>) -> Se
     scope_with(service, json!({ ID: { "$in": Vec::from_iter(ids) } }))
 }
 
-/// Gives each group its members, in one pass over the store. With `only`, no other user is looked at.
+/// Returns each group its members, in one pass over the store. With `only`, no other user is looked at.
 pub async fn load(service: &Service, caller: &Caller, groups: &mut [Group], only: Option<&[UserId]>) -> Result<()> {
     groups.iter_mut().for_each(|group| group.members.clear());
     let mut by_role: HashMap<_, _> = groups.iter_mut().map(|group| (group.id.clone(), &mut group.members)).collect();
@@ -42,7 +42,8 @@ pub async fn load(service: &Service, caller: &Caller, groups: &mut [Group], only
     };
     let shape = Shape::Listed(vec![ROLES.into()]);
     let query = ListQuery { shape, limit: None, ..ListQuery::first(1, selection.within(&caller.acl)) };
-    let (mut holders, mut count) = (service.store.scan(&query, &caller.origin).await?, 0);
+    let mut holders = service.store.scan(&query, &caller.origin).await?;
+    let mut count = 0;
     while let Some(holder) = holders.try_next().await? {
         let holder = Record::from_stored(holder)?;
         for role in holder.roles() {
@@ -63,7 +64,8 @@ pub struct Changes(Vec<(Selection, Patch)>);
 impl Changes {
     /// Refuses, before anything is written, what is sure to fail midway.
     pub async fn plan(service: &Service, caller: &Caller, before: &Group, after: &BTreeSet<UserId>) -> Result<Self> {
-        let (joining, leaving) = (Vec::from_iter(after - &before.members), &before.members - after);
+        let joining = Vec::from_iter(after - &before.members);
+        let leaving = &before.members - after;
         if joining.len() + leaving.len() > MAX_CHANGES {
             return Err(Error::too_large(format!("A request may add and remove {MAX_CHANGES} members")));
         }
@@ -79,13 +81,15 @@ impl Changes {
             }
         }
         let patch = |operator: &str| Patch::parse(json!({ operator: { ROLES: before.id } }));
-        let (pull, add) = (patch("$pull")?, patch("$addToSet")?);
+        let pull = patch("$pull")?;
+        let add = patch("$addToSet")?;
         let writes = leaving.iter().map(|id| (id, &pull)).chain(joining.iter().map(|id| (id, &add)));
         Ok(Self(writes.map(|(id, patch)| (among(service, [id]), patch.clone())).collect()))
     }
 
-    /// Each user is a write of its own. After a failure, the same request finishes the rest.
-    pub async fn carry_out(self, service: &Service, caller: &Caller) -> Result<()> {
+    /// Adds and removes the members. Each user is a write of its own. After a failure, the same request finishes the
+    /// rest.
+    pub async fn apply(self, service: &Service, caller: &Caller) -> Result<()> {
         if self.0.is_empty() { Ok(()) } else { many::update_each(service, caller, self.0).await.map(drop) }
     }
 }

@@ -9,11 +9,12 @@ use crate::{
 
 pub const BASE_PATH: &str = "/scim/v2";
 
-/// Locations are relative where Muster does not know its own address.
+/// Returns the base of resource locations. It is relative where Muster does not know its own URL.
 pub fn base(service: &Service) -> String {
     service.settings.server.public_url().unwrap_or_default() + BASE_PATH
 }
 
+/// Maps the fields of the SCIM group's schema to SCIM attributes.
 pub async fn mapping(service: &Service) -> Result<Mapping> {
     let rules = service.catalog.rules(&service.settings.integrations.scim_group).await;
     let mapping = rules.and_then(|rules| rules.schema.clone()).map(|schema| Mapping::new(&schema.fields));
@@ -27,12 +28,12 @@ fn public() -> Selection {
     Selection { states: vec![State::Public], ..Selection::everyone() }
 }
 
-/// The users that SCIM sees.
+/// Selects the users that SCIM sees.
 pub fn scope(service: &Service) -> Selection {
     public().and(json!({ GROUP: service.settings.integrations.scim_group }))
 }
 
-/// Those of them that meet a filter. The group is given as a pattern, or else a database with no
+/// Selects the users that SCIM sees and that meet a filter. The group is given as a pattern, or else a database with no
 /// statistics would rather walk the group's index than use that of the filter.
 pub fn scope_with(service: &Service, filter: Value) -> Selection {
     let group = format!("^{}$", regex::escape(&service.settings.integrations.scim_group));

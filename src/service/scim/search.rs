@@ -10,7 +10,7 @@ use crate::{
     service::Service,
 };
 
-/// Users, then Groups. A type that lacks an attribute of the filter or of the order has no match.
+/// Searches Users, then Groups. A type that lacks an attribute of the filter or of the order has no match.
 pub async fn search_all(service: &Service, caller: &Caller, search: &Search) -> Result<Page> {
     let does_not_apply = |error: &Error| matches!(error.code, Code::InvalidFilter | Code::InvalidValue);
     let users = users::search(service, caller, search).await;

@@ -27,7 +27,7 @@ use crate::{
     service::{
         Service,
         users::{
-            create::{self, AccountOptions, NewUser},
+            create::{self, NewUser, ProviderAccountOptions},
             read, remove, update,
         },
     },
@@ -36,6 +36,7 @@ use crate::{
 /// How many users a negated pattern may rule out, since they are then listed by id.
 const MAX_RULED_OUT: u32 = 10_000;
 
+/// Returns the error for an unknown User.
 pub fn not_found() -> Error {
     Error::new(Code::UserNotFound, "No such User")
 }
@@ -73,7 +74,8 @@ async fn for_writing(
 async fn render(service: &Service, mapping: &Mapping, records: &[Record]) -> Result<Vec<Value>> {
     let ids = records.iter().map(|record| record.id().to_string()).collect();
     let unassigned = scim_notes::unassigned_actives(&service.db, ids).await?;
-    let (defined, base) = (service.catalog.permissions().await?, base(service));
+    let defined = service.catalog.permissions().await?;
+    let base = base(service);
     let render = |record: &Record| {
         let roles: Vec<_> = record.roles().into_iter().filter(|role| defined.contains_key(*role)).collect();
         let shows_active = unassigned.get(record.id().as_str()) != Some(&record.is_blocked());
@@ -86,10 +88,12 @@ async fn render_one(service: &Service, mapping: &Mapping, record: Record) -> Res
     render(service, mapping, &[record]).await?.pop().ok_or_else(not_found)
 }
 
+/// Reads one User.
 pub async fn get(service: &Service, caller: &Caller, id: &UserId) -> Result<Value> {
     render_one(service, &mapping(service).await?, record(service, caller, id).await?).await
 }
 
+/// Searches the Users.
 pub async fn search(service: &Service, caller: &Caller, search: &Search) -> Result<Page> {
     let mapping = mapping(service).await?;
     let path = search.sort_by.as_ref().map(|name| compile::sort_path(name, &mapping)).transpose()?;
@@ -110,7 +114,7 @@ pub async fn search(service: &Service, caller: &Caller, search: &Search) -> Resu
 /// The users that a search is about, and their number.
 async fn matching(service: &Service, caller: &Caller, search: &Search, mapping: &Mapping) -> Result<(Selection, u64)> {
     let Some(expr) = &search.filter else {
-        return Ok((scope(service), read::count(service, caller, scope(service), false).await?));
+        return Ok((scope(service), read::count(service, caller, scope(service)).await?));
     };
     for mut filter in compile::alternatives(expr, mapping)? {
         for clause in complements(&mut filter) {
@@ -122,7 +126,7 @@ async fn matching(service: &Service, caller: &Caller, search: &Search, mapping: 
             *clause = json!({ ID: { "$nin": ids } });
         }
         let selection = scope_with(service, filter);
-        if let total @ 1.. = read::count(service, caller, selection.clone(), false).await? {
+        if let total @ 1.. = read::count(service, caller, selection.clone()).await? {
             return Ok((selection, total));
         }
     }
@@ -137,18 +141,19 @@ fn complements(filter: &mut Value) -> Vec<&mut Value> {
     branches.flatten().flat_map(complements).collect()
 }
 
-/// No mail is sent: the directory that provisions a user also tells them how to log in.
+/// Creates a User. No mail is sent: the directory that provisions a user also tells them how to log in.
 pub async fn create(service: &Service, caller: &Caller, resource: &Object) -> Result<Value> {
     let mapping = mapping(service).await?;
     let mut fields = Draft::new(&mapping, None, &Edit::whole(resource)?)?.into_fields();
     fields.insert(GROUP.into(), service.settings.integrations.scim_group.as_str().into());
     fields.extend(member(resource, "password").map(|password| ("password".into(), password.clone())));
-    let account = Some(AccountOptions::take(service, &mut fields, false)?);
-    let id = create::create(service, caller, NewUser { fields, account }).await?;
+    let provider_account = Some(ProviderAccountOptions::take(service, &mut fields)?);
+    let id = create::create(service, caller, NewUser { fields, provider_account }).await?;
     render_one(service, &mapping, record(service, caller, &id).await?).await
 }
 
-/// Only the fields that differ are written, so a directory that repeats itself changes nothing.
+/// Replaces or patches a User. Only the fields that differ are written, so a directory that repeats itself changes
+/// nothing.
 pub async fn edit(
     service: &Service,
     caller: &Caller,
@@ -175,6 +180,7 @@ pub async fn edit(
     render_one(service, &mapping, record).await
 }
 
+/// Deletes a User for good.
 pub async fn delete(service: &Service, caller: &Caller, id: &UserId, if_match: Option<&str>) -> Result<()> {
     let (_, selection) = for_writing(service, caller, id, if_match).await?;
     remove::delete(service, caller, id, &selection).await.map_err(|error| missing_or_changed(error, if_match))

@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use http::StatusCode;
 
-use super::{remote_tokens::vouch_for, second_factor};
+use super::{remote_tokens::mark_as_fresh, second_factor};
 use crate::{
     backend::{
         db::Statement,
-        identity::{Grant, Tokens, Wishes, no_account},
+        identity::{Grant, SessionOptions, Tokens, no_provider_account},
         tables::{
-            accounts::{self, Field, Standing},
+            accounts::{self, AccessState, Field},
             restricted::{self, Restricted},
         },
     },
@@ -26,8 +26,8 @@ use crate::{
     service::{
         Service,
         access::{
-            login_rules::check_rules,
-            pending_steps::{self, PendingTask},
+            login_rules::check_login_rules,
+            pending_steps::{self, PendingStep},
             session::Session,
             token_check::RESTRICTED_PREFIX,
         },
@@ -64,17 +64,17 @@ pub(super) struct Issued<'a> {
 }
 
 impl<'a> Proof<'a> {
-    /// A proof with nothing more to it than how it was made.
+    /// Makes a proof that has no statements and no session at a remote provider.
     pub fn new(authentication: Authentication, second_factor: SecondFactor<'a>) -> Self {
         Self { authentication, second_factor, blocked_at_provider: false, statements: Vec::new(), issued: None }
     }
 }
 
 /// What a login gives its client.
-pub struct Admission {
+pub struct LoginOutcome {
     pub grant: Grant,
     /// If there are any, the session is restricted to completing them.
-    pub tasks: Vec<PendingTask>,
+    pub pending_steps: Vec<PendingStep>,
     /// A cookie is to outlast the browser.
     pub remember: bool,
 }
@@ -83,32 +83,32 @@ pub struct Admission {
 pub(super) async fn finish_login(
     service: &Service,
     user: &Record,
-    standing: &Standing,
+    access_state: &AccessState,
     mut proof: Proof<'_>,
-    wishes: &Wishes,
+    session_options: &SessionOptions,
     origin: &Origin,
-) -> Result<Admission> {
-    check_rules(user, standing, service.now())?;
+) -> Result<LoginOutcome> {
+    check_login_rules(user, access_state, service.now())?;
     if proof.blocked_at_provider {
         return Err(Denial::Blocked.into());
     }
-    let mut tasks = pending_steps::of(service, user, &standing.account);
-    if standing.account.has_second_factor {
+    let mut pending_steps = pending_steps::of(service, user, &access_state.account);
+    if access_state.account.has_second_factor {
         match proof.second_factor {
             SecondFactor::InRequest(code) => {
                 verify_code(service, user, code).await?;
                 proof.authentication.methods.push(Method::Otp);
             }
-            SecondFactor::Later => tasks = vec![PendingTask::EnterCode],
+            SecondFactor::Later => pending_steps = vec![PendingStep::EnterCode],
             SecondFactor::Settled => {}
         }
     }
-    if tasks.is_empty() {
-        let grant = open_full_session(service, user, proof, wishes, origin).await?;
-        Ok(Admission { grant, tasks, remember: wishes.remember })
+    if pending_steps.is_empty() {
+        let grant = open_full_session(service, user, proof, session_options, origin).await?;
+        Ok(LoginOutcome { grant, pending_steps, remember: session_options.remember })
     } else {
-        let grant = open_restricted_session(service, user, proof, &tasks, wishes, origin).await?;
-        Ok(Admission { grant, tasks, remember: false })
+        let grant = open_restricted_session(service, user, proof, &pending_steps, session_options, origin).await?;
+        Ok(LoginOutcome { grant, pending_steps, remember: false })
     }
 }
 
@@ -124,42 +124,42 @@ async fn open_full_session(
     service: &Service,
     user: &Record,
     proof: Proof<'_>,
-    wishes: &Wishes,
+    session_options: &SessionOptions,
     origin: &Origin,
 ) -> Result<Grant> {
     let mut statements = proof.statements;
     statements.push(accounts::set(user.id(), Field::LastLogin(service.now())));
     statements.extend(service.event_statements(&Event::new(Action::UserLoggedIn, user.id(), &origin.of(user.id()))));
     if let Some(Issued { grant, session }) = proof.issued {
-        vouch_for(service, session, grant.credential().secret(), grant.refresh_token()).await?;
+        mark_as_fresh(service, session, grant.credential().secret(), grant.refresh_token()).await?;
         service.db.write_deferred(statements).await?;
         return Ok(grant.clone());
     }
-    let account = user.account().ok_or_else(no_account)?;
-    service.identity.local()?.open_session(account, &proof.authentication, wishes, origin, statements).await
+    let account = user.auth_user_id().ok_or_else(no_provider_account)?;
+    service.identity.local()?.open_session(account, &proof.authentication, session_options, origin, statements).await
 }
 
 async fn open_restricted_session(
     service: &Service,
     user: &Record,
     proof: Proof<'_>,
-    tasks: &[PendingTask],
-    wishes: &Wishes,
+    pending_steps: &[PendingStep],
+    session_options: &SessionOptions,
     origin: &Origin,
 ) -> Result<Grant> {
     let token = Secret::random(RESTRICTED_PREFIX);
     let expires_at = service.now() + RESTRICTED_TTL;
     let session = Restricted {
         user: user.id().clone(),
-        needs_code: tasks.iter().any(|step| matches!(step, PendingTask::EnterCode)),
-        wishes: wishes.clone(),
+        needs_code: pending_steps.iter().any(|step| matches!(step, PendingStep::EnterCode)),
+        session_options: session_options.clone(),
         authentication: proof.authentication,
     };
     let mut statements = proof.statements;
     statements.extend([accounts::ensure(user.id()), restricted::insert(&token, &session, expires_at)?]);
     let event = Event::new(Action::UserLoggedInRestricted, user.id(), &origin.of(user.id()));
     service.db.write(service.with_event(statements, &event)).await?;
-    if wishes.cookie {
+    if session_options.cookie {
         Ok(Grant::Cookie { sid: token, expires_at })
     } else {
         Ok(Grant::Tokens(Tokens { access: token, refresh: None, id: None, expires_at }))

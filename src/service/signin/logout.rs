@@ -10,14 +10,14 @@ use crate::{
     service::{Service, access::token_check},
 };
 
-/// Auth0 and Keycloak can end the session only if its refresh token is given.
+/// Ends the caller's session. Auth0 and Keycloak can end the session only if its refresh token is given.
 pub async fn logout(
     service: &Service,
     credential: &Credential,
     refresh: Option<&Secret>,
     origin: &Origin,
 ) -> Result<()> {
-    let session = match token_check::recognise(service, credential, origin).await {
+    let session = match token_check::authenticate_allowing_restricted(service, credential, origin).await {
         Err(error) if error.code == Code::InvalidToken => {
             return visitors::logout(service, credential, origin).await;
         }
@@ -30,7 +30,7 @@ pub async fn logout(
         return Ok(service.db.write(statements).await?);
     }
     if !service.identity.is_local() {
-        statements.push(session.marking(credential.secret(), TokenMark::LoggedOut, service.now()));
+        statements.push(session.mark_statement(credential.secret(), TokenMark::LoggedOut, service.now()));
     }
     let ended = service.identity.logout(credential, refresh, origin).await;
     service.db.write(statements).await?;

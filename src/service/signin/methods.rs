@@ -34,10 +34,13 @@ pub struct SsoMethod {
     pub url: String,
 }
 
-pub fn on_offer(service: &Service, origin: &Origin) -> LoginMethods {
-    let (settings, builtin) = (&service.settings.accounts, service.identity.is_local());
+/// Lists the ways to log in that this caller can be offered.
+pub fn available(service: &Service, origin: &Origin) -> LoginMethods {
+    let settings = &service.settings.accounts;
+    let builtin = service.identity.is_local();
     let base = service.settings.server.public_url().unwrap_or_default();
-    let sso = settings.sso.iter().filter(|_| builtin).map(|provider| SsoMethod {
+    let providers = if builtin { settings.sso.as_slice() } else { &[] };
+    let sso = providers.iter().map(|provider| SsoMethod {
         name: provider.name.clone(),
         label: provider.label.as_ref().unwrap_or(&provider.name).clone(),
         url: format!("{base}/sso/{}/start", provider.name),

@@ -1,15 +1,15 @@
 //! Logging in with a password.
 
 use super::{
-    finish::{Admission, Issued, Proof, SecondFactor, finish_login},
+    finish::{Issued, LoginOutcome, Proof, SecondFactor, finish_login},
     remote_tokens::{discard, look_up_fresh},
     throttle::LoginThrottle,
 };
 use crate::{
     backend::{
         identity::{
-            Login, Provider, RemoteProvider, Wishes,
-            builtin::{Builtin, credentials::Proven},
+            Login, Provider, RemoteProvider, SessionOptions,
+            builtin::{Builtin, credentials::VerifiedPassword},
             wrong_credentials,
         },
         tables::accounts::{self, AccountState},
@@ -34,10 +34,11 @@ pub struct PasswordLogin {
     /// A TOTP or recovery code.
     pub code: Option<Secret>,
     pub connection: Option<String>,
-    pub wishes: Wishes,
+    pub session_options: SessionOptions,
 }
 
-pub async fn login(service: &Service, request: &PasswordLogin, origin: &Origin) -> Result<Admission> {
+/// Checks a username and password, and opens a session.
+pub async fn login(service: &Service, request: &PasswordLogin, origin: &Origin) -> Result<LoginOutcome> {
     lookup::check_login("username", &request.username)?;
     check_length(&request.password)?;
     let attempt = async {
@@ -54,9 +55,9 @@ fn known_name(user: &Record) -> &str {
     user.text(EMAIL).or(user.text(USERNAME)).unwrap_or_default()
 }
 
-/// A provider knows nothing of further addresses. A record that has the name as its own comes first.
+/// A provider knows nothing of secondary addresses. A record that has the name as its own comes first.
 async fn name_at_provider(service: &Service, typed: &str, origin: &Origin) -> Result<String> {
-    match lookup::by_other_address(service, typed, origin).await? {
+    match lookup::by_secondary_address(service, typed, origin).await? {
         Some((user, true)) if lookup::by_login(service, typed, origin).await?.is_none() => Ok(known_name(&user).into()),
         _ => Ok(typed.into()),
     }
@@ -68,15 +69,15 @@ fn check_name(typed: &str, user: &Record, account: &AccountState) -> Result<()> 
 }
 
 /// Outside providers have protection of their own, and see the client's address.
-async fn prove(
+async fn verify_password(
     service: &Service,
     builtin: &Builtin,
     throttle: &LoginThrottle,
     name: &str,
     password: &Secret,
-) -> Result<Proven> {
+) -> Result<VerifiedPassword> {
     throttle.check(service).await?;
-    let outcome = builtin.prove(name, password).await;
+    let outcome = builtin.verify_password(name, password).await;
     match &outcome {
         Err(error) if error.code == Code::InvalidCredentials => throttle.count_failure(service).await?,
         _ => throttle.check(service).await?,
@@ -90,21 +91,21 @@ async fn at_builtin(
     request: &PasswordLogin,
     name: &str,
     origin: &Origin,
-) -> Result<Admission> {
+) -> Result<LoginOutcome> {
     let throttle = LoginThrottle::new(name, origin);
-    let proven = prove(service, builtin, &throttle, name, &request.password).await?;
-    let user = service.store.by_account(&proven.account, origin).await?.ok_or_else(wrong_credentials)?;
-    let standing = accounts::standing(&service.db, user.id(), None).await?;
-    check_name(&request.username, &user, &standing.account)?;
+    let verified = verify_password(service, builtin, &throttle, name, &request.password).await?;
+    let user = service.store.by_auth_user_id(&verified.auth_user_id, origin).await?.ok_or_else(wrong_credentials)?;
+    let access_state = accounts::access_state(&service.db, user.id(), None).await?;
+    check_name(&request.username, &user, &access_state.account)?;
     let proof = Proof {
-        blocked_at_provider: proven.blocked,
-        statements: vec![proven.still_holds(), throttle.forgiving_the_address()],
+        blocked_at_provider: verified.blocked,
+        statements: vec![verified.unchanged_guard(), throttle.reset_ip_statement()],
         ..Proof::new(
             Authentication::by(Method::Password, service.now()),
             SecondFactor::InRequest(request.code.as_ref()),
         )
     };
-    finish_login(service, &user, &standing, proof, &request.wishes, origin).await
+    finish_login(service, &user, &access_state, proof, &request.session_options, origin).await
 }
 
 async fn at_provider(
@@ -113,31 +114,39 @@ async fn at_provider(
     request: &PasswordLogin,
     username: String,
     origin: &Origin,
-) -> Result<Admission> {
-    let PasswordLogin { password, connection, wishes, .. } = request;
-    let login =
-        Login { username, password: password.clone(), connection: connection.clone(), wants_cookie: wishes.cookie };
+) -> Result<LoginOutcome> {
+    let PasswordLogin { password, connection, session_options, .. } = request;
+    let login = Login {
+        username,
+        password: password.clone(),
+        connection: connection.clone(),
+        wants_cookie: session_options.cookie,
+    };
     let grant = remote.login(&login, origin).await?;
     let outcome = async {
         let Some(session) = look_up_fresh(service, &grant.credential(), origin, wrong_credentials).await? else {
-            return Ok(Admission { grant: grant.clone(), tasks: Vec::new(), remember: wishes.remember });
+            return Ok(LoginOutcome {
+                grant: grant.clone(),
+                pending_steps: Vec::new(),
+                remember: session_options.remember,
+            });
         };
-        check_name(&request.username, &session.record, &session.standing.account)?;
+        check_name(&request.username, &session.record, &session.access_state.account)?;
         let proof = Proof {
             issued: Some(Issued { grant: &grant, session: &session }),
             ..Proof::new(Authentication::by(Method::Password, service.now()), SecondFactor::Settled)
         };
-        finish_login(service, &session.record, &session.standing, proof, wishes, origin).await
+        finish_login(service, &session.record, &session.access_state, proof, session_options, origin).await
     };
     let outcome = outcome.await;
-    let got_full_session = outcome.as_ref().is_ok_and(|login| login.tasks.is_empty());
+    let got_full_session = outcome.as_ref().is_ok_and(|login| login.pending_steps.is_empty());
     if !got_full_session {
         discard(service, &grant, origin).await;
     }
     outcome
 }
 
-/// A wrong guess counts as a failed login.
+/// Says whether this is the user's current password. A wrong guess counts as a failed login.
 pub(in crate::service) async fn is_password_of(
     service: &Service,
     user: &Record,
@@ -146,17 +155,19 @@ pub(in crate::service) async fn is_password_of(
 ) -> Result<bool> {
     let name = known_name(user);
     let outcome = match &service.identity {
-        Provider::Local(builtin) => prove(service, builtin, &LoginThrottle::new(name, origin), name, password)
-            .await
-            .map(|proven| Some(proven.account)),
+        Provider::Local(builtin) => {
+            verify_password(service, builtin, &LoginThrottle::new(name, origin), name, password)
+                .await
+                .map(|verified| Some(verified.auth_user_id))
+        }
         Provider::Remote(remote) => {
             let login =
                 Login { username: name.into(), password: password.clone(), connection: None, wants_cookie: false };
             let checked = async {
                 let grant = remote.login(&login, origin).await?;
-                let proven = service.identity.authenticate(&grant.credential(), origin).await;
+                let verified = service.identity.authenticate(&grant.credential(), origin).await;
                 discard(service, &grant, origin).await;
-                Ok(proven?.claim(&service.settings.users.user_id_claim).map(str::to_owned))
+                Ok(verified?.claim(&service.settings.users.user_id_claim).map(str::to_owned))
             };
             checked.await
         }
@@ -164,6 +175,6 @@ pub(in crate::service) async fn is_password_of(
     match outcome {
         Err(error) if error.code == Code::InvalidCredentials => Ok(false),
         // The name may have passed to another user just now, or be that of an account in another connection.
-        outcome => outcome.map(|account| account.as_deref() == user.account()),
+        outcome => outcome.map(|account| account.as_deref() == user.auth_user_id()),
     }
 }

@@ -18,6 +18,7 @@ pub struct Redirects {
 }
 
 impl Redirects {
+    /// Parses both targets, and refuses one that is not on the allow list.
     pub fn check(service: &Service, success: Option<&str>, error: Option<&str>) -> Result<Self> {
         let checked = |field, target: Option<&str>| target.map(|target| allowed(service, field, target)).transpose();
         Ok(Self { success: checked("success", success)?, error: checked("error", error)? })

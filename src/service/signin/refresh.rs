@@ -1,6 +1,6 @@
 //! Exchanges a refresh token for new tokens.
 
-use super::remote_tokens::{look_up_fresh, vouch_for};
+use super::remote_tokens::{look_up_fresh, mark_as_fresh};
 use crate::{
     backend::{
         identity::{Credential, Provider, Refresh, Tokens, builtin::Builtin, dead_refresh_token},
@@ -17,7 +17,8 @@ use crate::{
     },
 };
 
-/// `old_access` may have expired, but must be the same user's and not revoked.
+/// Exchanges a refresh token for new tokens. `old_access` may have expired, but must be the same user's and not
+/// revoked.
 pub async fn refresh(
     service: &Service,
     token: &Secret,
@@ -44,10 +45,13 @@ pub async fn refresh(
     })
 }
 
-/// The user is judged first, so that a refusal or an outage does not spend the token.
+/// The user is checked first, so that a refusal or an outage does not spend the token.
 async fn at_builtin(service: &Service, builtin: &Builtin, refresh: &Refresh<'_>, origin: &Origin) -> Result<Tokens> {
     let known = builtin.inspect_refresh_token(refresh.token).await?.ok_or_else(dead_refresh_token)?;
-    Session::of_account(service, &known.account, origin).await?.ok_or_else(dead_refresh_token)?.check_full(service)?;
+    Session::of_provider_account(service, &known.auth_user_id, origin)
+        .await?
+        .ok_or_else(dead_refresh_token)?
+        .check_may_log_in(service)?;
     service.identity.refresh(refresh, origin).await
 }
 
@@ -57,14 +61,14 @@ async fn at_provider(service: &Service, refresh: &Refresh<'_>, origin: &Origin) 
     let next = tokens.refresh.get_or_insert_with(|| refresh.token.clone()).clone();
     let access = Credential::Bearer(tokens.access.clone());
     if let Some(session) = look_up_fresh(service, &access, origin, dead_refresh_token).await? {
-        session.check_full(service)?;
+        session.check_may_log_in(service)?;
         // The answer may be one that was kept, and has been logged out since.
-        if session.standing.mark == Some(TokenMark::LoggedOut)
+        if session.access_state.mark == Some(TokenMark::LoggedOut)
             || !comes_from_live_tokens(service, &session, refresh).await?
         {
             return Err(dead_refresh_token());
         }
-        vouch_for(service, &session, &tokens.access, Some(&next)).await?;
+        mark_as_fresh(service, &session, &tokens.access, Some(&next)).await?;
     }
     Ok(tokens)
 }
@@ -73,13 +77,15 @@ async fn at_provider(service: &Service, refresh: &Refresh<'_>, origin: &Origin) 
 /// token says so by its date. A refresh token has none, so alone it counts only if Muster saw it issued.
 async fn comes_from_live_tokens(service: &Service, session: &Session, refresh: &Refresh<'_>) -> Result<bool> {
     let shown = refresh.previous.map_or(refresh.token, |(access, _)| access);
-    let standing = accounts::standing(&service.db, session.record.id(), Some(&shown.digest())).await?;
+    let access_state = accounts::access_state(&service.db, session.record.id(), Some(&shown.digest())).await?;
     Ok(match refresh.previous {
         Some((_, old)) => {
             old.claim("sub").is_none_or(|old| Some(old) == session.identity.claim("sub"))
-                && !standing.revokes(old.issued_at)
+                && !access_state.revokes(old.issued_at)
         }
-        None => standing.not_before.is_none_or(|not_before| standing.mark == Some(TokenMark::IssuedAfter(not_before))),
+        None => access_state
+            .not_before
+            .is_none_or(|not_before| access_state.mark == Some(TokenMark::IssuedAfter(not_before))),
     })
 }
 

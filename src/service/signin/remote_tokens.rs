@@ -26,19 +26,20 @@ pub(super) async fn look_up_fresh(
 }
 
 /// Records that these tokens were issued after the user's others were ended, where they cannot show it themselves.
-pub(in crate::service) async fn vouch_for(
+pub(in crate::service) async fn mark_as_fresh(
     service: &Service,
     session: &Session,
     access: &Secret,
     refresh: Option<&Secret>,
 ) -> Result<()> {
-    let Some(not_before) = session.standing.not_before else { return Ok(()) };
-    let access = session.standing.predated_by(session.identity.issued_at).map(|_| access);
-    let marking = |token| session.marking(token, TokenMark::IssuedAfter(not_before), service.now());
-    Ok(service.db.write(access.into_iter().chain(refresh).map(marking).collect()).await?)
+    let Some(not_before) = session.access_state.not_before else { return Ok(()) };
+    let access = session.access_state.predated_by(session.identity.issued_at).map(|_| access);
+    let mark_statement = |token| session.mark_statement(token, TokenMark::IssuedAfter(not_before), service.now());
+    Ok(service.db.write(access.into_iter().chain(refresh).map(mark_statement).collect()).await?)
 }
 
-/// Nobody has seen these tokens, so a failure to end them costs nothing.
+/// Ends a session at the provider that Muster will not hand out. Nobody has seen these tokens, so a failure to end them
+/// costs nothing.
 pub(super) async fn discard(service: &Service, grant: &Grant, origin: &Origin) {
     let _ = service.identity.logout(&grant.credential(), grant.refresh_token(), origin).await;
 }

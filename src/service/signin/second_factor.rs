@@ -16,16 +16,17 @@ use crate::{
 const MAX_FAILURES: i64 = 10;
 const FAILURE_WINDOW: Duration = Duration::from_secs(15 * 60);
 
-/// Six digits, SHA-1 and 30 seconds, which every authenticator knows. One step either way is allowed.
+/// Builds the generator: six digits, SHA-1 and 30 seconds, which every authenticator knows, and one step either way.
 pub fn totp(builder: Builder, secret: &[u8]) -> Result<Totp> {
     builder.with_secret(secret.to_vec()).with_skew(1).build().map_err(Error::internal)
 }
 
-/// People type codes with spaces, hyphens and capitals.
+/// Removes the spaces, hyphens and capitals that people type in codes.
 pub fn plain(code: &str) -> Secret {
     Secret::new(code.replace([' ', '-'], "").to_ascii_lowercase())
 }
 
+/// Returns the error for a user who has no second factor.
 pub fn not_enrolled() -> Error {
     Error::new(Code::NoSecondFactor, "No second factor is set up")
 }
@@ -37,12 +38,12 @@ pub(in crate::service) async fn spend(
     code: &Secret,
     along_with: Vec<Statement>,
 ) -> Result<()> {
-    // Counted before it is judged, so that guesses sent all at once cannot pass the limit.
+    // Counted before it is checked, so that guesses sent all at once cannot pass the limit.
     let throttle = Throttle::new(&format!("codes of {user}"), MAX_FAILURES, FAILURE_WINDOW).about(user.as_str());
     let forgiving = throttle.reset();
     service.count_attempt(&[throttle], Code::TooManyAttempts, "Too many wrong codes; try again later").await?;
-    let (secret, code) =
-        (second_factors::secret(&service.db, user).await?.ok_or_else(not_enrolled)?, plain(code.expose()));
+    let secret = second_factors::secret(&service.db, user).await?.ok_or_else(not_enrolled)?;
+    let code = plain(code.expose());
     let spending = match totp(Builder::new(), &secret)?.check(code.expose(), service.now().seconds().unsigned_abs()) {
         Some(step) => second_factors::spend_step(user, &secret, step as i64),
         None => second_factors::spend_recovery_code(user, &code),

@@ -1,7 +1,7 @@
 //! Completes the pending steps of a restricted session, and exchanges it for a full one.
 
 use super::{
-    finish::{Admission, Proof, SecondFactor, finish_login},
+    finish::{LoginOutcome, Proof, SecondFactor, finish_login},
     second_factor,
 };
 use crate::{
@@ -19,27 +19,28 @@ use crate::{
     service::{
         Service,
         access::{
-            login_rules::refuse_tasks,
-            pending_steps::{PendingTask, messages_for},
+            login_rules::steps_pending,
+            pending_steps::{PendingStep, messages_for},
             session::Session,
             token_check,
         },
     },
 };
 
-pub async fn list(service: &Service, credential: &Credential, origin: &Origin) -> Result<Vec<PendingTask>> {
-    Ok(token_check::recognise(service, credential, origin).await?.tasks(service))
+/// Lists the caller's pending steps.
+pub async fn list(service: &Service, credential: &Credential, origin: &Origin) -> Result<Vec<PendingStep>> {
+    Ok(token_check::authenticate_allowing_restricted(service, credential, origin).await?.pending_steps(service))
 }
 
-/// Shows a code, confirms messages, or both. Gives the tasks that are left.
+/// Takes the code of the second factor, confirms messages, or both. Returns the steps that are left.
 pub async fn complete(
     service: &Service,
     credential: &Credential,
     code: Option<&Secret>,
     keys: &[String],
     origin: &Origin,
-) -> Result<Vec<PendingTask>> {
-    let mut session = token_check::recognise(service, credential, origin).await?;
+) -> Result<Vec<PendingStep>> {
+    let mut session = token_check::authenticate_allowing_restricted(service, credential, origin).await?;
     session.refuse_impersonator(service)?;
     if let Some(code) = code
         && let Some(restricted) = &session.restricted
@@ -47,7 +48,7 @@ pub async fn complete(
     {
         let shown = restricted::code_shown(credential.secret(), &restricted.authentication.clone().and(Method::Otp))?;
         second_factor::spend(service, session.record.id(), code, vec![shown]).await?;
-        session = token_check::recognise(service, credential, origin).await?;
+        session = token_check::authenticate_allowing_restricted(service, credential, origin).await?;
     }
     if !keys.is_empty() {
         confirm_messages(service, &session, keys, origin).await?;
@@ -56,8 +57,13 @@ pub async fn complete(
 }
 
 async fn confirm_messages(service: &Service, session: &Session, keys: &[String], origin: &Origin) -> Result<()> {
-    let (user, account) = (&session.record, &session.standing.account);
-    session.check_unrestricted_unless(service, !account.suspended)?;
+    let user = &session.record;
+    let account = &session.access_state.account;
+    if !account.suspended {
+        session.require_code_shown()?;
+    } else {
+        session.require_full_session(service)?;
+    }
     if !keys.iter().all(|key| messages_for(service, user).any(|message| message.key == *key)) {
         return Err(Error::field(
             Code::UnknownMessage,
@@ -65,7 +71,8 @@ async fn confirm_messages(service: &Service, session: &Session, keys: &[String],
             "names a message that this user is not asked to confirm",
         ));
     }
-    let (mut versions, mut named) = (account.confirmed_messages.clone(), Vec::new());
+    let mut versions = account.confirmed_messages.clone();
+    let mut named = Vec::new();
     for Message { key, version, .. } in messages_for(service, user).filter(|message| keys.contains(&message.key)) {
         versions.insert(key.clone(), version.clone());
         named.push(format!("{key}@{version}"));
@@ -76,11 +83,11 @@ async fn confirm_messages(service: &Service, session: &Session, keys: &[String],
 }
 
 /// Exchanges a restricted session whose steps are done for a full one.
-pub async fn finish(service: &Service, credential: &Credential, origin: &Origin) -> Result<Admission> {
+pub async fn finish(service: &Service, credential: &Credential, origin: &Origin) -> Result<LoginOutcome> {
     service.identity.local()?;
-    let session = token_check::recognise(service, credential, origin).await?;
-    if !session.tasks(service).is_empty() {
-        return Err(refuse_tasks(&session.standing.account));
+    let session = token_check::authenticate_allowing_restricted(service, credential, origin).await?;
+    if !session.pending_steps(service).is_empty() {
+        return Err(steps_pending(&session.access_state.account));
     }
     let Some(restricted) = &session.restricted else {
         return Err(Error::new(Code::NotRestricted, "This is a full session already"));
@@ -90,5 +97,5 @@ pub async fn finish(service: &Service, credential: &Credential, origin: &Origin)
         statements: vec![spend_session],
         ..Proof::new(restricted.authentication.clone(), SecondFactor::Settled)
     };
-    finish_login(service, &session.record, &session.standing, proof, &restricted.wishes, origin).await
+    finish_login(service, &session.record, &session.access_state, proof, &restricted.session_options, origin).await
 }

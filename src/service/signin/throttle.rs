@@ -8,12 +8,12 @@ use crate::{
         tables::throttles::{self, Throttle},
     },
     model::{Code, Error, Result, caller::Origin, record::login_key},
-    service::{Service, core::throttle::network},
+    service::{Service, core::throttle::client_ip_key},
 };
 
 const WINDOW: Duration = Duration::from_secs(15 * 60);
-const FAILURES_PER_ADDRESS: i64 = 10;
-/// Higher, so that it takes a stranger many addresses to lock someone out.
+const FAILURES_PER_IP: i64 = 10;
+/// Higher, so that it takes a stranger many IP addresses to lock someone out.
 const FAILURES_PER_ACCOUNT: i64 = 100;
 
 pub struct LoginThrottle([Throttle; 2]);
@@ -23,19 +23,23 @@ fn too_many(wait: Duration) -> Error {
 }
 
 impl LoginThrottle {
+    /// Returns the two limits on a login: from this IP address, and from anywhere.
     pub fn new(login: &str, origin: &Origin) -> Self {
-        let (login, network) = (login_key(login), network(origin));
+        let login = login_key(login);
+        let ip = client_ip_key(origin);
         Self([
-            Throttle::new(&format!("login from {network} as {login}"), FAILURES_PER_ADDRESS, WINDOW).about(&login),
+            Throttle::new(&format!("login from {ip} as {login}"), FAILURES_PER_IP, WINDOW).about(&login),
             Throttle::new(&format!("login as {login}"), FAILURES_PER_ACCOUNT, WINDOW).about(&login),
         ])
     }
 
+    /// Fails if either limit is reached.
     pub async fn check(&self, service: &Service) -> Result<()> {
         throttles::wait(&self.0, &service.db, service.now()).await?.map_or(Ok(()), |wait| Err(too_many(wait)))
     }
 
-    /// Fails once the limit is reached, so that guesses sent all at once learn nothing past it.
+    /// Counts a failed login. It fails once the limit is reached, so that guesses sent all at once learn nothing past
+    /// it.
     pub async fn count_failure(&self, service: &Service) -> Result<()> {
         match service.db.write_deferred(self.0.iter().map(|throttle| throttle.hit(service.now())).collect()).await {
             Err(WriteError::Rejected(_)) => self.check(service).await.and(Err(too_many(WINDOW))),
@@ -43,7 +47,8 @@ impl LoginThrottle {
         }
     }
 
-    pub fn forgiving_the_address(&self) -> Statement {
+    /// Returns the statement that forgets the failures from this IP address.
+    pub fn reset_ip_statement(&self) -> Statement {
         self.0[0].reset()
     }
 }

@@ -27,7 +27,7 @@ use crate::{
     service::{
         Service,
         access::{lookup, permissions::permissions_of},
-        core::{links, throttle::network},
+        core::{links, throttle::client_ip_key},
     },
 };
 
@@ -57,19 +57,22 @@ struct Claims {
     resource: Option<String>,
 }
 
+/// Says whether the caller's IP address is one that guests may come from.
 pub(in crate::service) fn may_be_guest(service: &Service, origin: &Origin) -> bool {
     let networks = &service.settings.accounts.guest_networks;
     origin.client_address.is_some_and(|address| networks.iter().any(|network| network.contains(&address)))
 }
 
 async fn count_visit(service: &Service, origin: &Origin) -> Result<()> {
-    let throttle = Throttle::new(&format!("visits from {}", network(origin)), VISITS_PER_HOUR, HOUR);
+    let throttle = Throttle::new(&format!("visits from {}", client_ip_key(origin)), VISITS_PER_HOUR, HOUR);
     service.count_attempt(&[throttle], Code::TooManyAttempts, "Too many guest and share logins; try again later").await
 }
 
 async fn issue(service: &Service, share: Option<Share>, origin: &Origin) -> Result<Tokens> {
-    let (builtin, now) = (service.identity.local()?, service.now());
-    let (jti, usual_end) = (id::mint(now), now + builtin.settings.access_token_ttl);
+    let builtin = service.identity.local()?;
+    let now = service.now();
+    let jti = id::mint(now);
+    let usual_end = now + builtin.settings.access_token_ttl;
     let end = share.as_ref().and_then(|share| share.terms.valid_until).map_or(usual_end, |end| end.min(usual_end));
     let (visitor, sub, event, roles, resource) = match share {
         Some(Share { id, terms, .. }) => (
@@ -84,16 +87,19 @@ async fn issue(service: &Service, share: Option<Share>, origin: &Origin) -> Resu
             (Kind::Guest, format!("guest|{jti}"), Event::new(Action::GuestLoggedIn, &jti, origin), roles, None)
         }
     };
-    let (iss, iat, exp) = (builtin.issuer.clone(), now.seconds(), end.seconds());
+    let iss = builtin.issuer.clone();
+    let iat = now.seconds();
+    let exp = end.seconds();
     let access = builtin.keys.sign(&Claims { iss, sub, jti, iat, exp, visitor, roles, resource }, now).await?;
     service.db.write_deferred(service.event_statements(&event)).await?;
     Ok(Tokens { access, refresh: None, id: None, expires_at: Time::from_seconds(exp) })
 }
 
-pub async fn admit_guest(service: &Service, origin: &Origin) -> Result<Tokens> {
+/// Issues a guest's token.
+pub async fn log_in_guest(service: &Service, origin: &Origin) -> Result<Tokens> {
     service.identity.local()?;
     if !may_be_guest(service, origin) {
-        return Err(Error::new(Code::GuestsNotAllowed, "Guests are not admitted from this network"));
+        return Err(Error::new(Code::GuestsNotAllowed, "Guests are not allowed from this IP address"));
     }
     count_visit(service, origin).await?;
     issue(service, None, origin).await
@@ -115,13 +121,14 @@ fn unknown_share() -> Error {
     Error::new(Code::ShareInvalid, "This share link is not valid, or is for another address")
 }
 
-/// The share behind a link, if it is open now.
+/// Finds the share behind a link, and fails unless it is open now.
 pub async fn inspect_share(service: &Service, token: &Secret) -> Result<Share> {
     service.identity.local()?;
     let share = shares::find(&service.db, token).await?.ok_or_else(unknown_share)?;
     check_open(&share, service.now()).map(|()| share)
 }
 
+/// Issues a token for a share link.
 pub async fn open_share(service: &Service, token: &Secret, email: Option<&str>, origin: &Origin) -> Result<Tokens> {
     let share = inspect_share(service, token).await?;
     count_visit(service, origin).await?;
@@ -152,7 +159,7 @@ fn check_terms(terms: &ShareTerms, now: Time) -> Result<()> {
     Err(Error::field(Code::InvalidBody, field, message))
 }
 
-/// Gives the share with its token and its link, which are shown this once.
+/// Creates a share. Returns it with its token and its link, which are shown this once.
 pub async fn create_share(
     service: &Service,
     caller: &Caller,
@@ -169,18 +176,20 @@ pub async fn create_share(
     Ok((share, token, link))
 }
 
+/// Lists the shares, newest first.
 pub async fn list_shares(service: &Service, limit: u32, skip: u32) -> Result<Vec<Share>> {
     service.identity.local()?;
     shares::list(&service.db, limit, skip).await
 }
 
+/// Revokes a share, and with it the tokens that it gave.
 pub async fn revoke_share(service: &Service, caller: &Caller, id: &str) -> Result<()> {
     service.identity.local()?;
     let event = Event::new(Action::ShareRevoked, id, &caller.origin);
     Ok(service.db.write(service.with_event(vec![shares::revoke(id, service.now())], &event)).await?)
 }
 
-async fn recognise(service: &Service, credential: &Credential) -> Result<Claims> {
+async fn verify_token(service: &Service, credential: &Credential) -> Result<Claims> {
     let Provider::Local(builtin) = &service.identity else { return Err(Error::invalid_token()) };
     let now = service.now();
     let (claims, trusted_until): (Claims, _) = builtin.keys.verify(credential.secret(), now).await?;
@@ -198,8 +207,9 @@ async fn recognise(service: &Service, credential: &Credential) -> Result<Claims>
     }
 }
 
+/// Describes a guest or a share's visitor.
 pub(in crate::service) async fn userinfo(service: &Service, credential: &Credential) -> Result<Object> {
-    let Claims { sub, visitor, roles, resource, .. } = recognise(service, credential).await?;
+    let Claims { sub, visitor, roles, resource, .. } = verify_token(service, credential).await?;
     let permissions = match service.catalog.directory.has_roles() {
         true => permissions_of(service, roles.iter().map(String::as_str).collect()).await?,
         false => Vec::new(),
@@ -214,8 +224,9 @@ pub(in crate::service) async fn userinfo(service: &Service, credential: &Credent
     Ok(info.map(|(name, value)| (name.to_owned(), value)).collect())
 }
 
+/// Ends the token of a guest or a share's visitor.
 pub(in crate::service) async fn logout(service: &Service, credential: &Credential, origin: &Origin) -> Result<()> {
-    let Claims { jti, exp, sub, .. } = recognise(service, credential).await?;
+    let Claims { jti, exp, sub, .. } = verify_token(service, credential).await?;
     let mark = accounts::mark_token(&jti, TokenMark::LoggedOut, Time::from_seconds(exp));
     let event = Event::new(Action::VisitorLoggedOut, sub.rsplit('|').next().unwrap_or_default(), origin);
     Ok(service.db.write(service.with_event(vec![mark], &event)).await?)

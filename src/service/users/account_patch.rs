@@ -8,7 +8,7 @@ use crate::{
     backend::{
         db::Statement,
         tables::{
-            accounts::{self, Dormancy, Field},
+            accounts::{self, Field, Unconfirmed},
             notes::{self, Note},
         },
     },
@@ -88,6 +88,7 @@ impl InitialAccount {
         Ok(json::typed::<Body>(json!({ "account": fields.shift_remove("account") }))?.account)
     }
 
+    /// Returns the statements that save this for a new user.
     pub(in crate::service) fn statements(
         self,
         service: &Service,
@@ -106,14 +107,14 @@ impl InitialAccount {
         let mut statements = patch.writes(service, caller, id)?.1;
         if self.invite {
             service.settings.server.public_url()?;
-            statements.push(accounts::set(id, Field::Dormancy(Some(Dormancy::Invitation))));
+            statements.push(accounts::set(id, Field::Unconfirmed(Some(Unconfirmed::Invitation))));
         }
         Ok(statements)
     }
 }
 
 impl AccountPatch {
-    /// The names of the fields that are written, and the statements.
+    /// Returns the names of the fields that the patch writes, and the statements.
     pub(in crate::service) fn writes(
         &self,
         service: &Service,
@@ -147,6 +148,7 @@ impl AccountPatch {
         Ok((names, statements))
     }
 
+    /// Says whether a root could not act as one after this patch.
     pub(in crate::service) fn stops_a_root(&self, now: Time) -> bool {
         self.operator_role.is_some_and(|role| role != Some(OperatorRole::Root))
             || self.suspended == Some(Some(true))

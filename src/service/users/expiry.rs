@@ -1,6 +1,6 @@
 //! Blocks a user whose expiration date has come.
 
-use super::{retry::retrying_when_stale, update::carry_out};
+use super::{retry::retry_when_stale, update::apply_change};
 use crate::{
     model::{
         Result,
@@ -13,8 +13,8 @@ use crate::{
     service::{Service, journal::Write},
 };
 
-/// Only the record decides, so anyone may ask, at any time and any number of times.
-/// Gives the expiration date if it is still to come.
+/// Blocks a user whose expiration date has come, or returns that date if it is still ahead. Only the record decides, so
+/// anyone may ask, at any time and any number of times.
 pub async fn check(service: &Service, id: &UserId) -> Result<Option<Time>> {
     let origin = &Origin::system();
     let is_due = |record: &Record| record.is_expired(service.now()) && !record.is_blocked();
@@ -28,9 +28,9 @@ pub async fn check(service: &Service, id: &UserId) -> Result<Option<Time>> {
             let Some(record) = service.store.read(id, origin).await?.filter(is_due) else { return Ok(None) };
             write.intent().remember(&record);
             let change = Change::none(&record).with(BLOCKED, Some(true.into()));
-            carry_out(write, origin, &record, change, Some(Action::UserExpired)).await.map(|_| None)
+            apply_change(write, origin, &record, change, Some(Action::UserExpired)).await.map(|_| None)
         };
         Write::run(service, id, origin, steps).await
     };
-    retrying_when_stale(attempt).await.map_err(|error| error.during("expiring user"))
+    retry_when_stale(attempt).await.map_err(|error| error.during("expiring user"))
 }

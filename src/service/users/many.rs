@@ -23,12 +23,12 @@ const GIVE_UP_AFTER: usize = 5;
 
 /// Counts successes. A failure does not stop the others, and is reported at the end.
 #[derive(Default)]
-struct Tally {
+struct Counter {
     done: u64,
     failures: Vec<Error>,
 }
 
-impl Tally {
+impl Counter {
     fn add(&mut self, outcome: Result<()>) {
         match outcome {
             Ok(()) => self.done += 1,
@@ -54,7 +54,8 @@ impl Tally {
     }
 
     fn finish(self) -> Result<u64> {
-        let (done, failed) = (self.done, self.failures.len());
+        let done = self.done;
+        let failed = self.failures.len();
         match self.failures.into_iter().max_by_key(|error| error.status) {
             None => Ok(done),
             Some(error) if done == 0 && failed == 1 => Err(error),
@@ -91,10 +92,11 @@ async fn matching(service: &Service, caller: &Caller, selection: &Selection, lim
     Ok(ids)
 }
 
-/// Entries run in order. Users for whom the move is forbidden, or no move at all, are skipped.
+/// Moves the users of each selection to its state. Entries run in order. Users for whom the move is forbidden, or no
+/// move at all, are skipped.
 pub async fn change_states(service: &Service, caller: &Caller, entries: Vec<(Selection, State)>) -> Result<u64> {
     check_entries(entries.iter().map(|(selection, _)| selection))?;
-    let mut tally = Tally::default();
+    let mut counter = Counter::default();
     for (selection, target) in entries {
         let states = State::ALL.into_iter().filter(|state| state.leads_to(target)).collect();
         let selection = &Selection { states, ..selection };
@@ -102,40 +104,41 @@ pub async fn change_states(service: &Service, caller: &Caller, entries: Vec<(Sel
             Ok(ids) => {
                 let write =
                     |id| async move { state::move_to(service, caller, &id, selection, target, Route::Direct).await };
-                tally.for_each(ids, write).await;
+                counter.for_each(ids, write).await;
             }
-            Err(error) => tally.failures.push(error),
+            Err(error) => counter.failures.push(error),
         }
-        if tally.has_given_up() {
+        if counter.has_given_up() {
             break;
         }
     }
-    tally.finish().map_err(|error| error.during("changing user state"))
+    counter.finish().map_err(|error| error.during("changing user state"))
 }
 
-/// Each entry changes its first match only.
+/// Applies each patch to the first user that its selection matches.
 pub async fn update_each(service: &Service, caller: &Caller, entries: Vec<(Selection, Patch)>) -> Result<u64> {
     check_entries(entries.iter().map(|(selection, _)| selection))?;
     entries.iter().try_for_each(|(_, patch)| caller.acl.check_writable(patch.paths().map(Path::as_str)))?;
-    let mut tally = Tally::default();
+    let mut counter = Counter::default();
     for (selection, patch) in &entries {
         let first = async {
             let id = matching(service, caller, selection, 1).await?.pop().ok_or_else(Error::user_not_found)?;
             update::update(service, caller, &id, selection, patch).await.map(drop)
         };
-        tally.add(first.await);
-        if tally.has_given_up() {
+        counter.add(first.await);
+        if counter.has_given_up() {
             break;
         }
     }
-    tally.finish()
+    counter.finish()
 }
 
+/// Deletes every user that matches, and returns how many.
 pub async fn delete_all(service: &Service, caller: &Caller, selection: &Selection) -> Result<u64> {
     check_entries([selection].into_iter())?;
     let ids =
         matching(service, caller, selection, MAX_USERS + 1).await.map_err(|error| error.during("deleting users"))?;
-    let mut tally = Tally::default();
-    tally.for_each(ids, |id| async move { remove::delete(service, caller, &id, selection).await }).await;
-    tally.finish()
+    let mut counter = Counter::default();
+    counter.for_each(ids, |id| async move { remove::delete(service, caller, &id, selection).await }).await;
+    counter.finish()
 }

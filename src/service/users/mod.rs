@@ -14,4 +14,4 @@ pub mod unconfirmed;
 pub mod update;
 pub mod visibility;
 
-pub use self::tasks::LANES;
+pub use self::tasks::TASK_HANDLERS;

@@ -13,12 +13,12 @@ use crate::{
         id::UserId,
         json::Object,
         query::{ListQuery, Selection, Shape},
-        record::{ACCOUNT, ID},
+        record::{AUTH_USER_ID, ID},
     },
     service::Service,
 };
 
-/// One page as a JSON array. It passes through unparsed unless the provider's fields are added.
+/// Lists one page of users as a JSON array. It passes through unparsed unless the provider's fields are added.
 pub async fn list(service: &Service, caller: &Caller, mut query: ListQuery) -> Result<ByteStream> {
     query.selection = query.selection.within(&caller.acl);
     let readable = |field: &&String| caller.acl.read_columns.as_ref().is_none_or(|columns| columns.contains(field));
@@ -31,8 +31,10 @@ pub async fn list(service: &Service, caller: &Caller, mut query: ListQuery) -> R
         let accounts = accounts_of(service, caller, &query, &rows).await?;
         let ids: Vec<&str> = accounts.iter().flatten().map(String::as_str).collect();
         let details = service.identity.details(&ids, &caller.origin).await?;
-        for (row, account) in rows.iter_mut().zip(&accounts) {
-            let Some(details) = account.as_ref().and_then(|account| details.get(account)) else { continue };
+        for (row, auth_user_id) in rows.iter_mut().zip(&accounts) {
+            let Some(details) = auth_user_id.as_ref().and_then(|auth_user_id| details.get(auth_user_id)) else {
+                continue;
+            };
             let fields = added.iter().filter(|field| **field != ID);
             row.extend(fields.filter_map(|field| Some(((*field).clone(), details.get(*field)?.clone()))));
         }
@@ -50,26 +52,35 @@ async fn accounts_of(
 ) -> Result<Vec<Option<String>>> {
     let text = |row: &Object, field: &str| row.get(field)?.as_str().filter(|text| !text.is_empty()).map(str::to_owned);
     if matches!(query.shape, Shape::Whole) && caller.acl.read_columns.is_none() {
-        return Ok(rows.iter().map(|row| text(row, ACCOUNT)).collect());
+        return Ok(rows.iter().map(|row| text(row, AUTH_USER_ID)).collect());
     }
     let ids: Vec<UserId> = rows.iter().filter_map(|row| UserId::parse(&text(row, ID)?)).collect();
     let mut accounts = HashMap::new();
     for ids in ids.chunks(ListQuery::MAX_LIMIT as usize) {
         let lookup = ListQuery::first(ListQuery::MAX_LIMIT, Selection::with_ids(ids));
-        let lookup = ListQuery { shape: Shape::Listed(vec![ACCOUNT.into()]), ..lookup };
+        let lookup = ListQuery { shape: Shape::Listed(vec![AUTH_USER_ID.into()]), ..lookup };
         let found = service.store.page(&lookup, &caller.origin).await?;
-        accounts.extend(found.iter().filter_map(|row| text(row, ID).zip(text(row, ACCOUNT))));
+        accounts.extend(found.iter().filter_map(|row| text(row, ID).zip(text(row, AUTH_USER_ID))));
     }
     Ok(rows.iter().map(|row| accounts.remove(&text(row, ID)?)).collect())
 }
 
-pub async fn count(service: &Service, caller: &Caller, selection: Selection, estimate: bool) -> Result<u64> {
-    // An estimate would count rows that the caller may not see.
-    let estimate = estimate && caller.acl.rows.is_empty();
-    let count = service.store.count(&selection.within(&caller.acl), estimate, &caller.origin).await;
+/// Counts the users that match.
+pub async fn count(service: &Service, caller: &Caller, selection: Selection) -> Result<u64> {
+    let count = service.store.count(&selection.within(&caller.acl), &caller.origin).await;
     count.map_err(|error| error.during("counting users"))
 }
 
+/// Estimates the size of the whole collection. A caller with row limits gets the exact count of what they may see.
+pub async fn estimate_count(service: &Service, caller: &Caller, selection: Selection) -> Result<u64> {
+    if !caller.acl.rows.is_empty() {
+        return count(service, caller, selection).await;
+    }
+    let count = service.store.estimate_count(&selection.within(&caller.acl), &caller.origin).await;
+    count.map_err(|error| error.during("counting users"))
+}
+
+/// Reads one user as JSON.
 pub async fn get(
     service: &Service,
     caller: &Caller,

@@ -8,25 +8,30 @@ use crate::{
     model::Result,
     service::{
         Service,
-        core::tasks::{After, Lane},
+        core::tasks::{TaskHandler, TaskOutcome},
         journal::Expire,
     },
 };
 
-pub const LANES: &[Lane] = &[
-    Lane { kind: Expire::KIND, width: 4, persistent: true, run: |service, task| expire(service, task).boxed() },
-    Lane {
+pub const TASK_HANDLERS: &[TaskHandler] = &[
+    TaskHandler {
+        kind: Expire::KIND,
+        concurrency: 4,
+        retries_for_ever: true,
+        run: |service, task| expire(service, task).boxed(),
+    },
+    TaskHandler {
         kind: SignupTimeout::KIND,
-        width: 1,
-        persistent: false,
+        concurrency: 1,
+        retries_for_ever: false,
         run: |service, task| time_out(service, task).boxed(),
     },
 ];
 
-async fn time_out(service: &Service, task: &Task) -> Result<After> {
-    task.read::<SignupTimeout>()?.run(service).await.map(|()| After::Done)
+async fn time_out(service: &Service, task: &Task) -> Result<TaskOutcome> {
+    task.read::<SignupTimeout>()?.run(service).await.map(|()| TaskOutcome::Done)
 }
 
-async fn expire(service: &Service, task: &Task) -> Result<After> {
-    Ok(expiry::check(service, &task.read::<Expire>()?.user).await?.map_or(After::Done, After::Again))
+async fn expire(service: &Service, task: &Task) -> Result<TaskOutcome> {
+    Ok(expiry::check(service, &task.read::<Expire>()?.user).await?.map_or(TaskOutcome::Done, TaskOutcome::Again))
 }

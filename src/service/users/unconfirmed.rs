@@ -8,7 +8,7 @@ use crate::{
         db::Statement,
         queue::{self, Payload},
         tables::{
-            accounts::{self, Dormancy, Field},
+            accounts::{self, Field, Unconfirmed},
             links::spend_confirmations,
         },
     },
@@ -23,7 +23,7 @@ use crate::{
     },
     service::{
         Service,
-        core::{links::Kind, mail_queue::noticing},
+        core::{links::Kind, mail_queue::notice_statement},
     },
 };
 
@@ -41,34 +41,38 @@ impl Payload for SignupTimeout {
 }
 
 impl SignupTimeout {
-    /// Due when a link made now expires.
-    pub(in crate::service) fn scheduling(service: &Service, user: &UserId) -> Result<Statement> {
-        let (task, now) = (Self { user: user.clone() }, service.now());
+    /// Returns the statement that queues the timeout for when a link made now expires.
+    pub(in crate::service) fn schedule_statement(service: &Service, user: &UserId) -> Result<Statement> {
+        let task = Self { user: user.clone() };
+        let now = service.now();
         queue::put(&format!("signup:{user}"), &task, now, now + Kind::Confirm.lifetime(service))
     }
 
-    pub(in crate::service) fn cancelling(user: &UserId) -> Statement {
+    /// Returns the statement that cancels the timeout.
+    pub(in crate::service) fn cancel_statement(user: &UserId) -> Statement {
         queue::remove(&format!("signup:{user}"))
     }
 
+    /// Deletes the user, unless they have confirmed their email.
     pub(in crate::service) async fn run(&self, service: &Service) -> Result<()> {
         remove::delete_unconfirmed(service, &self.user).await
     }
 }
 
-/// The statements that end a user's dormancy.
-pub(in crate::service) fn awakening(
+/// Returns the statements that mark a user's email as confirmed.
+pub(in crate::service) fn confirm_email_statements(
     service: &Service,
     user: &Record,
-    from: Dormancy,
+    from: Unconfirmed,
     origin: &Origin,
 ) -> Vec<Statement> {
-    let (id, email) = (user.id(), user.text(EMAIL).unwrap_or_default());
+    let id = user.id();
+    let email = user.text(EMAIL).unwrap_or_default();
     let mut statements =
-        vec![accounts::set(id, Field::Dormancy(None)), spend_confirmations(id.as_str(), email, service.now())];
-    if from == Dormancy::Signup {
-        statements.push(SignupTimeout::cancelling(id));
-        statements.extend(noticing(service, id, Notice::Welcome, &[]));
+        vec![accounts::set(id, Field::Unconfirmed(None)), spend_confirmations(id.as_str(), email, service.now())];
+    if from == Unconfirmed::Signup {
+        statements.push(SignupTimeout::cancel_statement(id));
+        statements.extend(notice_statement(service, id, Notice::Welcome, &[]));
     }
     let origin = if origin.actor.is_some() { origin.clone() } else { origin.of(id) };
     service.with_event(statements, &Event::new(Action::UserAddressConfirmed, id, &origin))

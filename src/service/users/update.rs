@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use super::{retry::retrying_when_stale, visibility::changeable};
+use super::{retry::retry_when_stale, visibility::changeable};
 use crate::{
     backend::{db::Statement, identity::ProfileUpdate, tables::addresses},
     model::{
@@ -24,13 +24,13 @@ use crate::{
         Service,
         access::{
             last_root,
-            lookup::{is_primary, refuse_others_addresses},
+            lookup::{is_primary, refuse_taken_secondary_addresses},
         },
-        journal::{Goal, Part, Proof, Write},
+        journal::{ChangeDigest, Goal, Part, Write},
     },
 };
 
-/// Gives the user as changed, as far as the caller may read it.
+/// Patches a user, and returns them as changed, as far as the caller may read them.
 pub async fn update(
     service: &Service,
     caller: &Caller,
@@ -41,7 +41,7 @@ pub async fn update(
     update_along_with(service, caller, id, selection, patch, &[]).await
 }
 
-/// `along_with` commits only if the whole change succeeds.
+/// Patches a user like `update`. `along_with` commits only if the whole change succeeds.
 pub async fn update_along_with(
     service: &Service,
     caller: &Caller,
@@ -56,47 +56,48 @@ pub async fn update_along_with(
             write.on_success = along_with.to_vec();
             write.lock().await?;
             let before = changeable(write, caller, selection).await?;
-            let change = judge(service, &before, patch, selection).await?;
+            let change = validate(service, &before, patch, selection).await?;
             if change.after.expiration() != before.expiration() {
                 caller.refuse_oneself(id, "expiration date")?;
             }
             if change.after.text(EMAIL) != before.text(EMAIL) {
                 caller.refuse_own_email(id)?;
             }
-            // An address that has been the primary must not live on as a further one.
+            // An address that has been the primary must not live on as a secondary one.
             let old = before.text(EMAIL).filter(|old| !is_primary(&change.after, old));
             write.on_success.extend(old.map(|old| addresses::remove(id, old)));
-            carry_out(write, &caller.origin, &before, change, None).await
+            apply_change(write, &caller.origin, &before, change, None).await
         };
         Write::run(service, id, &caller.origin, steps).await
     };
-    let mut user = retrying_when_stale(attempt).await.map_err(|error| error.during("updating user"))?.into_fields();
+    let mut user = retry_when_stale(attempt).await.map_err(|error| error.during("updating user"))?.into_fields();
     caller.acl.hide_unreadable(&mut user);
     Ok(user)
 }
 
-/// The change that a patch makes, if the group's rules allow it.
-pub async fn judge(service: &Service, before: &Record, patch: &Patch, selection: &Selection) -> Result<Change> {
-    let (now, new_group) = (service.now(), patch.group().filter(|group| *group != before.group()));
+/// Works out the change that a patch makes, and refuses it unless the group's rules allow it.
+pub async fn validate(service: &Service, before: &Record, patch: &Patch, selection: &Selection) -> Result<Change> {
+    let now = service.now();
+    let new_group = patch.group().filter(|group| *group != before.group());
     let rules = match new_group {
         Some(group) => service.catalog.rules(group).await?,
-        None => present_rules(service, before, patch).await?,
+        None => current_rules(service, before, patch).await?,
     };
     let filter = if patch.is_positional() { selection.filter(&rules.fields)? } else { Filter::All(Vec::new()) };
     let change = patch.apply(before, &rules.fields, &filter, now)?;
     match new_group {
-        Some(_) => rules.judge(change.after.fields())?,
-        None => rules.judge_change(before.fields(), change.after.fields())?,
+        Some(_) => rules.validate(change.after.fields())?,
+        None => rules.validate_change(before.fields(), change.after.fields())?,
     }
     service.settings.accounts.addresses.check_record(Some(before), &change.after)?;
-    refuse_others_addresses(service, Some(before), &change.after).await?;
+    refuse_taken_secondary_addresses(service, Some(before), &change.after).await?;
     // An expiry that no timer has acted on yet still counts: a later date does not by itself unblock.
     let expired = change.after.is_expired(now) || (before.is_expired(now) && !change.writes(BLOCKED));
     Ok(if expired && !change.after.is_blocked() { change.with(BLOCKED, Some(true.into())) } else { change })
 }
 
 /// A user whose group is gone can still be edited, and nothing about groups ever stands in the way of a block.
-async fn present_rules(service: &Service, user: &Record, patch: &Patch) -> Result<Arc<GroupRules>> {
+async fn current_rules(service: &Service, user: &Record, patch: &Patch) -> Result<Arc<GroupRules>> {
     let catalog = &service.catalog;
     let only_blocks = patch.paths().all(|path| path.as_str() == BLOCKED);
     match catalog.rules(user.group()).await {
@@ -111,8 +112,8 @@ fn role_set(record: &Record) -> BTreeSet<&str> {
     record.roles().into_iter().collect()
 }
 
-/// The projections that a change reaches.
-pub fn reach(service: &Service, before: &Record, change: &Change) -> Vec<Part> {
+/// Lists the projections that a change affects.
+pub fn affected_parts(service: &Service, before: &Record, change: &Change) -> Vec<Part> {
     let after = &change.after;
     let on_account = [
         (Part::Email, before.text(EMAIL) != after.text(EMAIL)),
@@ -121,10 +122,11 @@ pub fn reach(service: &Service, before: &Record, change: &Change) -> Vec<Part> {
         // Only a patch that names `blocked` asks for it, so no other lifts a block placed at the provider.
         (Part::Access, change.writes(BLOCKED) && (after.is_blocked() || after.denial(service.now()).is_none())),
     ];
-    let on_account = on_account.into_iter().filter(|(_, reached)| *reached && before.account().is_some());
+    let on_account = on_account.into_iter().filter(|(_, reached)| *reached && before.auth_user_id().is_some());
     on_account.map(|(part, _)| part).chain((before.expiration() != after.expiration()).then_some(Part::Timer)).collect()
 }
 
+/// Returns the audit event for a change of a record.
 pub fn update_event(before: &Record, change: &Change, origin: &Origin) -> Event {
     let action = match (before.is_blocked(), change.after.is_blocked()) {
         (false, true) => Action::UserBlocked,
@@ -134,33 +136,36 @@ pub fn update_event(before: &Record, change: &Change, origin: &Origin) -> Event 
     Event::new(action, before.id(), origin).changing(change.changed_fields(before))
 }
 
-/// Access is taken away before the store's write, and granted after it. `action` renames the event.
-pub(super) async fn carry_out(
+/// Writes a change to the record and its projections. Access is taken away before the store's write, and granted after
+/// it. `action` renames the event.
+pub(super) async fn apply_change(
     write: &mut Write<'_>,
     origin: &Origin,
     before: &Record,
     change: Change,
     action: Option<Action>,
 ) -> Result<Record> {
-    let (service, after) = (write.service, &change.after);
+    let service = write.service;
+    let after = &change.after;
     let blocks = change.writes(BLOCKED) && after.is_blocked();
     let will_expire = after.expiration().is_some() && after.expiration() != before.expiration();
     if (blocks || will_expire) && !before.is_expired(service.now()) {
-        last_root::keep_a_root(service, write.lease, before.id()).await?;
+        last_root::require_another_root(service, write.lease, before.id()).await?;
     }
     let mut event = update_event(before, &change, origin);
     event.action = action.unwrap_or(event.action);
-    write.intent().proof = Some(Proof::of(after, &change.paths));
-    let parts = reach(service, before, &change).into_iter().chain([Part::Record]);
-    write.announce(if blocks { Goal::Block } else { Goal::Update }, parts, event).await?;
+    write.intent().change_digest = Some(ChangeDigest::of(after, &change.paths));
+    let parts = affected_parts(service, before, &change).into_iter().chain([Part::Record]);
+    write.write_intent(if blocks { Goal::Block } else { Goal::Update }, parts, event).await?;
 
-    let (mut roles_to_grant, had) = (after.roles(), role_set(before));
-    if let Some(account) = before.account() {
+    let mut roles_to_grant = after.roles();
+    let had = role_set(before);
+    if let Some(auth_user_id) = before.auth_user_id() {
         if blocks {
-            write.shut_account().await?;
+            write.block_provider_account().await?;
             write.done([Part::Access]);
         } else if write.plans(Part::Access) {
-            end_sessions_of_the_denied(service, before, origin).await?;
+            end_sessions_if_denied(service, before, origin).await?;
         }
         for part in [Part::Email, Part::Username].into_iter().filter(|part| write.plans(*part)).collect::<Vec<_>>() {
             let update = ProfileUpdate {
@@ -168,29 +173,34 @@ pub(super) async fn carry_out(
                 email: part == Part::Email,
                 username: part == Part::Username,
             };
-            write.step(part, service.identity.update_profile(account, update, origin)).await?;
+            write.step(part, service.identity.update_profile(auth_user_id, update, origin)).await?;
         }
         // A revoke also strips bindings that others made, so roles that are only added do without one.
-        match service.rond.as_ref().filter(|_| write.plans(Part::Roles)) {
-            Some(rond) if !had.is_subset(&role_set(after)) => {
-                write.step(Part::Roles, rond.revoke(account, origin)).await?;
+        match &service.rond {
+            Some(rond) if write.plans(Part::Roles) && !had.is_subset(&role_set(after)) => {
+                write.step(Part::Roles, rond.revoke(auth_user_id, origin)).await?;
             }
             _ => roles_to_grant.retain(|role| !had.contains(role)),
         }
     }
     let record = write.commit(service.store.update(before, &change, origin)).await?;
     write.done([Part::Email, Part::Username]);
-    if let (Some(rond), Some(account), true) = (&service.rond, record.account(), write.plans(Part::Roles)) {
-        write.step(Part::Roles, rond.grant(account, &roles_to_grant, origin)).await?;
+    if write.plans(Part::Roles)
+        && let (Some(rond), Some(auth_user_id)) = (&service.rond, record.auth_user_id())
+    {
+        write.step(Part::Roles, rond.grant(auth_user_id, &roles_to_grant, origin)).await?;
         write.done([Part::Roles]);
     }
     write.converge(record).await
 }
 
-/// Before access comes back: whoever took it away may not have ended the sessions, and they must not revive.
-pub(super) async fn end_sessions_of_the_denied(service: &Service, user: &Record, origin: &Origin) -> Result<()> {
-    match user.account().filter(|_| user.denial(service.now()).is_some()) {
-        Some(account) => service.identity.end_sessions(account, origin).await,
-        None => Ok(()),
+/// Ends the sessions of a user who is about to get access back. Whoever took it away may not have, and old sessions
+/// must not revive.
+pub(super) async fn end_sessions_if_denied(service: &Service, user: &Record, origin: &Origin) -> Result<()> {
+    match user.auth_user_id() {
+        Some(auth_user_id) if user.denial(service.now()).is_some() => {
+            service.identity.end_sessions(auth_user_id, origin).await
+        }
+        _ => Ok(()),
     }
 }

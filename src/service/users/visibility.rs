@@ -9,13 +9,13 @@ use crate::{
         caller::{Acl, Caller, Origin},
         id::UserId,
         query::{Selection, Shape},
-        record::{ACCOUNT, ID, Record},
+        record::{AUTH_USER_ID, ID, Record},
         state::State,
     },
     service::{Service, journal::Write},
 };
 
-/// The whole record, if the selection and the caller's row limits let the caller see it.
+/// Reads the whole record, if the selection and the caller's row limits let the caller see it.
 pub(in crate::service) async fn visible(
     service: &Service,
     caller: &Caller,
@@ -32,13 +32,13 @@ pub(in crate::service) async fn visible(
     record.ok_or_else(Error::user_not_found)
 }
 
-/// The record in any state, if the caller may change the user's account.
+/// Reads the record in any state, if the caller may change the user's account.
 pub(in crate::service) async fn manageable(service: &Service, caller: &Caller, id: &UserId) -> Result<Record> {
     let record = visible(service, caller, id, &Selection::everyone()).await?;
     caller.check_may_change(id, accounts::role(&service.db, id).await?).map(|()| record)
 }
 
-/// The record that a locked write is about, if the caller may change it.
+/// Reads the record that a locked write is about, if the caller may change it.
 pub(super) async fn changeable(write: &mut Write<'_>, caller: &Caller, selection: &Selection) -> Result<Record> {
     let record = visible(write.service, caller, write.user(), selection).await?;
     caller.check_may_change(record.id(), accounts::role(&write.service.db, record.id()).await?)?;
@@ -46,17 +46,20 @@ pub(super) async fn changeable(write: &mut Write<'_>, caller: &Caller, selection
     Ok(record)
 }
 
-/// An inherited collection may name one account in two records. Removing the spare must leave the account alone.
-pub(super) async fn has_own_account(
+/// Says whether the record has a provider account that no record in the `rivals` states names too. An inherited
+/// collection may name one provider account in two records. Removing the spare must leave the provider account alone.
+pub(super) async fn has_own_provider_account(
     service: &Service,
     record: &Record,
     rivals: &[State],
     origin: &Origin,
 ) -> Result<bool> {
-    let Some(account) = record.account().filter(|_| service.settings.crud.is_some()) else {
-        return Ok(record.account().is_some());
-    };
-    let others = json!({ ACCOUNT: account, ID: { "$ne": record.id() } });
+    let Some(auth_user_id) = record.auth_user_id() else { return Ok(false) };
+    // The embedded store has a unique index.
+    if service.settings.crud.is_none() {
+        return Ok(true);
+    }
+    let others = json!({ AUTH_USER_ID: auth_user_id, ID: { "$ne": record.id() } });
     let others = Selection { states: rivals.to_vec(), ..Selection::everyone() }.and(others);
-    Ok(service.store.count(&others, false, origin).await? == 0)
+    Ok(service.store.count(&others, origin).await? == 0)
 }

@@ -1,7 +1,7 @@
 //! Gets deliveries to their endpoints.
 //!
 //! While there are endpoints, one task looks every second for those with deliveries due, and queues a
-//! task for each. That lane has room for every endpoint at once, so none ever waits for another.
+//! task for each. That handler has room for every endpoint at once, so none ever waits for another.
 
 use std::{sync::Arc, time::Duration};
 
@@ -21,7 +21,7 @@ use crate::{
     model::{Result, action::Action, caller::Origin, event::Event, time::Time},
     service::{
         Service,
-        core::tasks::{After, Lane},
+        core::tasks::{TaskHandler, TaskOutcome},
     },
 };
 
@@ -33,12 +33,17 @@ const REST: Duration = Duration::from_secs(5);
 /// The wait after each failed attempt: about three days in all.
 const RETRY_AFTER_SECONDS: [u64; 11] = [5, 30, 120, 600, 1800, 7200, 18_000, 36_000, 50_400, 72_000, 86_400];
 
-pub const LANES: &[Lane] = &[
-    Lane { kind: Watch::KIND, width: 1, persistent: true, run: |service, task| watch(service, task).boxed() },
-    Lane {
+pub const TASK_HANDLERS: &[TaskHandler] = &[
+    TaskHandler {
+        kind: Watch::KIND,
+        concurrency: 1,
+        retries_for_ever: true,
+        run: |service, task| watch(service, task).boxed(),
+    },
+    TaskHandler {
         kind: Drain::KIND,
-        width: MAX_ENDPOINTS,
-        persistent: true,
+        concurrency: MAX_ENDPOINTS,
+        retries_for_ever: true,
         run: |service, task| drain(service, task).boxed(),
     },
 ];
@@ -68,15 +73,15 @@ impl Payload for Drain {
 }
 
 /// Starts the watch, or brings it forward.
-pub(super) fn watching(now: Time) -> Result<Statement> {
+pub(super) fn watch_statement(now: Time) -> Result<Statement> {
     queue::put(Watch::KIND, &Watch {}, now, now)
 }
 
-async fn watch(service: &Arc<Service>, task: &Task) -> Result<After> {
+async fn watch(service: &Arc<Service>, task: &Task) -> Result<TaskOutcome> {
     let now = service.now();
     let readiness = endpoints::readiness(&service.db, now).await?;
     if readiness.is_empty() {
-        return Ok(After::Done);
+        return Ok(TaskOutcome::Done);
     }
     // Queued anew, so that the queue's metrics do not take it for a task that is stuck.
     let mut statements = vec![task.done(), queue::put(Watch::KIND, &Watch {}, now, now + LOOK_EVERY)?];
@@ -89,14 +94,16 @@ async fn watch(service: &Arc<Service>, task: &Task) -> Result<After> {
     }
     let found_work = statements.len() > rescheduling;
     service.db.write_deferred(statements).await?;
-    found_work.then(|| service.wake_workers());
-    Ok(After::Saved)
+    if found_work {
+        service.wake_workers();
+    }
+    Ok(TaskOutcome::Saved)
 }
 
 /// Sends one batch. A result that a crash loses only means a repeat, so it is not flushed.
-async fn drain(service: &Arc<Service>, task: &Task) -> Result<After> {
+async fn drain(service: &Arc<Service>, task: &Task) -> Result<TaskOutcome> {
     let endpoint = endpoints::get(&service.db, &task.read::<Drain>()?.endpoint).await?;
-    let Some(endpoint) = endpoint.filter(|endpoint| endpoint.enabled) else { return Ok(After::Done) };
+    let Some(endpoint) = endpoint.filter(|endpoint| endpoint.enabled) else { return Ok(TaskOutcome::Done) };
     let batch = deliveries::due(&service.db, &endpoint.id, service.now(), AT_ONCE).await?;
     let outcomes = join_all(batch.iter().map(|delivery| async {
         let payload = delivery.payload.to_string();
@@ -125,5 +132,5 @@ async fn drain(service: &Arc<Service>, task: &Task) -> Result<After> {
         false => task.postponed(now + REST),
     });
     service.db.write_deferred(statements).await?;
-    Ok(After::Saved)
+    Ok(TaskOutcome::Saved)
 }

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::dispatch::watching;
+use super::dispatch::watch_statement;
 use crate::{
     backend::webhooks::{
         deliveries::{self, Delivery, Status},
@@ -38,15 +38,17 @@ fn checked_description(text: String) -> Result<String> {
     if text.is_empty() { Ok(text) } else { check_name("description", &text).map(|()| text) }
 }
 
+/// Lists the endpoints.
 pub async fn list(service: &Service) -> Result<Vec<Endpoint>> {
     endpoints::list(&service.db).await
 }
 
+/// Reads one endpoint.
 pub async fn get(service: &Service, id: &str) -> Result<Endpoint> {
     endpoints::get(&service.db, id).await?.ok_or_else(endpoints::not_found)
 }
 
-/// The endpoint's secret is to be shown this once.
+/// Creates an endpoint. The endpoint's secret is to be shown this once.
 pub async fn create(service: &Service, caller: &Caller, new: NewEndpoint) -> Result<Endpoint> {
     service.require_lasting_storage()?;
     let endpoint = Endpoint {
@@ -58,12 +60,13 @@ pub async fn create(service: &Service, caller: &Caller, new: NewEndpoint) -> Res
         created_at: service.now(),
         secret: new_secret(),
     };
-    let change = vec![endpoints::insert(&endpoint), watching(service.now())?];
+    let change = vec![endpoints::insert(&endpoint), watch_statement(service.now())?];
     let statements = service.with_event(change, &Event::new(Action::WebhookCreated, &endpoint.id, &caller.origin));
     service.db.write(statements).await?;
     Ok(endpoint)
 }
 
+/// Changes an endpoint.
 pub async fn update(service: &Service, caller: &Caller, id: &str, mut change: EndpointChange) -> Result<Endpoint> {
     change.events = change.events.map(checked_events).transpose()?;
     change.description = change.description.map(checked_description).transpose()?;
@@ -76,13 +79,14 @@ pub async fn update(service: &Service, caller: &Caller, id: &str, mut change: En
     get(service, id).await
 }
 
+/// Deletes an endpoint.
 pub async fn delete(service: &Service, caller: &Caller, id: &str) -> Result<()> {
     let statements =
         service.with_event(vec![endpoints::remove(id)], &Event::new(Action::WebhookDeleted, id, &caller.origin));
     Ok(service.db.write(statements).await?)
 }
 
-/// Newest first.
+/// Lists an endpoint's deliveries, newest first.
 pub async fn deliveries(
     service: &Service,
     endpoint: &str,
@@ -93,6 +97,7 @@ pub async fn deliveries(
     deliveries::list(&service.db, &get(service, endpoint).await?.id, status, limit, skip).await
 }
 
+/// Reads one delivery.
 pub async fn delivery(service: &Service, endpoint: &str, id: &str) -> Result<Delivery> {
     deliveries::get(&service.db, &get(service, endpoint).await?.id, id).await?.ok_or_else(deliveries::not_found)
 }

@@ -3,4 +3,4 @@
 mod dispatch;
 pub mod manage;
 
-pub use self::dispatch::LANES;
+pub use self::dispatch::TASK_HANDLERS;

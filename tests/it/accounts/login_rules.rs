@@ -177,7 +177,8 @@ async fn no_restriction_is_kept_on_a_temporary_disk() {
     let mut settings =
         muster::internals::Settings::read(&muster::internals::Source::new(world.settings.clone())).unwrap();
     settings.storage.temporary = true;
-    let router = muster::internals::router(&muster::internals::assemble(settings, world.clock.clone()).await.unwrap());
+    let router =
+        muster::internals::router(&muster::internals::assemble(settings, world.clock.clone()).await.unwrap().service);
     let user = App::new_user("ada", json!({ "account": { "suspended": true } }));
     Request::new(&router, "POST", "/users/").json(user).await.error(409, "storage_is_temporary");
 }

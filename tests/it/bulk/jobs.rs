@@ -183,6 +183,7 @@ async fn password_mails_keep_to_the_rate_while_other_work_goes_on() {
     }
     let _workers = tokio_util::task::AbortOnDropHandle::new(tokio::spawn(muster::internals::run_workers(
         app.service.clone(),
+        muster::internals::task_handlers(),
         Default::default(),
     )));
     crate::support::eventually(async || !app.provider().password_mails().is_empty()).await;

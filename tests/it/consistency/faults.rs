@@ -5,7 +5,7 @@ use std::{
     time::Duration,
 };
 
-use muster::internals::{Error, FaultInjector};
+use muster::internals::{Error, FaultInjector, Moment};
 use muster_mocks::{Fault, Service};
 use tokio::sync::Notify;
 
@@ -63,7 +63,8 @@ struct Sabotage {
 
 #[async_trait::async_trait]
 impl FaultInjector for Saboteur {
-    async fn at_commit(&self, committed: bool) -> Result<(), Error> {
+    async fn inject(&self, moment: Moment) -> Result<(), Error> {
+        let committed = moment == Moment::AfterCommit;
         let fault = {
             let state = &mut *self.state.lock().unwrap();
             if !committed {

@@ -56,7 +56,7 @@ pub async fn violations(app: &App) -> Vec<String> {
         found.extend((!holds).then(|| format!("{what}: {subject:?}")));
     };
     if app.crud.is_none() {
-        let counted = app.backends.store.count(&Selection::everyone(), true, &Origin::default()).await.unwrap();
+        let counted = app.backends.store.count(&Selection::everyone(), &Origin::default()).await.unwrap();
         require(counted == records.len() as u64, "count differs", &counted);
     }
     let is_named = |id: &str| records.iter().any(|record| record["authUserId"] == id);

@@ -1,8 +1,8 @@
 //! What every identity provider must do, asked of the trait itself.
 
 use muster::internals::{
-    Authentication, Grant, Login, Lookup, Method, NewAccount, Origin, Presence, Profile, ProfileUpdate, Provider,
-    Secret,
+    Authentication, Grant, Login, Lookup, Method, NewProviderAccount, Origin, Presence, Profile, ProfileUpdate,
+    Provider, Secret,
 };
 
 use crate::support::{App, PASSWORD, Setup};
@@ -19,7 +19,7 @@ async fn create(app: &App, marker: &str, email: &str) -> Result<String, muster::
     let (profile, password) = (&profile(email), Some(&Secret::new(PASSWORD)));
     app.backends
         .identity
-        .create(&NewAccount { marker, profile, password, connection: None, blocked: false }, &Origin::default())
+        .create(&NewProviderAccount { marker, profile, password, connection: None, blocked: false }, &Origin::default())
         .await
 }
 
@@ -28,10 +28,10 @@ async fn log_in(app: &App, username: &str, password: &Secret) -> Option<Grant> {
     let origin = &Origin::default();
     match &app.backends.identity {
         Provider::Local(builtin) => {
-            let proven = builtin.prove(username, password).await.ok()?;
+            let verified = builtin.verify_password(username, password).await.ok()?;
             builtin
                 .open_session(
-                    &proven.account,
+                    &verified.auth_user_id,
                     &Authentication::by(Method::Password, app.service.now()),
                     &Default::default(),
                     origin,
@@ -51,7 +51,7 @@ async fn log_in(app: &App, username: &str, password: &Secret) -> Option<Grant> {
 async fn set_password(app: &App, id: &str, password: &Secret) {
     match &app.backends.identity {
         Provider::Local(builtin) => {
-            app.backends.db.write(builtin.replacing_password(id, password, 0).await.unwrap()).await.unwrap()
+            app.backends.db.write(builtin.set_password_statements(id, password, 0).await.unwrap()).await.unwrap()
         }
         Provider::Remote(remote) => {
             assert_eq!(remote.set_password(id, password, &Origin::default()).await.unwrap(), Presence::Present)

@@ -35,7 +35,7 @@ async fn keeps_the_id_and_state(setup: Setup) {
     for state in State::ALL {
         let new = record(&app, json!({ "__STATE__": state, "authUserId": format!("auth0|{state}") }));
         assert_eq!(store.insert(&new, origin).await.unwrap().state(), state);
-        let found = store.by_account(new.account().unwrap(), origin).await.unwrap().unwrap();
+        let found = store.by_auth_user_id(new.auth_user_id().unwrap(), origin).await.unwrap().unwrap();
         assert_eq!((found.id(), found.state()), (new.id(), state));
         for _ in 0..2 {
             store.remove(new.id(), origin).await.unwrap();

@@ -56,7 +56,8 @@ pub fn run(connection: &Connection, sql: &Sql) -> rusqlite::Result<Written> {
         }?;
     }
     let columns = statement.column_count();
-    let (mut found, mut rows) = (statement.raw_query(), Vec::new());
+    let mut found = statement.raw_query();
+    let mut rows = Vec::new();
     while let Some(row) = found.next()? {
         rows.push(Row((0..columns).map(|column| row.get_ref(column).map(cell)).collect::<Result<_, _>>()?));
     }

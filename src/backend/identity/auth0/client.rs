@@ -14,7 +14,7 @@ use super::{
 use crate::{
     backend::{
         identity::{
-            AccountPage, Conventions, Credential, Grant, Identity, IdentityProvider, Login, Lookup, NewAccount,
+            AccountPage, Conventions, Credential, Grant, Identity, IdentityProvider, Login, Lookup, NewProviderAccount,
             Presence, ProfileUpdate, Refresh, RemoteProvider, Tokens, dead_refresh_token, oidc, wrong_credentials,
         },
         upstream::{Answer, Call, Network, Upstream},
@@ -123,7 +123,7 @@ impl IdentityProvider for Auth0Client {
         Some(account_id(marker))
     }
 
-    async fn create(&self, account: &NewAccount<'_>, origin: &Origin) -> Result<String> {
+    async fn create(&self, account: &NewProviderAccount<'_>, origin: &Origin) -> Result<String> {
         let body = creation_body(account, &self.settings.connection, &self.conventions)?;
         let answer = accepted(self.call(Method::POST, "/users", "", origin).json(&body).send().await?)?;
         id_of(&answer.json()?).map(str::to_owned).ok_or_else(|| answer.unexpected())

@@ -13,8 +13,8 @@ use super::{
 use crate::{
     backend::{
         identity::{
-            AccountPage, Conventions, Credential, Grant, Identity, IdentityProvider, Login, Lookup, NewAccount, Next,
-            Presence, ProfileUpdate, Refresh, RemoteProvider, Tokens, dead_refresh_token,
+            AccountPage, Conventions, Credential, Grant, Identity, IdentityProvider, Login, Lookup, NewProviderAccount,
+            Next, Presence, ProfileUpdate, Refresh, RemoteProvider, Tokens, dead_refresh_token,
             oidc::{self, Expiry, Management, TokenEndpoint, Verifier},
             wrong_credentials,
         },
@@ -106,7 +106,7 @@ impl IdentityProvider for Auth0 {
         Some(account_id(marker))
     }
 
-    async fn create(&self, account: &NewAccount<'_>, _: &Origin) -> Result<String> {
+    async fn create(&self, account: &NewProviderAccount<'_>, _: &Origin) -> Result<String> {
         let body = creation_body(account, &self.settings.connection, &self.conventions)?;
         let answer = accepted(self.management.send(|auth0| auth0.call(Method::POST, USERS).json(&body)).await?)?;
         id_of(&answer.json()?).map(str::to_owned).ok_or_else(|| answer.unexpected())

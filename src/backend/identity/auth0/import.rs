@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::{MARKER, client::Auth0Client, direct::Auth0, name_after};
 use crate::{
     backend::{
-        identity::{NewAccount, account_exists, refused},
+        identity::{NewProviderAccount, provider_account_exists, refused},
         upstream::Answer,
     },
     config::provider::Auth0Connection,
@@ -46,7 +46,7 @@ pub trait AccountImporter: Send + Sync {
 }
 
 impl dyn AccountImporter {
-    fn row(&self, account: &NewAccount<'_>) -> Value {
+    fn row(&self, account: &NewProviderAccount<'_>) -> Value {
         let mut row = json!({
             "user_id": account.marker,
             "email": account.profile.email,
@@ -58,16 +58,16 @@ impl dyn AccountImporter {
     }
 
     /// How many of these accounts, from the first, fit in one file.
-    pub fn capacity(&self, accounts: &[NewAccount<'_>]) -> usize {
+    pub fn capacity(&self, accounts: &[NewProviderAccount<'_>]) -> usize {
         let mut bytes = 0;
-        let fits = |account: &&NewAccount<'_>| {
+        let fits = |account: &&NewProviderAccount<'_>| {
             bytes += self.row(account).to_string().len() + 1;
             bytes < MAX_FILE_BYTES
         };
         accounts.iter().take_while(fits).count()
     }
 
-    pub async fn start(&self, accounts: &[NewAccount<'_>], origin: &Origin) -> Result<Start> {
+    pub async fn start(&self, accounts: &[NewProviderAccount<'_>], origin: &Origin) -> Result<Start> {
         let file = accounts.iter().map(|account| self.row(account)).collect::<Value>().to_string();
         let answer = self.submit(file.into(), origin).await?;
         match answer.status.as_u16() {
@@ -108,7 +108,7 @@ fn refusal(entry: &Value) -> Option<(String, Error)> {
     let marker = entry["user"]["user_id"].as_str()?.trim_start_matches("auth0|");
     let error = match entry["errors"][0]["code"].as_str().unwrap_or_default() {
         code if code.starts_with("CONFLICT") || ["DUPLICATED_USER", "NON_UNIQUE_PROPERTY_VALUE"].contains(&code) => {
-            account_exists()
+            provider_account_exists()
         }
         code => refused(entry["errors"][0]["message"].as_str().unwrap_or(code)),
     };

@@ -8,7 +8,8 @@ mod walk;
 use serde_json::{Value, json};
 
 use super::{
-    Conventions, NewAccount, Presence, ProfileUpdate, ProviderAccount, account_exists, refused, weak_password,
+    Conventions, NewProviderAccount, Presence, ProfileUpdate, ProviderAccount, provider_account_exists, refused,
+    weak_password,
 };
 use crate::{
     backend::upstream::Answer,
@@ -30,7 +31,11 @@ fn needs_email() -> Error {
     refused("an account needs an email")
 }
 
-fn creation_body(account: &NewAccount<'_>, connection: &Auth0Connection, conventions: &Conventions) -> Result<Value> {
+fn creation_body(
+    account: &NewProviderAccount<'_>,
+    connection: &Auth0Connection,
+    conventions: &Conventions,
+) -> Result<Value> {
     let mut body = json!({
         "connection": account.connection.unwrap_or(&connection.name),
         "user_id": account.marker,
@@ -83,7 +88,7 @@ fn account(user: &Value, connection: &Auth0Connection) -> Option<ProviderAccount
     Some(ProviderAccount {
         id: id_of(user)?.to_owned(),
         email: user["email"].as_str().map(str::to_owned),
-        username: user["username"].as_str().filter(|_| connection.has_usernames).map(str::to_owned),
+        username: if connection.has_usernames { user["username"].as_str().map(str::to_owned) } else { None },
         blocked: user["blocked"] == true,
     })
 }
@@ -92,8 +97,8 @@ fn account(user: &Value, connection: &Auth0Connection) -> Option<ProviderAccount
 fn explain(answer: &Answer) -> Error {
     let message = answer.said(&["message"]);
     match answer.status.as_u16() {
-        409 => account_exists(),
-        400..=500 if message.contains("already exists") => account_exists(),
+        409 => provider_account_exists(),
+        400..=500 if message.contains("already exists") => provider_account_exists(),
         400 if message.starts_with("Password") => weak_password(&message),
         // Auth0 quotes a value that it finds malformed.
         400 if message.contains("on property password") => weak_password("is not one that the identity provider takes"),

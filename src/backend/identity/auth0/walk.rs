@@ -52,7 +52,8 @@ impl Walk {
             let Some(prefix) = self.waiting_prefixes.pop() else {
                 return Ok(if self.blind { Next::OutOfReach } else { Next::End });
             };
-            (self.prefix, self.page) = (prefix, 0);
+            self.prefix = prefix;
+            self.page = 0;
         }
         Ok(Next::Cursor(serde_json::to_string(&self)?))
     }

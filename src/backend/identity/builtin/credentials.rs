@@ -4,36 +4,36 @@ use super::Builtin;
 use crate::{
     backend::{
         db::{Statement, sql, statement},
-        identity::{no_account, wrong_credentials},
+        identity::{no_provider_account, wrong_credentials},
     },
     model::{Result, record::login_key, secret::Secret},
 };
 
-/// An account whose password has just been shown.
-pub struct Proven {
-    pub account: String,
+/// A provider account whose password has just been shown.
+pub struct VerifiedPassword {
+    pub auth_user_id: String,
     pub blocked: bool,
     hash: String,
 }
 
-impl Proven {
+impl VerifiedPassword {
     /// Fails the write that it is part of, if the password has changed meanwhile.
-    pub fn still_holds(&self) -> Statement {
+    pub fn unchanged_guard(&self) -> Statement {
         let text = "UPDATE identities SET password_hash = ?2 WHERE id = ?1 AND password_hash = ?2";
-        statement!(text, &self.account, &self.hash).guard(wrong_credentials)
+        statement!(text, &self.auth_user_id, &self.hash).guard(wrong_credentials)
     }
 }
 
 impl Builtin {
-    pub async fn prove(&self, login: &str, password: &Secret) -> Result<Proven> {
+    pub async fn verify_password(&self, login: &str, password: &Secret) -> Result<VerifiedPassword> {
         let text = "SELECT i.id, i.blocked, i.password_hash
                     FROM identity_logins AS l JOIN identities AS i ON i.id = l.identity_id
                     WHERE l.login = ?1 AND i.password_hash IS NOT NULL";
         let found = self.db.get(sql!(text, login_key(login))).await?;
-        let found = found.map(|(account, blocked, hash)| Proven { account, blocked, hash });
+        let found = found.map(|(auth_user_id, blocked, hash)| VerifiedPassword { auth_user_id, blocked, hash });
         let is_right = self.passwords.verify(password, found.as_ref().map(|found| found.hash.clone())).await?;
         match found {
-            Some(proven) if is_right => Ok(proven),
+            Some(verified) if is_right => Ok(verified),
             _ => Err(wrong_credentials()),
         }
     }
@@ -43,13 +43,13 @@ impl Builtin {
         self.passwords.verify(password, None).await.map(drop)
     }
 
-    /// Whether this is one of the account's last `count` passwords, the present one included.
-    pub async fn used_recently(&self, account: &str, password: &Secret, count: u32) -> Result<bool> {
+    /// Whether this is one of the provider account's last `count` passwords, the current one included.
+    pub async fn used_recently(&self, auth_user_id: &str, password: &Secret, count: u32) -> Result<bool> {
         let Some(earlier) = count.checked_sub(1) else { return Ok(false) };
         let current: Option<Option<String>> =
-            self.db.get(sql!("SELECT password_hash FROM identities WHERE id = ?1", account)).await?;
+            self.db.get(sql!("SELECT password_hash FROM identities WHERE id = ?1", auth_user_id)).await?;
         let text = "SELECT password_hash FROM password_history WHERE identity_id = ?1 ORDER BY seq DESC LIMIT ?2";
-        let history: Vec<String> = self.db.query(sql!(text, account, earlier)).await?;
+        let history: Vec<String> = self.db.query(sql!(text, auth_user_id, earlier)).await?;
         for hash in current.flatten().into_iter().chain(history) {
             if self.passwords.verify(password, Some(hash)).await? {
                 return Ok(true);
@@ -59,16 +59,22 @@ impl Builtin {
     }
 
     /// The statements that set a password, and keep what `used_recently` needs for `count` and no more.
-    pub async fn replacing_password(&self, account: &str, password: &Secret, count: u32) -> Result<Vec<Statement>> {
+    pub async fn set_password_statements(
+        &self,
+        auth_user_id: &str,
+        password: &Secret,
+        count: u32,
+    ) -> Result<Vec<Statement>> {
         let keep = "INSERT INTO password_history (identity_id, password_hash)
                     SELECT id, password_hash FROM identities WHERE id = ?1 AND password_hash IS NOT NULL";
         let trim = "DELETE FROM password_history WHERE identity_id = ?1 AND seq NOT IN
                     (SELECT seq FROM password_history WHERE identity_id = ?1 ORDER BY seq DESC LIMIT ?2)";
         let hash = self.passwords.hash(password).await?;
         Ok(vec![
-            statement!(keep, account),
-            statement!(trim, account, count.saturating_sub(1)),
-            statement!("UPDATE identities SET password_hash = ?2 WHERE id = ?1", account, hash).guard(no_account),
+            statement!(keep, auth_user_id),
+            statement!(trim, auth_user_id, count.saturating_sub(1)),
+            statement!("UPDATE identities SET password_hash = ?2 WHERE id = ?1", auth_user_id, hash)
+                .guard(no_provider_account),
         ])
     }
 }

@@ -1,4 +1,4 @@
-//! An account's sessions, as their owner sees and ends them.
+//! A provider account's sessions, as their owner sees and ends them.
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -63,11 +63,12 @@ impl FromRow for SessionView {
 
 impl Builtin {
     /// Newest first.
-    pub async fn sessions_of(&self, account: &str, current: Option<&str>) -> Result<Vec<SessionView>> {
+    pub async fn sessions_of(&self, auth_user_id: &str, current: Option<&str>) -> Result<Vec<SessionView>> {
         let text = "SELECT id, created_at, expires_at, client_address, user_agent, language, actor,
                            COALESCE(auth_methods, '[]'), authenticated_at FROM sessions
                     WHERE identity_id = ?1 AND expires_at > ?2 ORDER BY created_at DESC, id DESC LIMIT ?3";
-        let mut sessions: Vec<SessionView> = self.db.query(sql!(text, account, self.clock.now(), MAX_SESSIONS)).await?;
+        let mut sessions: Vec<SessionView> =
+            self.db.query(sql!(text, auth_user_id, self.clock.now(), MAX_SESSIONS)).await?;
         for session in &mut sessions {
             session.current = current == Some(&session.id);
         }
@@ -80,13 +81,13 @@ impl Builtin {
         self.db.get(query).await?.ok_or_else(Error::invalid_token)
     }
 
-    /// Rejected if the account has no such session.
-    pub fn ending_one(&self, account: &str, session: &str) -> Statement {
-        statement!("DELETE FROM sessions WHERE identity_id = ?1 AND id = ?2", account, session)
+    /// Rejected if the provider account has no such session.
+    pub fn end_session_statement(&self, auth_user_id: &str, session: &str) -> Statement {
+        statement!("DELETE FROM sessions WHERE identity_id = ?1 AND id = ?2", auth_user_id, session)
             .guard(|| Error::new(Code::SessionNotFound, "The user has no such session"))
     }
 
-    pub fn ending_all(&self, account: &str, except: Option<&str>) -> Statement {
-        statement!("DELETE FROM sessions WHERE identity_id = ?1 AND id <> ?2", account, except.unwrap_or_default())
+    pub fn end_sessions_statement(&self, auth_user_id: &str, except: Option<&str>) -> Statement {
+        statement!("DELETE FROM sessions WHERE identity_id = ?1 AND id <> ?2", auth_user_id, except.unwrap_or_default())
     }
 }

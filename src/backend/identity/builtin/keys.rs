@@ -63,7 +63,8 @@ impl Keys {
         let private_key = hex::decode(private_key).map_err(Error::internal)?;
         let pair = EcdsaKeyPair::from_pkcs8(&ECDSA_P256_SHA256_FIXED_SIGNING, &private_key).map_err(Error::internal)?;
         let point = pair.public_key().as_ref();
-        let (x, y) = (URL_SAFE_NO_PAD.encode(&point[1..33]), URL_SAFE_NO_PAD.encode(&point[33..]));
+        let x = URL_SAFE_NO_PAD.encode(&point[1..33]);
+        let y = URL_SAFE_NO_PAD.encode(&point[33..]);
         // The thumbprint of RFC 7638.
         let id = digest(&json!({ "crv": "P-256", "kty": "EC", "x": x, "y": y }).to_string());
         Ok(Key {
@@ -130,7 +131,8 @@ impl Keys {
         let keys = self.latest(now).await?;
         let key = keys.iter().find(|key| Some(&key.id) == id.as_ref()).ok_or_else(Error::invalid_token)?;
         let mut validation = Validation::new(Algorithm::ES256);
-        (validation.validate_exp, validation.validate_aud) = (false, false);
+        validation.validate_exp = false;
+        validation.validate_aud = false;
         let decoded = jsonwebtoken::decode(token.expose(), &key.verifying, &validation);
         Ok((decoded.map_err(|_| Error::invalid_token())?.claims, key.trusted_until))
     }

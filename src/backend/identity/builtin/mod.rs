@@ -13,8 +13,8 @@ use async_trait::async_trait;
 
 use self::{keys::Keys, passwords::Passwords, sessions::Claims};
 use super::{
-    AccountPage, Credential, Identity, IdentityProvider, Lookup, NewAccount, Next, Presence, ProfileUpdate,
-    ProviderAccount, Refresh, Tokens, account_exists, no_account, refused,
+    AccountPage, Credential, Identity, IdentityProvider, Lookup, NewProviderAccount, Next, Presence, ProfileUpdate,
+    ProviderAccount, Refresh, Tokens, no_provider_account, provider_account_exists, refused,
 };
 use crate::{
     backend::db::{Db, FromRow, Row, Statement, WriteError, sql, statement},
@@ -53,7 +53,7 @@ impl FromRow for ProviderAccount {
     }
 }
 
-fn claiming_logins(id: &str, profile: &Profile) -> Result<Vec<Statement>> {
+fn claim_login_statements(id: &str, profile: &Profile) -> Result<Vec<Statement>> {
     let logins = profile.login_keys();
     if logins.is_empty() {
         return Err(refused("an account needs an email or a username"));
@@ -62,12 +62,12 @@ fn claiming_logins(id: &str, profile: &Profile) -> Result<Vec<Statement>> {
         .iter()
         .map(|login| {
             statement!("INSERT INTO identity_logins (login, identity_id) VALUES (?1, ?2)", login, id)
-                .on_conflict(account_exists)
+                .on_conflict(provider_account_exists)
         })
         .collect())
 }
 
-fn ending_sessions(id: &str) -> Statement {
+fn delete_sessions_statement(id: &str) -> Statement {
     statement!("DELETE FROM sessions WHERE identity_id = ?1", id)
 }
 
@@ -92,13 +92,13 @@ impl Builtin {
     }
 
     /// The id of the account that an email or a username belongs to.
-    pub async fn account_of(&self, login: &str) -> Result<Option<String>> {
+    pub async fn auth_user_id_of(&self, login: &str) -> Result<Option<String>> {
         self.db.get(sql!("SELECT identity_id FROM identity_logins WHERE login = ?1", login_key(login))).await
     }
 
     /// Commits `change` of the account's row together with `rest`, unless there is no such row.
     async fn change(&self, change: Statement, rest: Vec<Statement>) -> Result<Presence> {
-        match self.db.write([change.guard(no_account)].into_iter().chain(rest).collect()).await {
+        match self.db.write([change.guard(no_provider_account)].into_iter().chain(rest).collect()).await {
             Ok(()) => Ok(Presence::Present),
             Err(WriteError::Rejected(error)) if error.code == Code::NotRegistered => Ok(Presence::Missing),
             Err(error) => Err(error.into()),
@@ -112,9 +112,10 @@ impl IdentityProvider for Builtin {
         Some(account_id(marker))
     }
 
-    async fn create(&self, account: &NewAccount<'_>, _: &Origin) -> Result<String> {
-        let (id, profile) = (account_id(account.marker), account.profile);
-        let mut statements = claiming_logins(&id, profile)?;
+    async fn create(&self, account: &NewProviderAccount<'_>, _: &Origin) -> Result<String> {
+        let id = account_id(account.marker);
+        let profile = account.profile;
+        let mut statements = claim_login_statements(&id, profile)?;
         let hash = match account.password {
             Some(password) => Some(self.passwords.hash(password).await?),
             None => None,
@@ -123,7 +124,7 @@ impl IdentityProvider for Builtin {
         statements.insert(
             0,
             statement!(text, &id, profile.email.clone(), profile.username.clone(), hash, account.blocked)
-                .on_conflict(account_exists),
+                .on_conflict(provider_account_exists),
         );
         self.db.write(statements).await?;
         Ok(id)
@@ -136,7 +137,7 @@ impl IdentityProvider for Builtin {
 
     async fn update_profile(&self, id: &str, update: ProfileUpdate<'_>, _: &Origin) -> Result<Presence> {
         let Profile { email, username, .. } = update.profile.clone();
-        let mut logins = claiming_logins(id, update.profile)?;
+        let mut logins = claim_login_statements(id, update.profile)?;
         logins.insert(0, statement!("DELETE FROM identity_logins WHERE identity_id = ?1", id));
         self.change(
             statement!("UPDATE identities SET email = ?2, username = ?3 WHERE id = ?1", id, email, username),
@@ -150,7 +151,7 @@ impl IdentityProvider for Builtin {
     }
 
     async fn end_sessions(&self, id: &str, _: &Origin) -> Result<()> {
-        Ok(self.db.write(vec![ending_sessions(id)]).await?)
+        Ok(self.db.write(vec![delete_sessions_statement(id)]).await?)
     }
 
     async fn delete(&self, id: &str, _: &Origin) -> Result<()> {

@@ -41,7 +41,8 @@ fn derive(password: &Secret, salt: &[u8], params: Params, memory: &mut Memory) -
 
 /// In the PHC string format.
 fn hash_now(password: &Secret, memory: &mut Memory) -> Result<String> {
-    let (salt, params) = (random_bytes::<16>(), Params::new(MEMORY_KIB, PASSES, 1, None).map_err(Error::internal)?);
+    let salt = random_bytes::<16>();
+    let params = Params::new(MEMORY_KIB, PASSES, 1, None).map_err(Error::internal)?;
     let [hash, salt] =
         [&derive(password, &salt, params, memory)?[..], &salt].map(|bytes| STANDARD_NO_PAD.encode(bytes));
     Ok(format!("$argon2id$v=19$m={MEMORY_KIB},t={PASSES},p=1${salt}${hash}"))

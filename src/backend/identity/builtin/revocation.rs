@@ -10,16 +10,16 @@ use crate::{
 };
 
 pub struct RefreshToken {
-    pub account: String,
+    pub auth_user_id: String,
     pub expires_at: Time,
-    /// It has not been exchanged yet, and its account is open.
+    /// It has not been exchanged yet, and its provider account is open.
     pub is_usable: bool,
     session: String,
 }
 
 impl RefreshToken {
     /// Ends the session with all its tokens. A guard, so that only one of two revocations is recorded.
-    pub fn revoking(&self) -> Statement {
+    pub fn revoke_statement(&self) -> Statement {
         statement!("DELETE FROM sessions WHERE id = ?1", &self.session).guard(dead_refresh_token)
     }
 }
@@ -32,8 +32,8 @@ impl Builtin {
             JOIN identities AS i ON i.id = s.identity_id
             WHERE t.digest = ?1 AND t.expires_at > ?2 AND s.expires_at > ?2";
         let row = self.db.get(sql!(text, token.digest(), self.clock.now())).await?;
-        Ok(row.map(|(account, expires_at, is_usable, session)| RefreshToken {
-            account,
+        Ok(row.map(|(auth_user_id, expires_at, is_usable, session)| RefreshToken {
+            auth_user_id,
             expires_at,
             is_usable,
             session,

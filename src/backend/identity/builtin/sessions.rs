@@ -11,7 +11,9 @@ use super::Builtin;
 use crate::{
     backend::{
         db::{FromRow, Row, Statement, sql, statement},
-        identity::{Credential, Grant, Identity, Refresh, Tokens, Wishes, dead_refresh_token, wrong_credentials},
+        identity::{
+            Credential, Grant, Identity, Refresh, SessionOptions, Tokens, dead_refresh_token, wrong_credentials,
+        },
     },
     model::{
         Error, Result, authentication::Authentication, caller::Origin, id, json::Object, locale::Locale,
@@ -20,7 +22,7 @@ use crate::{
 };
 
 const IMPERSONATION_TTL: Duration = Duration::from_secs(600);
-/// For one account. A further login ends the session that would have expired first.
+/// For one provider account. A further login ends the session that would have expired first.
 pub(super) const MAX_SESSIONS: u32 = 200;
 /// For one session. An older token is refused, but its reuse no longer ends the session.
 const MAX_REFRESH_TOKENS: u32 = 1000;
@@ -93,44 +95,45 @@ impl From<LiveSession> for Identity {
 
 impl Builtin {
     /// Reads a provider account, and fails if it is blocked or gone.
-    async fn holder(&self, account: &str) -> Result<Holder> {
-        let query = sql!("SELECT id, email, username FROM identities WHERE id = ?1 AND blocked = 0", account);
+    async fn holder(&self, auth_user_id: &str) -> Result<Holder> {
+        let query = sql!("SELECT id, email, username FROM identities WHERE id = ?1 AND blocked = 0", auth_user_id);
         let (id, email, username) = self.db.get(query).await?.ok_or(Denial::Blocked)?;
         Ok(Holder { id, email, username })
     }
 
-    /// For an account that has proved itself. A guard in `along_with` says that the proof still holds.
+    /// For a provider account that has proved itself. A guard in `along_with` says that the proof still holds.
     pub async fn open_session(
         &self,
-        account: &str,
+        auth_user_id: &str,
         authentication: &Authentication,
-        wishes: &Wishes,
+        session_options: &SessionOptions,
         origin: &Origin,
         mut along_with: Vec<Statement>,
     ) -> Result<Grant> {
         let now = self.clock.now();
-        let holder = self.holder(account).await?;
+        let holder = self.holder(auth_user_id).await?;
         let long = self.settings.session_ttl;
-        let lifetime = if wishes.remember { long } else { long.min(self.settings.short_session_ttl) };
-        let (session, expires_at) = (id::mint(now), now + lifetime);
-        let cookie = wishes.cookie.then(|| Secret::random(""));
+        let lifetime = if session_options.remember { long } else { long.min(self.settings.short_session_ttl) };
+        let session = id::mint(now);
+        let expires_at = now + lifetime;
+        let cookie = session_options.cookie.then(|| Secret::random(""));
         let text = "DELETE FROM sessions WHERE id IN
                     (SELECT id FROM sessions WHERE identity_id = ?1 ORDER BY expires_at DESC, id DESC LIMIT ?2 OFFSET ?2)";
-        along_with.push(statement!(text, account, MAX_SESSIONS - 1));
+        along_with.push(statement!(text, auth_user_id, MAX_SESSIONS - 1));
         along_with.push(
             statement!(
                 "INSERT INTO sessions (id, identity_id, cookie_digest, created_at, expires_at, lifetime, language,
                                        client_address, user_agent, auth_methods, authenticated_at)
                  SELECT ?1, id, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11 FROM identities WHERE id = ?2 AND blocked = 0",
                 &session,
-                account,
+                auth_user_id,
                 cookie.as_ref().map(Secret::digest),
                 now,
                 expires_at,
                 lifetime.as_millis() as i64,
-                wishes.language.as_ref().map(Locale::as_str),
+                session_options.language.as_ref().map(Locale::as_str),
                 origin.client_address.map(|address| address.to_string()),
-                wishes.user_agent.clone(),
+                session_options.user_agent.clone(),
                 serde_json::to_string(&authentication.methods)?,
                 authentication.at,
             )
@@ -145,14 +148,15 @@ impl Builtin {
     }
 
     /// A session of one access token, which names `actor` as in RFC 8693.
-    pub async fn impersonate(&self, account: &str, actor: &str, mut along_with: Vec<Statement>) -> Result<Tokens> {
+    pub async fn impersonate(&self, auth_user_id: &str, actor: &str, mut along_with: Vec<Statement>) -> Result<Tokens> {
         let now = self.clock.now();
-        let holder = self.holder(account).await?;
-        let (session, until) = (id::mint(now), now + IMPERSONATION_TTL.min(self.settings.access_token_ttl));
+        let holder = self.holder(auth_user_id).await?;
+        let session = id::mint(now);
+        let until = now + IMPERSONATION_TTL.min(self.settings.access_token_ttl);
         let claims = Claims { act: Some(json!({ "sub": actor })), ..self.new_claims(&holder, &session, until) };
         let access = self.keys.sign(&claims, now).await?;
         let text = "INSERT INTO sessions (id, identity_id, created_at, expires_at, actor) VALUES (?1, ?2, ?3, ?4, ?5)";
-        along_with.push(statement!(text, session, account, now, until, actor));
+        along_with.push(statement!(text, session, auth_user_id, now, until, actor));
         self.db.write(along_with).await?;
         Ok(Tokens { access, refresh: None, id: None, expires_at: Time::from_seconds(claims.exp) })
     }
@@ -191,7 +195,8 @@ impl Builtin {
     }
 
     pub(super) async fn rotate(&self, refresh: &Refresh<'_>) -> Result<Tokens> {
-        let (now, digest) = (self.clock.now(), refresh.token.digest());
+        let now = self.clock.now();
+        let digest = refresh.token.digest();
         let text = session_query!(
             ", t.used_at, s.lifetime",
             "JOIN refresh_tokens AS t ON t.session_id = s.id WHERE t.digest = ?1 AND t.expires_at > ?2"

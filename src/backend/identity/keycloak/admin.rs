@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::{
     backend::{
-        identity::{Presence, ProviderAccount, account_exists, oidc::Management, refused, weak_password},
+        identity::{Presence, ProviderAccount, oidc::Management, provider_account_exists, refused, weak_password},
         upstream::Answer,
     },
     model::{Error, Result, record::Profile},
@@ -45,7 +45,7 @@ pub fn explain(answer: &Answer) -> Error {
     let violations: Vec<String> = listed.chain([&body]).filter_map(violation).collect();
     let reason = answer.said(&["error_description", "errorMessage", "error"]);
     match answer.status.as_u16() {
-        409 => account_exists(),
+        409 => provider_account_exists(),
         400 if answer.said(&["error"]).starts_with("invalidPassword") || reason.contains("Password policy") => {
             weak_password(&reason)
         }

@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 
 use self::admin::{Admin, MARKER, account, explain, login_name, presence};
 use super::{
-    AccountPage, Conventions, Credential, Grant, Identity, IdentityProvider, Login, Lookup, NewAccount, Next, Presence,
-    ProfileUpdate, Refresh, RemoteProvider, Tokens, dead_refresh_token,
+    AccountPage, Conventions, Credential, Grant, Identity, IdentityProvider, Login, Lookup, NewProviderAccount, Next,
+    Presence, ProfileUpdate, Refresh, RemoteProvider, Tokens, dead_refresh_token,
     oidc::{self, Expiry, Management, TokenEndpoint, Verifier},
     wrong_credentials,
 };
@@ -42,7 +42,8 @@ impl Keycloak {
         network: &Network,
         clock: Arc<dyn Clock>,
     ) -> Result<Self> {
-        let (upstream, realm) = (Upstream::new("Keycloak", &client.url, network)?, &client.realm);
+        let upstream = Upstream::new("Keycloak", &client.url, network)?;
+        let realm = &client.realm;
         let protocol = format!("/realms/{realm}/protocol/openid-connect");
         let endpoint = TokenEndpoint { upstream, path: format!("{protocol}/token"), client: client.clone(), clock };
         let management = Management::new(endpoint.clone(), None);
@@ -85,7 +86,8 @@ impl Keycloak {
 
     /// An ID token is signed with the same key, and `aud` does not name our client unless a mapper adds it.
     async fn verify(&self, token: &Secret, expiry: Expiry) -> Result<Identity> {
-        let (claims, client) = (Value::Object(self.verifier.verify(token, expiry).await?), &self.endpoint.client.id);
+        let claims = Value::Object(self.verifier.verify(token, expiry).await?);
+        let client = &self.endpoint.client.id;
         let audiences = claims["aud"].as_array().map_or(std::slice::from_ref(&claims["aud"]), Vec::as_slice);
         let is_ours = claims["azp"] == *client || audiences.iter().any(|audience| audience == client);
         match claims {
@@ -103,8 +105,9 @@ impl IdentityProvider for Keycloak {
         None
     }
 
-    async fn create(&self, account: &NewAccount<'_>, _: &Origin) -> Result<String> {
-        let (profile, username) = (account.profile, login_name(account.profile)?);
+    async fn create(&self, account: &NewProviderAccount<'_>, _: &Origin) -> Result<String> {
+        let profile = account.profile;
+        let username = login_name(account.profile)?;
         self.admin.make_room_for_marker().await.map_err(|error| Error { uncertain: false, ..error })?;
         // The stock user profile lets nobody log in without both names.
         let fallback: String =
@@ -133,7 +136,8 @@ impl IdentityProvider for Keycloak {
 
     async fn made_with(&self, marker: &str, profile: &Profile, _: &Origin) -> Result<Vec<String>> {
         // Some versions ignore an attribute filter, and a realm may put the email in place of the username.
-        let (by_marker, username) = (format!("{MARKER}:{marker}"), login_name(profile).unwrap_or_default());
+        let by_marker = format!("{MARKER}:{marker}");
+        let username = login_name(profile).unwrap_or_default();
         for filter in [("q", by_marker.as_str()), ("username", username.as_str())] {
             let users = self.admin.list(&[filter, ("exact", "true")]).await?;
             if let Some(user) = users.iter().find(|user| user["attributes"][MARKER][0] == marker) {
@@ -153,7 +157,8 @@ impl IdentityProvider for Keycloak {
 
     async fn update_profile(&self, id: &str, update: ProfileUpdate<'_>, origin: &Origin) -> Result<Presence> {
         let Lookup::Found(current) = self.find(id, origin).await? else { return Ok(Presence::Missing) };
-        let (mut body, email) = (json!({}), update.profile.email.as_ref().map(|email| email.to_lowercase()));
+        let mut body = json!({});
+        let email = update.profile.email.as_ref().map(|email| email.to_lowercase());
         if update.email && email != current.email {
             body = json!({ "email": email.unwrap_or_default(), "emailVerified": false });
         }

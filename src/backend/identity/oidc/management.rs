@@ -50,14 +50,16 @@ impl Pace {
 
 impl Management {
     pub fn new(endpoint: TokenEndpoint, audience: Option<String>) -> Self {
-        let (interval, now) = (Duration::from_secs(1) / endpoint.client.rate_limit, Instant::now());
+        let interval = Duration::from_secs(1) / endpoint.client.rate_limit;
+        let now = Instant::now();
         let pace = parking_lot::Mutex::new(Pace { interval, full_at: now, paused_until: now });
         Self { endpoint, audience, token: Mutex::default(), pace }
     }
 
     /// Fetches a new token if there is none, if it is about to expire, or if it is the one `rejected`.
     async fn token(&self, rejected: Option<&Secret>) -> Result<Secret> {
-        let (mut held, now) = (self.token.lock().await, self.endpoint.clock.now());
+        let mut held = self.token.lock().await;
+        let now = self.endpoint.clock.now();
         if let Some((token, _)) = held.as_ref().filter(|(token, renew_at)| now < *renew_at && Some(token) != rejected) {
             return Ok(token.clone());
         }
@@ -73,7 +75,9 @@ impl Management {
 
     /// `call` is built anew for each try. A 401 or a 429 means that the call had no effect.
     pub async fn send<'a>(&'a self, call: impl Fn(&'a Upstream) -> Call<'a> + Send) -> Result<Answer> {
-        let (mut token, mut renewed, mut retries) = (self.token(None).await?, false, 0);
+        let mut token = self.token(None).await?;
+        let mut renewed = false;
+        let mut retries = 0;
         loop {
             let turn = self.pace.lock().reserve();
             let limited =

@@ -82,7 +82,8 @@ pub fn identity(mut claims: Object) -> Identity {
         "allowed-origins",
     ];
     let time = |name: &str| claims.get(name)?.as_f64().map(|seconds| Time::from_seconds(seconds as i64));
-    let (issued_at, expires_at) = (time("iat"), time("exp"));
+    let issued_at = time("iat");
+    let expires_at = time("exp");
     claims.retain(|name, _| !ABOUT_THE_TOKEN.contains(&name.as_str()));
     Identity { claims, issued_at, expires_at }
 }

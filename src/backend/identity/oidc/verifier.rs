@@ -66,7 +66,7 @@ impl Verifier {
 
     fn known(&self, id: &str, fresh_at: Option<Time>) -> Option<Arc<DecodingKey>> {
         let set = self.set.read();
-        set.keys.get(id).filter(|_| fresh_at < set.stale_at).cloned()
+        if fresh_at < set.stale_at { set.keys.get(id).cloned() } else { None }
     }
 
     async fn key(&self, id: &str, now: Time) -> Result<Arc<DecodingKey>> {
@@ -97,7 +97,8 @@ impl Verifier {
         });
         validation.set_audience(self.audience.as_slice());
         // Times are checked below, on Muster's clock.
-        (validation.validate_exp, validation.validate_aud) = (false, self.audience.is_some());
+        validation.validate_exp = false;
+        validation.validate_aud = self.audience.is_some();
         let decoded = jsonwebtoken::decode::<Object>(token.expose(), &key, &validation);
         let claims = decoded.map_err(|_| Error::invalid_token())?.claims;
         let seconds = |name: &str| claims.get(name).and_then(Value::as_f64).unwrap_or_default() as i64;

@@ -42,7 +42,9 @@ impl CsvRows {
 impl TableRows for CsvRows {
     fn next_row(&mut self, cells: &mut Cells) -> Result<Option<u64>, FileError> {
         loop {
-            let (pending, at_end, row) = (self.text.pending(), self.text.at_end(), self.rows_read + 1);
+            let pending = self.text.pending();
+            let at_end = self.text.at_end();
+            let row = self.rows_read + 1;
             if pending.is_empty() && at_end {
                 return Ok(None);
             }
@@ -76,15 +78,20 @@ fn declared_delimiter(text: &str) -> Option<(String, usize)> {
     let end = text.find(['\r', '\n'])?;
     let (key, value) = text[..end].trim_matches(['"', ' ']).split_once('=')?;
     let first = value.get(..value.chars().next()?.len_utf8())?;
-    let delimiter = options::parse_delimiter(first).ok().filter(|_| key.eq_ignore_ascii_case("sep"))?;
+    if !key.eq_ignore_ascii_case("sep") {
+        return None;
+    }
+    let delimiter = options::parse_delimiter(first).ok()?;
     Some((delimiter, end + if text[end..].starts_with("\r\n") { 2 } else { 1 }))
 }
 
 /// The delimiter under which the header names the most fields.
 fn likeliest_delimiter(text: &TextStream, context: &Context<'_>) -> String {
     let fields_named = |delimiter: &str| {
-        let (mut splitter, mut search) = (Splitter::new(delimiter, context), HeaderSearch::new(&context.names));
-        let (mut rest, mut cells) = (text.pending(), Cells::default());
+        let mut splitter = Splitter::new(delimiter, context);
+        let mut search = HeaderSearch::new(&context.names);
+        let mut rest = text.pending();
+        let mut cells = Cells::default();
         while !rest.is_empty()
             && let Ok(Split::Row { length }) = splitter.split_row(rest, text.at_end(), 0, &mut cells)
             && (cells.is_blank() || search.consider(0, &cells))
@@ -140,7 +147,8 @@ impl Splitter {
                 };
                 quoted = Some(after);
             }
-            let (start, bare) = (rest, quoted.unwrap_or(rest));
+            let start = rest;
+            let bare = quoted.unwrap_or(rest);
             let (bare, after) = bare.split_at(self.cell_length(bare));
             // One more character tells \r from \r\n, and a closing quote from a doubled one.
             if !at_end && after.len() <= self.delimiter.len() {
@@ -171,7 +179,9 @@ impl Splitter {
     }
 
     fn skip_padding<'a>(&self, mut text: &'a str) -> &'a str {
-        while let Some(rest) = text.strip_prefix([' ', '\t']).filter(|_| !text.starts_with(&self.delimiter)) {
+        while !text.starts_with(&self.delimiter)
+            && let Some(rest) = text.strip_prefix([' ', '\t'])
+        {
             text = rest;
         }
         text
@@ -179,7 +189,8 @@ impl Splitter {
 
     /// How far it is to the next delimiter or line end.
     fn cell_length(&self, text: &str) -> usize {
-        let (bytes, delimiter) = (text.as_bytes(), self.delimiter.as_bytes());
+        let bytes = text.as_bytes();
+        let delimiter = self.delimiter.as_bytes();
         let ends_cell =
             |&at: &usize| delimiter.len() == 1 || bytes[at] != delimiter[0] || bytes[at..].starts_with(delimiter);
         memchr::memchr3_iter(delimiter[0], b'\r', b'\n', bytes).find(ends_cell).unwrap_or(bytes.len())

@@ -80,7 +80,8 @@ impl JsonItems {
     }
 
     pub fn restart(&mut self) -> Result<(), FileError> {
-        (self.position, self.number) = (Position::Start, 0);
+        self.position = Position::Start;
+        self.number = 0;
         self.text.restart()
     }
 
@@ -95,7 +96,9 @@ impl JsonItems {
     /// The number and the text of the next item.
     pub fn next_source(&mut self) -> Result<Option<(u64, &str)>, FileError> {
         loop {
-            let (pending, at_end, number) = (self.text.pending(), self.text.at_end(), self.number + 1);
+            let pending = self.text.pending();
+            let at_end = self.text.at_end();
+            let number = self.number + 1;
             if self.framing != Framing::Lines {
                 let spaces = pending.len() - pending.trim_start().len();
                 if spaces > 0 {
@@ -161,9 +164,10 @@ impl JsonItems {
     }
 }
 
-/// Follows brackets and strings to the end of an item, without judging what is between them.
+/// Follows brackets and strings to the end of an item, without validating what is between them.
 fn end_of_item(text: &str, framing: Framing, number: u64) -> Result<Option<(usize, usize)>, FileError> {
-    let (mut depth, mut in_string) = (0, false);
+    let mut depth = 0;
+    let mut in_string = false;
     let mut bytes = text.bytes().enumerate();
     while let Some((at, byte)) = bytes.next() {
         match byte {

@@ -87,8 +87,11 @@ fn refuse_other_packages(names: &[String]) -> Result<(), FileError> {
 /// Bounds each cell and each piece of XML outside the cells, because the library buffers them whole.
 fn inspect_xml(part: impl Read, traits: &mut Traits) -> Result<(), FileError> {
     let mut xml = quick_xml::Reader::from_reader(BufReader::new(part).take(0));
-    let (mut buffer, mut depth, mut cell_depth) = (Vec::new(), 0usize, None);
-    let (mut awaits_result, mut in_value) = (false, false);
+    let mut buffer = Vec::new();
+    let mut depth = 0usize;
+    let mut cell_depth = None;
+    let mut awaits_result = false;
+    let mut in_value = false;
     loop {
         if cell_depth.is_none() {
             xml.get_mut().set_limit(MAX_ROW_BYTES as u64);

@@ -36,13 +36,13 @@ pub(super) fn table(rows: &mut dyn TableRows, summary: Summary, context: &Contex
         Layout::new(Summary { header_row: Some(header.row), ..summary }, context.catalog, &context.settings);
     layout.columns = columns(&header, context)?;
 
-    let mut tally = Tally::new(&layout);
+    let mut counter = Counter::new(&layout);
     rows.restart_below(header.row)?;
     while let Some(row) = rows.next_row(&mut cells)? {
         count_row(&mut layout.summary)?;
-        tally.add(row, &cells, &layout, &header);
+        counter.add(row, &cells, &layout, &header);
     }
-    tally.conclude(&mut layout, &header)?;
+    counter.conclude(&mut layout, &header)?;
     rows.restart_below(header.row)?;
     Ok(layout)
 }
@@ -103,7 +103,8 @@ fn columns(header: &Header, context: &Context<'_>) -> Result<Vec<Column>, FileEr
         if let Some(Target { path, .. }) = &column.target
             && let Some(twin) = columns.iter().position(|other| other.target.as_ref().is_some_and(|t| t.path == *path))
         {
-            let (first, second) = (column_name(twin), column_name(index));
+            let first = column_name(twin);
+            let second = column_name(index);
             let message =
                 format!("{first} and {second} are duplicates: both give {path}; remove or rename one of them");
             return Err(FileError::new(Code::DuplicateColumn, message));
@@ -121,19 +122,20 @@ fn report<'a>(summary: &'a mut Summary, column: &Column) -> Option<&'a mut Colum
         }
         return None;
     };
-    let (header, field) = (column.header.clone(), target.path.clone());
+    let header = column.header.clone();
+    let field = target.path.clone();
     summary.columns.push(ColumnSummary { header, field, date_order: None, decimal_mark: None });
     summary.columns.last_mut()
 }
 
 /// What the rows of a table show about it.
-struct Tally {
+struct Counter {
     evidence: Vec<ColumnEvidence>,
     filled_without_header: BTreeSet<usize>,
     wider_than_header: u64,
 }
 
-impl Tally {
+impl Counter {
     fn new(layout: &Layout) -> Self {
         let evidence = layout.columns.iter().map(|_| ColumnEvidence::default()).collect();
         Self { evidence, filled_without_header: BTreeSet::new(), wider_than_header: 0 }
@@ -167,7 +169,8 @@ impl Tally {
                 conventions.decimal_mark = decimal_mark.or(conventions.decimal_mark);
             }
             if let Some(reported) = report(&mut layout.summary, column) {
-                (reported.date_order, reported.decimal_mark) = (date_order, decimal_mark);
+                reported.date_order = date_order;
+                reported.decimal_mark = decimal_mark;
             }
         }
         layout.summary.ignored_columns.extend(self.filled_without_header.into_iter().map(column_name));

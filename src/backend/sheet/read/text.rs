@@ -77,7 +77,8 @@ impl TextStream {
                 DecoderResult::InputEmpty => return Ok(()),
                 DecoderResult::OutputFull => bytes = &bytes[read..],
                 DecoderResult::Malformed(..) => {
-                    let (line, name) = (self.lines.line(), self.encoding.name());
+                    let line = self.lines.line();
+                    let name = self.encoding.name();
                     let message =
                         format!("line {line} is not valid {name}; correct that line, or check the encoding option");
                     return Err(FileError::new(Code::InvalidEncoding, message));

@@ -47,7 +47,8 @@ fn copy_sheet(file: File, traits: &Traits, context: &Context<'_>) -> Result<(Spo
     let mut workbook = Xlsx::new(BufReader::new(file)).map_err(damaged)?;
     let sheet = choose_sheet(&mut workbook, context)?;
     let gaps = Gaps::find(&mut workbook, &sheet, traits)?;
-    let (mut spool, mut rows) = (SpoolWriter::new()?, 0);
+    let mut spool = SpoolWriter::new()?;
+    let mut rows = 0;
     each_row(&mut workbook, &sheet, &gaps, |number, cells| {
         rows += 1;
         if rows > MAX_ROWS + HEADER_SEARCH_ROWS as u64 {
@@ -98,7 +99,8 @@ enum Promise {
 }
 
 fn promise(workbook: &mut Workbook, sheet: &str, context: &Context<'_>) -> Result<Promise, FileError> {
-    let (mut search, mut last_row) = (HeaderSearch::new(&context.names), 0);
+    let mut search = HeaderSearch::new(&context.names);
+    let mut last_row = 0;
     each_row(workbook, sheet, &Gaps::default(), |number, cells| {
         last_row = number;
         Ok(search.consider(number, cells))

@@ -173,7 +173,9 @@ fn time_and_offset(text: &str) -> Option<(Time, SignedDuration)> {
     let minute = two_digits(clock.next()?)?;
     let seconds = clock.next();
     let mut millisecond = 0;
-    if let Some(fraction) = rest.strip_prefix(['.', ',']).filter(|_| seconds.is_some()) {
+    if seconds.is_some()
+        && let Some(fraction) = rest.strip_prefix(['.', ','])
+    {
         rest = fraction;
         let digits = take(&mut rest, |c| c.is_ascii_digit());
         millisecond = digits.bytes().zip([100, 10, 1]).map(|(digit, worth)| i32::from(digit - b'0') * worth).sum();

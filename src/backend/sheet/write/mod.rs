@@ -98,7 +98,7 @@ fn export_delimiter(typed: Option<&str>) -> Result<u8, FileError> {
 }
 
 fn common_delimiter(delimiter: &str) -> Option<u8> {
-    delimiter.bytes().next().filter(|_| COMMON_DELIMITERS.contains(&delimiter))
+    if COMMON_DELIMITERS.contains(&delimiter) { delimiter.bytes().next() } else { None }
 }
 
 fn csv_writer<W: Write>(delimiter: u8, out: W) -> csv::Writer<W> {

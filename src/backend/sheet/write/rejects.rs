@@ -79,13 +79,15 @@ impl<W: Write> RejectsWriter<W> {
 }
 
 fn rewritten<'a>(layout: &'a Layout, cells: &'a Cells) -> impl Iterator<Item = Cow<'a, str>> {
-    let (group, is_aligned) = (layout.own_group(cells), layout.check_shape(cells).is_ok());
+    let group = layout.own_group(cells);
+    let is_aligned = layout.check_shape(cells).is_ok();
     // A sheet's rows end anywhere; in CSV a row of the wrong width has to stay wrong until somebody fixes it.
     let width = if is_aligned || layout.summary.format == Format::Xlsx { layout.columns.len() } else { cells.width() };
     let is_old_reason = |index: usize| layout.columns.get(index).is_some_and(|column| column.header == REASON_COLUMN);
     (0..width).filter(move |&index| !is_old_reason(index)).map(move |index| {
         let Some(cell) = cells.get(index) else { return "".into() };
-        let target = layout.columns.get(index).and_then(|column| column.target.as_ref()).filter(|_| is_aligned);
+        let target =
+            if is_aligned { layout.columns.get(index).and_then(|column| column.target.as_ref()) } else { None };
         target.and_then(|target| respelled(cell, target, group)).map_or_else(|| as_written(cell), Cow::Owned)
     })
 }

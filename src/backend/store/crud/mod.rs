@@ -25,7 +25,7 @@ use crate::{
         id::UserId,
         json::Object,
         query::{ListQuery, Selection, Shape},
-        record::{self, ACCOUNT, Change, ID, Record, UPDATED_AT},
+        record::{self, AUTH_USER_ID, Change, ID, Record, UPDATED_AT},
         state::State,
     },
 };
@@ -101,7 +101,7 @@ impl CrudStore {
     /// The only route that takes both an id and a state. It drops unknown fields without a word.
     async fn import(&self, records: &[&Record], origin: &Origin) -> Result<()> {
         let documents: Vec<Object> =
-            records.iter().map(|r| without(r, |name| record::STAMPS.contains(&name))).collect();
+            records.iter().map(|r| without(r, |name| record::METADATA_FIELDS.contains(&name))).collect();
         let file = Part::bytes(serde_json::to_vec(&documents)?).file_name("users.json").mime_str("application/json");
         let form = Form::new().part("file", file.map_err(Error::internal)?);
         // The service leaves a connection unusable after a failed import.
@@ -126,9 +126,13 @@ impl UserStore for CrudStore {
         self.users.export(query, origin, self.timeout).await
     }
 
-    async fn count(&self, selection: &Selection, estimate: bool, origin: &Origin) -> Result<u64> {
+    async fn count(&self, selection: &Selection, origin: &Origin) -> Result<u64> {
+        accepted(self.users.selecting(Method::GET, "/count", "", selection, origin).send().await?)?.json()
+    }
+
+    async fn estimate_count(&self, selection: &Selection, origin: &Origin) -> Result<u64> {
         let call = self.users.selecting(Method::GET, "/count", "", selection, origin);
-        accepted(if estimate { call.query(&[("_useEstimate", "true")]) } else { call }.send().await?)?.json()
+        accepted(call.query(&[("_useEstimate", "true")]).send().await?)?.json()
     }
 
     async fn get(&self, id: &UserId, selection: &Selection, shape: &Shape, origin: &Origin) -> Result<Option<Bytes>> {
@@ -143,8 +147,8 @@ impl UserStore for CrudStore {
         }
     }
 
-    async fn by_account(&self, account: &str, origin: &Origin) -> Result<Option<Record>> {
-        let selection = Selection { equalities: vec![(ACCOUNT.into(), account.into())], ..Selection::everyone() };
+    async fn by_auth_user_id(&self, account: &str, origin: &Origin) -> Result<Option<Record>> {
+        let selection = Selection { equalities: vec![(AUTH_USER_ID.into(), account.into())], ..Selection::everyone() };
         // An inherited collection may name one account twice; the record that is in use decides.
         Ok(self.records(selection, origin).await?.into_iter().min_by_key(|record| record.state() as u8))
     }

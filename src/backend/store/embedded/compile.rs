@@ -10,7 +10,7 @@ use crate::{
         filter::{Comparison, Filter, Test},
         path::{Path, position},
         query::SortKey,
-        record::{ACCOUNT, EMAIL, EXTERNAL_ID, GROUP, ID, STATE, UPDATED_AT, USERNAME, login_key},
+        record::{AUTH_USER_ID, EMAIL, EXTERNAL_ID, GROUP, ID, STATE, UPDATED_AT, USERNAME, login_key},
     },
 };
 
@@ -21,7 +21,7 @@ const COLUMNS: [(&str, &str); 7] = [
     (GROUP, "users.user_group"),
     (EMAIL, "users.email"),
     (USERNAME, "users.username"),
-    (ACCOUNT, "users.account_id"),
+    (AUTH_USER_ID, "users.account_id"),
     (UPDATED_AT, "users.updated_at"),
 ];
 
@@ -104,7 +104,7 @@ impl<'a> Compiler<'a> {
             Filter::All(filters) => joined(filters, " AND ", "TRUE"),
             Filter::Any(filters) => joined(filters, " OR ", "FALSE"),
             Filter::Not(filter) => Ok(format!("(({}) IS NOT TRUE)", self.filter(filter, element)?)),
-            Filter::Test(path, test) => match self.column(path).filter(|_| element.is_none()) {
+            Filter::Test(path, test) => match if element.is_none() { self.column(path) } else { None } {
                 Some(column) => self.column_test(path, column, test),
                 None => {
                     let reach = self.reach(path, element);
@@ -163,7 +163,8 @@ impl<'a> Compiler<'a> {
                 if_array(self, any_element(condition))
             }
             _ => {
-                let (itself, inside) = (self.value_test(node, test)?, self.value_test(&element, test)?);
+                let itself = self.value_test(node, test)?;
+                let inside = self.value_test(&element, test)?;
                 format!("({itself} OR {})", if_array(self, any_element(inside)))
             }
         })
@@ -278,7 +279,8 @@ impl<'a> Compiler<'a> {
 
     /// NULL unless the node is a number.
     fn number(&self, node: &str) -> String {
-        let (first, text) = (self.first_character(node), self.dialect.text(node));
+        let first = self.first_character(node);
+        let text = self.dialect.text(node);
         format!("(CASE WHEN {first} NOT IN ('\"', '[', '{{', 't', 'f', 'n') THEN CAST({text} AS DOUBLE PRECISION) END)")
     }
 }

@@ -22,7 +22,7 @@ const SHIPPED_GROUPS: [(&str, &str, &str); 2] = [
 
 pub struct EmbeddedDirectory(Db);
 
-fn saving(kind: &str, name: &str, definition: &impl Serialize) -> Result<Statement> {
+fn save_statement(kind: &str, name: &str, definition: &impl Serialize) -> Result<Statement> {
     let text = "INSERT INTO definitions (kind, name, document) VALUES (?1, ?2, ?3)
                 ON CONFLICT (kind, name) DO UPDATE SET document = ?3";
     Ok(statement!(text, kind, name, serde_json::to_string(definition)?))
@@ -44,7 +44,7 @@ impl EmbeddedDirectory {
             let crud_schema = serde_json::from_str(schema)?;
             let group =
                 Group { user_group: name.into(), label: label.into(), crud_schema, auth_user_creation_disabled: false };
-            statements.push(saving("group", name, &group)?);
+            statements.push(save_statement("group", name, &group)?);
         }
         happened(db.write(statements).await)?;
         Ok(Self(db))
@@ -74,7 +74,7 @@ impl Directory for EmbeddedDirectory {
     }
 
     async fn save_group(&self, group: &Group, _: &Origin) -> Result<()> {
-        Ok(self.0.write(vec![saving("group", &group.user_group, group)?]).await?)
+        Ok(self.0.write(vec![save_statement("group", &group.user_group, group)?]).await?)
     }
 
     async fn remove_group(&self, name: &str, _: &Origin) -> Result<bool> {
@@ -86,7 +86,7 @@ impl Directory for EmbeddedDirectory {
     }
 
     async fn save_role(&self, role: &Role, _: &Origin) -> Result<()> {
-        Ok(self.0.write(vec![saving("role", &role.role_id, role)?]).await?)
+        Ok(self.0.write(vec![save_statement("role", &role.role_id, role)?]).await?)
     }
 
     async fn remove_role(&self, id: &str, _: &Origin) -> Result<bool> {

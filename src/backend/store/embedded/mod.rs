@@ -49,14 +49,14 @@ impl EmbeddedStore {
     }
 
     /// `updatedAt` always moves on, because the compare-and-set rests on it.
-    fn stamp(&self, before: &Record, after: Record, origin: &Origin) -> Record {
+    fn touch(&self, before: &Record, after: Record, origin: &Origin) -> Record {
         let last = before.text(UPDATED_AT).and_then(Time::parse).map_or(Time(0), |time| Time(time.0 + 1));
-        after.stamped(origin.actor(), self.clock.now().max(last))
+        after.touched(origin.actor(), self.clock.now().max(last))
     }
 
     async fn replace(&self, before: &Record, after: Record, origin: &Origin) -> Result<Record> {
-        let after = self.stamp(before, after, origin);
-        rows::replacing(before, &after)?.commit(&self.db).await?;
+        let after = self.touch(before, after, origin);
+        rows::replace(before, &after)?.commit(&self.db).await?;
         Ok(after)
     }
 }
@@ -72,9 +72,12 @@ impl UserStore for EmbeddedStore {
         self.select(query).await?.all(query.limit, query.skip).await
     }
 
-    async fn count(&self, selection: &Selection, estimate: bool, _: &Origin) -> Result<u64> {
-        let selection = if estimate { Selection::everyone() } else { selection.clone() };
-        self.select(&ListQuery::first(1, selection)).await?.count().await
+    async fn count(&self, selection: &Selection, _: &Origin) -> Result<u64> {
+        self.select(&ListQuery::first(1, selection.clone())).await?.count().await
+    }
+
+    async fn estimate_count(&self, _: &Selection, origin: &Origin) -> Result<u64> {
+        self.count(&Selection::everyone(), origin).await
     }
 
     async fn get(&self, id: &UserId, selection: &Selection, shape: &Shape, _: &Origin) -> Result<Option<Bytes>> {
@@ -87,12 +90,12 @@ impl UserStore for EmbeddedStore {
         self.one(sql!("SELECT document FROM users WHERE id = ?1", id)).await
     }
 
-    async fn by_account(&self, account: &str, _: &Origin) -> Result<Option<Record>> {
+    async fn by_auth_user_id(&self, account: &str, _: &Origin) -> Result<Option<Record>> {
         self.one(sql!("SELECT document FROM users WHERE account_id = ?1", account)).await
     }
 
     async fn insert(&self, record: &Record, _: &Origin) -> Result<Record> {
-        rows::inserting(record)?.commit(&self.db).await?;
+        rows::insert(record)?.commit(&self.db).await?;
         Ok(record.clone())
     }
 
@@ -106,20 +109,20 @@ impl UserStore for EmbeddedStore {
 
     async fn remove(&self, id: &UserId, origin: &Origin) -> Result<()> {
         match self.read(id, origin).await? {
-            Some(record) => rows::removing(&record).commit(&self.db).await,
+            Some(record) => rows::remove(&record).commit(&self.db).await,
             None => Ok(()),
         }
     }
 
     async fn insert_many(&self, records: &[&Record], _: &Origin) -> Result<()> {
-        records.iter().map(|record| rows::inserting(record)).collect::<Result<RecordWrite>>()?.commit(&self.db).await
+        records.iter().map(|record| rows::insert(record)).collect::<Result<RecordWrite>>()?.commit(&self.db).await
     }
 
     async fn update_many(&self, changes: &[(&Record, &Change)], origin: &Origin) -> Result<()> {
-        let replacing = |(before, change): &(&Record, &Change)| {
-            rows::replacing(before, &self.stamp(before, change.after.clone(), origin))
+        let replace = |(before, change): &(&Record, &Change)| {
+            rows::replace(before, &self.touch(before, change.after.clone(), origin))
         };
-        changes.iter().map(replacing).collect::<Result<RecordWrite>>()?.commit(&self.db).await
+        changes.iter().map(replace).collect::<Result<RecordWrite>>()?.commit(&self.db).await
     }
 
     async fn login_owners(&self, keys: Vec<String>) -> Result<Option<HashMap<String, UserId>>> {

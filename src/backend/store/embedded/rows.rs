@@ -8,7 +8,9 @@ use crate::{
     backend::db::{Db, Sql, Statement, sql, statement, trigrams},
     model::{
         Error, Result,
-        record::{ACCOUNT, BLOCKED, EMAIL, EXPIRATION, EXTERNAL_ID, Record, TIMER, UPDATED_AT, USERNAME, is_system},
+        record::{
+            AUTH_USER_ID, BLOCKED, EMAIL, EXPIRATION, EXTERNAL_ID, Record, TIMER, UPDATED_AT, USERNAME, is_system,
+        },
     },
 };
 
@@ -38,10 +40,11 @@ impl FromIterator<Self> for RecordWrite {
 
 impl RecordWrite {
     pub async fn commit(self, db: &Db) -> Result<()> {
-        let (dialect, slot) = (db.dialect(), db.dialect().writer_slot());
-        let mut all = trigrams::removing(dialect, self.old_text);
+        let dialect = db.dialect();
+        let slot = db.dialect().writer_slot();
+        let mut all = trigrams::remove_statements(dialect, self.old_text);
         all.extend(self.statements);
-        all.extend(trigrams::adding(dialect, self.new_text));
+        all.extend(trigrams::add_statement(dialect, self.new_text));
         let counting = "INSERT INTO user_counts (user_group, state, slot, total) VALUES (?1, ?2, ?3, ?4)
                         ON CONFLICT (user_group, state, slot) DO UPDATE SET total = user_counts.total + ?4";
         let gains = self.gains.into_iter().filter(|(_, gain)| *gain != 0);
@@ -74,7 +77,7 @@ impl RecordWrite {
 
 /// These do not count towards the limit, or a user who filled their record could not be blocked.
 fn bookkeeping_bytes(record: &Record) -> usize {
-    let is_ours = |name: &str| is_system(name) || [BLOCKED, ACCOUNT, TIMER, EXPIRATION].contains(&name);
+    let is_ours = |name: &str| is_system(name) || [BLOCKED, AUTH_USER_ID, TIMER, EXPIRATION].contains(&name);
     let ours = record.fields().iter().filter(|(name, _)| is_ours(name));
     ours.map(|(name, value)| r#""":,"#.len() + name.len() + value.to_string().len()).sum()
 }
@@ -86,7 +89,9 @@ fn with_columns(text: &'static str, record: &Record) -> Result<Sql> {
         return Err(Error::too_large(format!("A user record may take {} KiB", MAX_RECORD_BYTES / 1024)));
     }
     let column = |field: &str| record.fields().get(field).and_then(Value::as_str);
-    let (email, username, updated_at) = (column(EMAIL), column(USERNAME), column(UPDATED_AT));
+    let email = column(EMAIL);
+    let username = column(USERNAME);
+    let updated_at = column(UPDATED_AT);
     Ok(sql!(
         text,
         record.id(),
@@ -94,26 +99,26 @@ fn with_columns(text: &'static str, record: &Record) -> Result<Sql> {
         record.group(),
         email,
         username,
-        record.account(),
+        record.auth_user_id(),
         updated_at,
         document,
         column(EXTERNAL_ID)
     ))
 }
 
-pub fn inserting(record: &Record) -> Result<RecordWrite> {
+pub fn insert(record: &Record) -> Result<RecordWrite> {
     let text =
         "INSERT INTO users (id, state, user_group, email, username, account_id, updated_at, document, external_id)
                 VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
     let mut write = RecordWrite::default();
-    write.statements.push(Statement::from(with_columns(text, record)?).on_conflict(|| Error::taken(ACCOUNT)));
+    write.statements.push(Statement::from(with_columns(text, record)?).on_conflict(|| Error::taken(AUTH_USER_ID)));
     write.move_logins(record, &[], &record.logins());
     write.count(record, 1);
     write.new_text.push(record.id().to_string());
     Ok(write)
 }
 
-pub fn replacing(before: &Record, after: &Record) -> Result<RecordWrite> {
+pub fn replace(before: &Record, after: &Record) -> Result<RecordWrite> {
     let text = "UPDATE users SET state = ?2, user_group = ?3, email = ?4, username = ?5, account_id = ?6,
                 updated_at = ?7, document = ?8, external_id = ?9 WHERE id = ?1 AND updated_at = ?10";
     let mut update = with_columns(text, after)?;
@@ -132,7 +137,7 @@ pub fn replacing(before: &Record, after: &Record) -> Result<RecordWrite> {
     Ok(write)
 }
 
-pub fn removing(record: &Record) -> RecordWrite {
+pub fn remove(record: &Record) -> RecordWrite {
     let mut write = RecordWrite::default();
     let text = "DELETE FROM users WHERE id = ?1 AND updated_at = ?2";
     write.statements.push(statement!(text, record.id(), record.text(UPDATED_AT)).guard(Error::stale));

@@ -45,7 +45,8 @@ impl Select {
         let readable = query.selection.acl.read_columns.as_deref().map(Projection::listed);
         let mut projections = [query.shape.projection()].into_iter().chain(readable).collect::<Result<Vec<_>>>()?;
         projections.retain(|projection| !matches!(projection, Projection::Without(paths) if paths.is_empty()));
-        let (filter, states) = (query.selection.filter(fields)?, query.selection.states.clone());
+        let filter = query.selection.filter(fields)?;
+        let states = query.selection.states.clone();
         let indexes =
             Indexes { external_id: *fields.kind(EXTERNAL_ID) == Kind::Text, logins: !states.contains(&State::Deleted) };
         let candidates = if indexes.finds_login(&filter) { None } else { trigrams::candidates(db, &filter).await? };
@@ -110,8 +111,10 @@ impl Select {
     }
 
     fn ordered(&self, column: String, mut sql: Sql, limit: i64, skip: u32) -> Result<Sql> {
-        let (condition, order) = (self.condition(&mut sql)?, self.order(&mut sql));
-        let (limit, skip) = (sql.bind(limit), sql.bind(skip));
+        let condition = self.condition(&mut sql)?;
+        let order = self.order(&mut sql);
+        let limit = sql.bind(limit);
+        let skip = sql.bind(skip);
         Ok(sql.with_text(format!(
             "SELECT {column} FROM users WHERE {condition} ORDER BY {order} LIMIT {limit} OFFSET {skip}"
         )))
@@ -119,7 +122,7 @@ impl Select {
 
     pub async fn plan(&self) -> Result<String> {
         let page = self.ordered("users.document".into(), Sql::default(), 25, 0)?;
-        Ok(format!("{:?}", self.db.query::<Row>(self.db.dialect().explaining(page)).await?))
+        Ok(format!("{:?}", self.db.query::<Row>(self.db.dialect().explain(page)).await?))
     }
 
     /// Documents as JSON text.
@@ -156,7 +159,9 @@ impl Select {
     /// A page, and the position that the next one follows.
     async fn page_after(&self, position: i64) -> Result<(Vec<Object>, Option<i64>)> {
         let mut sql = Sql::default();
-        let (document, condition, after) = (self.document(&mut sql), self.condition(&mut sql)?, sql.bind(position));
+        let document = self.document(&mut sql);
+        let condition = self.condition(&mut sql)?;
+        let after = sql.bind(position);
         let text = format!(
             "SELECT {document}, seq FROM users WHERE {condition} AND seq > {after} ORDER BY seq LIMIT {SCAN_PAGE}"
         );

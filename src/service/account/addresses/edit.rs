@@ -15,8 +15,8 @@ use crate::{
         leases::{Lease, LockKey},
         queue,
         tables::{
-            accounts::{self, Dormancy, Field},
-            addresses::{self, OtherAddress},
+            accounts::{self, Field, Unconfirmed},
+            addresses::{self, SecondaryAddress},
             links::spend_confirmations,
         },
     },
@@ -42,13 +42,13 @@ use crate::{
         account::recovery::count_request,
         core::{
             links::{self, Kind},
-            mail_queue::{self, Letter, LetterTask},
+            mail_queue::{self, MailTask, UserMail},
         },
-        users::{unconfirmed::awakening, update, visibility::manageable},
+        users::{unconfirmed::confirm_email_statements, update, visibility::manageable},
     },
 };
 
-const MAX_FURTHER: usize = 10;
+const MAX_SECONDARY: usize = 10;
 /// By then the journal has settled a change that a dying process left open.
 const SETTLED_WITHIN: Duration = Duration::from_secs(120);
 
@@ -60,7 +60,8 @@ fn event(action: Action, caller: &Caller, user: &Record) -> Event {
     Event::new(action, user.id(), &caller.origin)
 }
 
-/// Adding an address that is still pending sends its link again.
+/// Adds a secondary address and mails it a confirmation link. Adding an address that is still pending sends its link
+/// again.
 pub async fn add(
     service: &Service,
     caller: &Caller,
@@ -76,15 +77,17 @@ pub async fn add(
             return change_primary(service, caller, lease, user, patch).await;
         }
         let known = find(service, id, &address).await?;
-        if known.is_none() && addresses::list(&service.db, id, service.now()).await?.len() >= MAX_FURTHER {
-            return Err(Error::new(Code::LimitReached, format!("A user can have {MAX_FURTHER} further addresses")));
+        if known.is_none() && addresses::list(&service.db, id, service.now()).await?.len() >= MAX_SECONDARY {
+            return Err(Error::new(Code::LimitReached, format!("A user can have {MAX_SECONDARY} secondary addresses")));
         }
-        let new = OtherAddress { address, uses: Uses::ALL, becomes_primary: false, pending_until: Some(service.now()) };
-        change_other(service, caller, user, known.unwrap_or(new), patch, true).await
+        let new =
+            SecondaryAddress { address, uses: Uses::ALL, becomes_primary: false, pending_until: Some(service.now()) };
+        change_secondary(service, caller, user, known.unwrap_or(new), patch, ConfirmationLink::Send).await
     })
     .await
 }
 
+/// Changes what an address is used for, confirms it, or makes it the primary.
 pub async fn change(
     service: &Service,
     caller: &Caller,
@@ -99,19 +102,20 @@ pub async fn change(
             return change_primary(service, caller, lease, user, patch).await;
         }
         let other = find(service, id, address).await?.ok_or_else(not_found)?;
-        change_other(service, caller, user, other, patch, patch.confirmed == Some(false)).await
+        let link = if patch.confirmed == Some(false) { ConfirmationLink::Send } else { ConfirmationLink::Skip };
+        change_secondary(service, caller, user, other, patch, link).await
     })
     .await
 }
 
-/// For a pending address, this cancels the confirmation.
+/// Removes a secondary address. For a pending address, this cancels the confirmation.
 pub async fn remove(service: &Service, caller: &Caller, id: &UserId, address: &str) -> Result<Vec<Address>> {
     edit(service, caller, id, async |_, user| {
         if is_primary(user, address) {
             return Err(Error::new(Code::PrimaryAddress, "Make another address the primary first"));
         }
         find(service, id, address).await?.ok_or_else(not_found)?;
-        keep_a_login(service, user, address).await?;
+        require_another_login(service, user, address).await?;
         let statements = vec![addresses::remove(id, address), spend_confirmations(id.as_str(), address, service.now())];
         Ok(service.db.write(service.with_event(statements, &event(Action::UserAddressRemoved, caller, user))).await?)
     })
@@ -138,7 +142,7 @@ async fn edit(
 }
 
 /// Refuses to take away the last name that a user logs in by.
-async fn keep_a_login(service: &Service, user: &Record, leaving: &str) -> Result<()> {
+async fn require_another_login(service: &Service, user: &Record, leaving: &str) -> Result<()> {
     let all = all(service, user, &accounts::state(&service.db, user.id()).await?).await?;
     let logins: Vec<_> =
         all.iter().filter(|entry| entry.uses.use_for_login && (entry.confirmed || entry.primary)).collect();
@@ -148,10 +152,15 @@ async fn keep_a_login(service: &Service, user: &Record, leaving: &str) -> Result
     Ok(())
 }
 
-async fn asking_to_confirm(service: &Service, caller: &Caller, user: &Record, address: &str) -> Result<Statement> {
+async fn confirmation_mail_statement(
+    service: &Service,
+    caller: &Caller,
+    user: &Record,
+    address: &str,
+) -> Result<Statement> {
     service.settings.server.public_url()?;
     count_request(service, "address", address, &caller.origin).await?;
-    mail_queue::posting(service, user.id(), Letter::Confirm { address: address.into() })
+    mail_queue::enqueue_mail_statement(service, user.id(), UserMail::Confirm { address: address.into() })
 }
 
 async fn change_primary(
@@ -165,38 +174,48 @@ async fn change_primary(
         return Err(Error::new(Code::PrimaryAddress, "Make another address the primary instead"));
     }
     lease.take(LockKey::User(user.id())).await?;
-    let (id, email) = (user.id(), user.text(EMAIL).unwrap_or_default());
+    let id = user.id();
+    let email = user.text(EMAIL).unwrap_or_default();
     let account = accounts::state(&service.db, id).await?;
     if patch.use_for_login == Some(false) {
-        keep_a_login(service, user, email).await?;
+        require_another_login(service, user, email).await?;
     }
     let mut statements = vec![accounts::set(id, Field::PrimaryUses(patch.applied_to(account.primary_uses)))];
-    match (patch.confirmed, account.dormancy) {
-        (Some(true), Some(Dormancy::Signup)) if account.must_change_password => {
+    match (patch.confirmed, account.unconfirmed) {
+        (Some(true), Some(Unconfirmed::Signup)) if account.must_change_password => {
             let message = "A stranger may know this sign-up's password: set one before confirming it";
             return Err(Error::new(Code::PasswordRequired, message).with_status(StatusCode::CONFLICT));
         }
-        (Some(true), Some(dormancy)) => statements.extend(awakening(service, user, dormancy, &caller.origin)),
-        (Some(false), dormancy) => {
-            last_root::keep_a_root(service, lease, id).await?;
-            statements.push(accounts::set(id, Field::Dormancy(dormancy.or(Some(Dormancy::Recheck)))));
-            statements.push(asking_to_confirm(service, caller, user, email).await?);
+        (Some(true), Some(unconfirmed)) => {
+            statements.extend(confirm_email_statements(service, user, unconfirmed, &caller.origin))
+        }
+        (Some(false), unconfirmed) => {
+            last_root::require_another_root(service, lease, id).await?;
+            statements.push(accounts::set(id, Field::Unconfirmed(unconfirmed.or(Some(Unconfirmed::Recheck)))));
+            statements.push(confirmation_mail_statement(service, caller, user, email).await?);
         }
         _ => {}
     }
     Ok(service.db.write(service.with_event(statements, &event(Action::UserAddressChanged, caller, user))).await?)
 }
 
-async fn change_other(
+/// Whether an address that stays unconfirmed is mailed a link.
+#[derive(PartialEq, Eq)]
+enum ConfirmationLink {
+    Send,
+    Skip,
+}
+
+async fn change_secondary(
     service: &Service,
     caller: &Caller,
     user: &Record,
-    mut other: OtherAddress,
+    mut other: SecondaryAddress,
     patch: &AddressPatch,
-    mails_link: bool,
+    link: ConfirmationLink,
 ) -> Result<()> {
     if patch.use_for_login == Some(false) || patch.confirmed == Some(false) {
-        keep_a_login(service, user, &other.address).await?;
+        require_another_login(service, user, &other.address).await?;
     }
     other.uses = patch.applied_to(other.uses);
     other.becomes_primary = patch.primary.unwrap_or(other.becomes_primary);
@@ -206,15 +225,15 @@ async fn change_other(
         return save_confirmed(service, caller, user, other, action).await;
     }
     let mut statements = service.event_statements(&event(Action::UserAddressChanged, caller, user));
-    if mails_link {
+    if link == ConfirmationLink::Send {
         other.pending_until = Some(service.now() + Kind::Confirm.lifetime(service));
-        statements.push(asking_to_confirm(service, caller, user, &other.address).await?);
+        statements.push(confirmation_mail_statement(service, caller, user, &other.address).await?);
     }
     Ok(service.db.write([addresses::save(user.id(), &other), statements].concat()).await?)
 }
 
-/// For a link that was followed. Needs the lease on the user's addresses.
-pub async fn confirm_other(service: &Service, caller: &Caller, user: &Record, address: &str) -> Result<()> {
+/// Confirms a secondary address whose link was followed. The caller holds the lease on the user's addresses.
+pub async fn confirm_secondary(service: &Service, caller: &Caller, user: &Record, address: &str) -> Result<()> {
     let other = find(service, user.id(), address).await?.ok_or_else(links::unknown)?;
     service.settings.accounts.addresses.check_address("address", address)?;
     save_confirmed(service, caller, user, other, Action::UserAddressConfirmed).await
@@ -224,10 +243,11 @@ async fn save_confirmed(
     service: &Service,
     caller: &Caller,
     user: &Record,
-    other: OtherAddress,
+    other: SecondaryAddress,
     action: Action,
 ) -> Result<()> {
-    let (id, address) = (user.id(), other.address.clone());
+    let id = user.id();
+    let address = other.address.clone();
     if lookup::holder(service, &address, &caller.origin).await?.is_some_and(|holder| holder.id() != id) {
         return Err(addresses::taken());
     }
@@ -239,11 +259,11 @@ async fn save_confirmed(
     }
     // A user who was soft-deleted gives way, as in the store.
     if let Some((former, _)) = addresses::owner(&service.db, &address).await?.filter(|(owner, _)| owner != id)
-        && lookup::by_other_address(service, &address, &caller.origin).await?.is_none()
+        && lookup::by_secondary_address(service, &address, &caller.origin).await?.is_none()
     {
         statements.push(addresses::remove(&former, &address));
     }
-    statements.extend(addresses::save(id, &OtherAddress { pending_until: None, ..other }));
+    statements.extend(addresses::save(id, &SecondaryAddress { pending_until: None, ..other }));
     Ok(service.db.write(statements).await?)
 }
 
@@ -255,9 +275,12 @@ async fn make_primary(
     address: &str,
     mut along_with: Vec<Statement>,
 ) -> Result<()> {
-    let (id, now) = (user.id(), service.now());
-    if let Some(old) = user.text(EMAIL).filter(|_| !is_primary(user, address)) {
-        let task = LetterTask { user: id.clone(), letter: Letter::PrimaryChanged { old: old.into() } };
+    let id = user.id();
+    let now = service.now();
+    if let Some(old) = user.text(EMAIL)
+        && !is_primary(user, address)
+    {
+        let task = MailTask { user: id.clone(), mail: UserMail::PrimaryChanged { old: old.into() } };
         let task_id = format!("primary:{id}:{}", digest(old));
         service.db.write(vec![queue::put(&task_id, &task, now, now + SETTLED_WITHIN)?]).await?;
         along_with.push(queue::put(&task_id, &task, now, now)?);

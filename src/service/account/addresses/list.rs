@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use crate::{
     backend::tables::{
         accounts::{self, AccountState},
-        addresses::{self, OtherAddress},
+        addresses::{self, SecondaryAddress},
     },
     model::{
         Result,
@@ -35,17 +35,18 @@ pub struct Address {
     pub uses: Uses,
 }
 
-pub async fn find(service: &Service, user: &UserId, address: &str) -> Result<Option<OtherAddress>> {
+/// Finds one of the user's secondary addresses, ignoring case.
+pub async fn find(service: &Service, user: &UserId, address: &str) -> Result<Option<SecondaryAddress>> {
     let others = addresses::list(&service.db, user, service.now()).await?;
     Ok(others.into_iter().find(|other| login_key(&other.address) == login_key(address)))
 }
 
-/// The primary comes first.
+/// Lists a user's addresses, the primary first.
 pub async fn all(service: &Service, user: &Record, account: &AccountState) -> Result<Vec<Address>> {
     let primary = user.text(EMAIL).map(|email| Address {
         address: email.into(),
         primary: true,
-        confirmed: account.dormancy.is_none(),
+        confirmed: account.unconfirmed.is_none(),
         becomes_primary: false,
         expires_at: None,
         uses: account.primary_uses,
@@ -62,6 +63,7 @@ pub async fn all(service: &Service, user: &Record, account: &AccountState) -> Re
     Ok(primary.into_iter().chain(others).collect())
 }
 
+/// Lists the addresses of a user whom the caller may see.
 pub async fn list(service: &Service, caller: &Caller, id: &UserId) -> Result<Vec<Address>> {
     let user = visible(service, caller, id, &Selection::everyone()).await?;
     all(service, &user, &accounts::state(&service.db, id).await?).await

@@ -5,7 +5,7 @@ mod list;
 mod patch;
 
 pub(super) use self::{
-    edit::confirm_other,
+    edit::confirm_secondary,
     list::{all, find},
 };
 pub use self::{

@@ -30,13 +30,14 @@ pub struct AddressPatch {
     pub use_for_login: Option<bool>,
     pub use_for_notices: Option<bool>,
     pub use_for_mail: Option<bool>,
-    /// For users themselves, to replace the primary or switch it off: the present password.
+    /// For users themselves, to replace the primary or switch it off: the current password.
     #[schema(value_type = Option<String>)]
     pub password: Option<Secret>,
 }
 
 impl AddressPatch {
-    /// Users prove an address by its link; only an admin's word counts in place of that.
+    /// Refuses the fields that this caller may not send. Users prove an address by its link; only an admin's word
+    /// counts in place of that.
     pub(super) fn check(&self, caller: &Caller) -> Result<()> {
         if self.password.is_some() && caller.role >= OperatorRole::Admin {
             return Err(Error::field(Code::InvalidBody, "password", "is not a field of this route"));
@@ -47,7 +48,8 @@ impl AddressPatch {
         Ok(())
     }
 
-    /// Whoever moves the primary can have the password reset there, and whoever switches it off shuts its owner out.
+    /// Says whether the patch replaces the primary address or switches it off. Whoever moves the primary can have the
+    /// password reset there, and whoever switches it off shuts its owner out.
     pub(super) fn displaces_primary(&self, user: &Record, address: &str) -> bool {
         match is_primary(user, address.trim()) {
             true => self.use_for_login == Some(false) || self.use_for_notices == Some(false),
@@ -55,10 +57,12 @@ impl AddressPatch {
         }
     }
 
+    /// Refuses an admin who would displace their own primary address through the operators' route.
     pub(super) fn check_for(&self, caller: &Caller, user: &Record, address: &str) -> Result<()> {
         if self.displaces_primary(user, address) { caller.refuse_own_email(user.id()) } else { Ok(()) }
     }
 
+    /// Returns an address's uses after the patch.
     pub(super) fn applied_to(&self, uses: Uses) -> Uses {
         Uses {
             use_for_login: self.use_for_login.unwrap_or(uses.use_for_login),
@@ -68,7 +72,7 @@ impl AddressPatch {
     }
 }
 
-/// The user as the caller of this patch.
+/// Returns the user as the caller of this patch, after checking their password if it displaces the primary address.
 pub async fn owner_for(
     service: &Service,
     session: &Session,

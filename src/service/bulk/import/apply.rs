@@ -4,47 +4,56 @@ use futures_util::{StreamExt, stream};
 
 use super::{
     plan::{Move, Planned, Step},
-    report::{RowResult, Written},
+    report::{ImportOptions, RowResult, Written},
 };
 use crate::{
     model::{Error, Result, caller::Caller, id::UserId, patch::Patch, query::Selection},
     service::{
         Service,
-        journal::batch::{self, Item, Landing, Line},
+        journal::batch::{self, BatchOutcome, Item, Line},
         users::{state, update},
     },
 };
 
 const ALONE_AT_ONCE: usize = 4;
 
-fn written(line: &Line) -> Written {
+fn result_of(line: &Line) -> Written {
     match line.item {
         Item::Insert(_) => Written::Inserted(line.after().id().clone()),
         Item::Update(..) => Written::Updated(line.after().id().clone()),
     }
 }
 
-/// Which lines landed. A refusal is some row's fault, and is found by trying them alone.
-async fn write_lines(service: &Service, caller: &Caller, lines: &[&Line]) -> Result<Landing> {
+/// Writes lines as one batch. A refusal is some row's fault, and is found by trying them alone.
+async fn write_lines(service: &Service, caller: &Caller, lines: &[&Line]) -> Result<BatchOutcome> {
     match batch::write(service, &caller.origin, lines, None).await? {
-        Landing { landed, failure: Some(error) } if !error.is_refusal() && landed.contains(&false) => Err(error),
-        landing => Ok(landing),
+        BatchOutcome { written, failure: Some(error) } if !error.is_refusal() && written.contains(&false) => Err(error),
+        outcome => Ok(outcome),
     }
 }
 
-pub async fn apply(service: &Service, caller: &Caller, planned: Vec<Planned>, dry_run: bool) -> Result<Vec<RowResult>> {
+/// Writes a planned batch, unless this is a dry run, and returns each row's result.
+pub async fn apply(
+    service: &Service,
+    caller: &Caller,
+    planned: Vec<Planned>,
+    options: &ImportOptions,
+) -> Result<Vec<RowResult>> {
+    let dry_run = options.dry_run;
     let lines = planned
         .iter()
         .filter_map(|planned| if let Ok(Step::Batched(line, _)) = &planned.step { Some(&**line) } else { None });
     let lines: Vec<&Line> = lines.collect();
-    let landed = if dry_run { vec![true; lines.len()] } else { write_lines(service, caller, &lines).await?.landed };
+    let written = if dry_run { vec![true; lines.len()] } else { write_lines(service, caller, &lines).await?.written };
 
-    let (mut landed, mut results, mut alone) = (landed.into_iter(), Vec::with_capacity(planned.len()), Vec::new());
+    let mut written = written.into_iter();
+    let mut results = Vec::with_capacity(planned.len());
+    let mut alone = Vec::new();
     for Planned { row, step } in planned {
         let result = match step {
             Err(error) => Err(error),
             Ok(Step::Nothing(written)) => Ok(written),
-            Ok(Step::Batched(line, _)) if landed.next() == Some(true) => Ok(written(&line)),
+            Ok(Step::Batched(line, _)) if written.next() == Some(true) => Ok(result_of(&line)),
             Ok(Step::Alone(id, ..)) if dry_run => Ok(Written::Updated(id)),
             Ok(step) => {
                 alone.push((results.len(), step));
@@ -67,8 +76,8 @@ async fn write_alone(service: &Service, caller: &Caller, step: Step) -> Result<W
         Step::Alone(id, patch, state) => change(service, caller, id, patch, state).await,
         Step::Batched(line, Some(patch)) => change(service, caller, line.after().id().clone(), Some(patch), None).await,
         Step::Batched(line, None) => match write_lines(service, caller, &[&line]).await? {
-            Landing { landed, failure: Some(error) } if landed == [false] => Err(error),
-            _ => Ok(written(&line)),
+            BatchOutcome { written, failure: Some(error) } if written == [false] => Err(error),
+            _ => Ok(result_of(&line)),
         },
     }
 }

@@ -32,14 +32,17 @@ pub struct Logins {
 }
 
 impl Logins {
+    /// Returns the number of the row that has already used this login or id.
     pub fn claimed_by(&self, key: &str) -> Option<u32> {
         self.claims.get(&self.hasher.hash_one(key)).copied()
     }
 
+    /// Notes that a row has used this login or id.
     pub fn claim(&mut self, key: &str, row: u64) {
         self.claims.insert(self.hasher.hash_one(key), row as u32);
     }
 
+    /// Finds the stored user who has each of these logins.
     pub async fn owners(
         &mut self,
         service: &Service,
@@ -64,7 +67,8 @@ impl Logins {
         let shape = Shape::Listed([EMAIL, USERNAME, STATE].map(Into::into).into());
         let mut documents =
             service.store.scan(&ListQuery { shape, ..ListQuery::all(Selection::everyone()) }, origin).await?;
-        let (mut places, mut users) = (HashMap::new(), Vec::new());
+        let mut places = HashMap::new();
+        let mut users = Vec::new();
         while let Some(document) = documents.try_next().await? {
             let record = Record::from_stored(document)?;
             places.extend(

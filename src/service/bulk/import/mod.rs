@@ -38,7 +38,8 @@ impl Checked {
     /// Refuses a file that is unreadable, ambiguous or too large before anything is written.
     pub async fn open(service: &Service, file: File, options: &ImportOptions) -> Result<Self> {
         service.catalog.forget();
-        let (groups, read_options) = (service.catalog.groups().await?, options.file.clone());
+        let groups = service.catalog.groups().await?;
+        let read_options = options.file.clone();
         let default_group = read_options.default_group.as_deref().filter(|group| !group.is_empty());
         let has_default_group = default_group.map(|group| groups.rules(group)).transpose()?.is_some();
         let catalog = catalog_of(&groups);
@@ -60,6 +61,7 @@ impl Checked {
         }
     }
 
+    /// Returns how the file's columns map to fields.
     pub fn layout(&self) -> Arc<Layout> {
         self.reader.layout()
     }
@@ -74,7 +76,7 @@ fn catalog_of(groups: &Groups) -> sheet::Catalog {
 pub struct Import<'a> {
     service: &'a Service,
     caller: &'a Caller,
-    dry_run: bool,
+    options: &'a ImportOptions,
     rows: mpsc::Receiver<Result<Vec<RawRow>>>,
     planner: Planner<'a>,
     /// Planned while the batch before it was being written.
@@ -82,8 +84,8 @@ pub struct Import<'a> {
 }
 
 impl<'a> Import<'a> {
-    /// `seed` decides the ids of new users. With the same seed, rows that are in already are recognised,
-    /// so an import can go on after `skip` rows.
+    /// Starts reading the file after `skip` rows. `seed` decides the ids of new users, so with the same seed a resumed
+    /// import recognises the rows that it has written.
     pub fn start(
         service: &'a Service,
         caller: &'a Caller,
@@ -93,7 +95,8 @@ impl<'a> Import<'a> {
         skip: u64,
     ) -> Self {
         let planner = Planner::new(service, caller, file.layout(), file.groups, options, seed);
-        let ((sender, rows), size) = (mpsc::channel(1), service.settings.bulk.import_batch_size);
+        let (sender, rows) = mpsc::channel(1);
+        let size = service.settings.bulk.import_batch_size;
         let mut reader = file.reader.skip(usize::try_from(skip).unwrap_or(usize::MAX));
         tokio::task::spawn_blocking(move || {
             while let Some(batch) = read_batch(&mut reader, size).transpose() {
@@ -102,17 +105,17 @@ impl<'a> Import<'a> {
                 }
             }
         });
-        Self { service, caller, dry_run: options.dry_run, rows, planner, ahead: None }
+        Self { service, caller, options, rows, planner, ahead: None }
     }
 
-    /// `None` at the end of the file. An `Err` is a failure of the store, after which the import cannot go on.
+    /// Imports the next batch, or returns `None` at the end of the file. After an `Err` the import cannot go on.
     pub async fn next_batch(&mut self) -> Result<Option<Vec<RowResult>>> {
         let current = match self.ahead.take() {
             Some(planned) => planned,
             None => plan_next(&mut self.rows, &mut self.planner).await,
         };
         let Some(current) = current? else { return Ok(None) };
-        let writing = apply::apply(self.service, self.caller, current, self.dry_run);
+        let writing = apply::apply(self.service, self.caller, current, self.options);
         let (written, ahead) = tokio::join!(writing, plan_next(&mut self.rows, &mut self.planner));
         self.ahead = Some(ahead);
         written.map(Some)
@@ -123,7 +126,8 @@ fn read_batch(
     reader: &mut impl Iterator<Item = Result<RawRow, sheet::FileError>>,
     size: usize,
 ) -> Result<Option<Vec<RawRow>>> {
-    let (mut rows, mut bytes) = (Vec::new(), 0);
+    let mut rows = Vec::new();
+    let mut bytes = 0;
     while rows.len() < size && bytes < MAX_BATCH_BYTES {
         let Some(row) = reader.next().transpose()? else { break };
         bytes += row.bytes();
@@ -150,7 +154,8 @@ pub async fn import(
     options: &ImportOptions,
     mut each_batch: impl FnMut(&[RowResult]) -> Result<()>,
 ) -> Result<()> {
-    let (mut import, mut done) = (Import::start(service, caller, file, options, UserId::seed(service.now()), 0), 0);
+    let mut import = Import::start(service, caller, file, options, UserId::seed(service.now()), 0);
+    let mut done = 0;
     loop {
         match import.next_batch().await {
             Ok(Some(rows)) => {
@@ -166,6 +171,7 @@ pub async fn import(
     }
 }
 
+/// Imports a whole file, and reports what became of each row.
 pub async fn import_with_report(
     service: &Service,
     caller: &Caller,

@@ -25,12 +25,14 @@ use crate::{
         patch::Patch,
         path::Path,
         query::Selection,
-        record::{ACCOUNT, BLOCKED, Change, EMAIL, GROUP, ID, Record, STAMPS, STATE, TIMER, USERNAME, login_key},
+        record::{
+            AUTH_USER_ID, BLOCKED, Change, EMAIL, GROUP, ID, METADATA_FIELDS, Record, STATE, TIMER, USERNAME, login_key,
+        },
         state::State,
     },
     service::{
         Service,
-        access::lookup::refuse_others_addresses,
+        access::lookup::refuse_taken_secondary_addresses,
         journal::{
             Part,
             batch::{Item, Line},
@@ -58,7 +60,7 @@ pub enum Step {
 struct Known {
     owners: HashMap<String, UserId>,
     /// Names that some user has confirmed besides their primary address.
-    further_addresses: HashSet<String>,
+    secondary_addresses: HashSet<String>,
     records: HashMap<UserId, Record>,
     operators: HashMap<UserId, OperatorRole>,
 }
@@ -78,6 +80,7 @@ fn duplicate(field: &str, message: String) -> Error {
 }
 
 impl<'a> Planner<'a> {
+    /// Makes a planner for one file.
     pub fn new(
         service: &'a Service,
         caller: &'a Caller,
@@ -89,16 +92,18 @@ impl<'a> Planner<'a> {
         Self { service, caller, layout, groups, options, seed, logins: Logins::default() }
     }
 
+    /// Decides what each row of a batch will do.
     pub async fn plan(&mut self, rows: Vec<RawRow>) -> Result<Vec<Planned>> {
-        let (service, origin) = (self.service, &self.caller.origin);
+        let service = self.service;
+        let origin = &self.caller.origin;
         let names = rows.iter().flat_map(|row| [EMAIL, USERNAME].map(|field| self.layout.text(row, field))).flatten();
         let keys: Vec<String> = names.map(login_key).collect();
-        let further_addresses = addresses::confirmed_among(&service.db, keys.clone()).await?;
+        let secondary_addresses = addresses::confirmed_among(&service.db, keys.clone()).await?;
         let owners = self.logins.owners(service, keys, origin).await?;
         let targets: Vec<UserId> = rows.iter().filter_map(|row| self.target(row, &owners).ok().flatten()).collect();
         let records = service.store.read_many(&targets, &self.caller.acl, origin).await?;
         let operators = if targets.is_empty() { Vec::new() } else { accounts::operators(&service.db).await? };
-        let known = Known { owners, further_addresses, records, operators: operators.into_iter().collect() };
+        let known = Known { owners, secondary_addresses, records, operators: operators.into_iter().collect() };
         let mut planned = Vec::with_capacity(rows.len());
         for row in rows {
             let step = match self.target(&row, &known.owners) {
@@ -128,22 +133,23 @@ impl<'a> Planner<'a> {
         self.logins.claimed_by(key).map_or(Ok(()), |row| Err(duplicate(field, format!("is already used by row {row}"))))
     }
 
-    /// The stamps are left out, so that an export can be imported as it is.
+    /// The timestamps and their authors are left out, so that an export can be imported as it is.
     fn document(&self, row: &RawRow, group: Option<&str>) -> Result<Object> {
         let document =
             self.layout.document(row, group).map_err(|error| Error::new(Code::InvalidCell, error.to_string()))?;
         let mut document = Value::Object(document);
-        json::admit(&mut document, "The row")?;
+        json::sanitize(&mut document, "The row")?;
         let Value::Object(mut document) = document else { return Ok(Object::new()) };
         document.retain(|name, value| {
-            !STAMPS.contains(&name.as_str()) && name != TIMER && !(name == ID && value.is_null())
+            !METADATA_FIELDS.contains(&name.as_str()) && name != TIMER && !(name == ID && value.is_null())
         });
         Ok(document)
     }
 
     /// Takes the names that `after` has and `before` had, unless one that is new belongs to another.
     fn claim_logins(&mut self, row: &RawRow, before: Option<&Record>, after: &Record, known: &Known) -> Result<()> {
-        let (old, new) = (before.map(Record::logins).unwrap_or_default(), after.logins());
+        let old = before.map(Record::logins).unwrap_or_default();
+        let new = after.logins();
         for (key, field) in new.iter().filter(|(key, _)| old.iter().all(|(had, _)| had != key)) {
             self.check_unclaimed(field, key)?;
             if known.owners.get(key).is_some_and(|owner| owner != after.id()) {
@@ -159,7 +165,8 @@ impl<'a> Planner<'a> {
         if let Some(group) = self.options.file.default_group.as_deref().filter(|group| !group.is_empty()) {
             fields.entry(GROUP).or_insert_with(|| group.into());
         }
-        let (id, rules) = (UserId::of_row(self.seed, row.number), self.groups.rules(create::group_of(&fields)?)?);
+        let id = UserId::of_row(self.seed, row.number);
+        let rules = self.groups.rules(create::group_of(&fields)?)?;
         let record = create::draft(
             self.service,
             id.clone(),
@@ -169,17 +176,18 @@ impl<'a> Planner<'a> {
             self.caller.origin.actor(),
             self.service.now(),
         )?;
-        if !known.further_addresses.is_empty()
-            && record.logins().iter().any(|(key, _)| known.further_addresses.contains(key))
+        if !known.secondary_addresses.is_empty()
+            && record.logins().iter().any(|(key, _)| known.secondary_addresses.contains(key))
         {
-            refuse_others_addresses(self.service, None, &record).await?;
+            refuse_taken_secondary_addresses(self.service, None, &record).await?;
         }
         self.claim_logins(row, None, &record, known)?;
         if !known.owners.is_empty() && record.logins().iter().any(|(key, _)| known.owners.contains_key(key)) {
             // Its own names are taken, by itself: an earlier run of this import got this far.
             return Ok(Step::Nothing(Written::Inserted(id)));
         }
-        let (event, parts) = (create::creation_event(&record, self.caller), record.expiration().map(|_| Part::Timer));
+        let event = create::creation_event(&record, self.caller);
+        let parts = record.expiration().map(|_| Part::Timer);
         Ok(Step::Batched(
             Box::new(Line { item: Item::Insert(record), event, parts: parts.into_iter().collect() }),
             None,
@@ -199,14 +207,14 @@ impl<'a> Planner<'a> {
         let change = match &patch {
             Some(patch) => {
                 self.caller.acl.check_writable(patch.paths().map(Path::as_str))?;
-                update::judge(self.service, before, patch, &Selection::everyone()).await?
+                update::validate(self.service, before, patch, &Selection::everyone()).await?
             }
             None => Change::none(before),
         };
         self.claim_logins(row, Some(before), &change.after, known)?;
         self.logins.claim(&id_key, row.number);
 
-        let parts = update::reach(self.service, before, &change);
+        let parts = update::affected_parts(self.service, before, &change);
         let needs_care =
             state.is_some() || known.operators.contains_key(&id) || parts.iter().any(|part| *part != Part::Timer);
         Ok(match patch {
@@ -224,7 +232,9 @@ impl<'a> Planner<'a> {
         let group = self.layout.text(row, GROUP).unwrap_or(before.group());
         let mut fields = self.document(row, Some(group))?;
         self.groups.by_name.get(group).map_or(&self.groups.fields, |rules| &rules.fields).normalise(&mut fields);
-        if let Some(field) = self.options.match_on.as_deref().filter(|_| fields.get(ID).is_none()) {
+        if fields.get(ID).is_none()
+            && let Some(field) = self.options.match_on.as_deref()
+        {
             // The value that found the user may be that user's other name, or differ in case only.
             let typed = fields.shift_remove(field).and_then(|value| value.as_str().map(login_key));
             if typed != before.text(field).map(login_key) {
@@ -240,8 +250,8 @@ impl<'a> Planner<'a> {
             Some(Some(state)) if state == before.state() => None,
             Some(Some(state)) => Some(before.state().check_move(state).map(|()| state)?),
         };
-        if fields.get(ACCOUNT).is_some_and(|account| account.as_str() == before.account()) {
-            fields.shift_remove(ACCOUNT);
+        if fields.get(AUTH_USER_ID).is_some_and(|account| account.as_str() == before.auth_user_id()) {
+            fields.shift_remove(AUTH_USER_ID);
         }
         let route =
             if fields.get(BLOCKED) == Some(&Value::Bool(true)) { Route::DirectKeepingBlock } else { Route::Direct };

@@ -30,6 +30,7 @@ pub struct RowResult {
 }
 
 impl RowResult {
+    /// Returns the result in the form that a job stores.
     pub fn outcome(&self) -> Outcome {
         match &self.result {
             Ok(Written::Inserted(id)) => Outcome::Inserted(id.to_string()),
@@ -66,6 +67,7 @@ pub struct Report {
 }
 
 impl Report {
+    /// Starts an empty report on a file.
     pub fn new(file: Summary) -> Self {
         Self {
             updated: Vec::new(),
@@ -76,6 +78,7 @@ impl Report {
         }
     }
 
+    /// Adds one row's outcome.
     pub fn add(&mut self, outcome: Outcome) {
         match outcome {
             Outcome::Inserted(id) => self.inserted.push(id),

@@ -26,7 +26,7 @@ const CHUNK_BYTES: u64 = 512 * 1024;
 /// A row that a backend fails on is tried this often before it is reported and left behind.
 const TRIES_FOR_A_ROW: i64 = 5;
 
-/// A file that cannot be imported is refused here, and makes no job.
+/// Stores a file and submits a job that imports it. A file that cannot be imported is refused here, and makes no job.
 pub async fn start(service: &Service, caller: &Caller, file: File, import: ImportOptions) -> Result<JobView> {
     let id = reserve(service).await?;
     let summary =
@@ -52,7 +52,8 @@ pub async fn start(service: &Service, caller: &Caller, file: File, import: Impor
 }
 
 async fn stored_file(service: &Service, job: &str) -> Result<File> {
-    let (mut file, mut position) = (tokio::fs::File::from_std(scratch_file(service)?), 0);
+    let mut file = tokio::fs::File::from_std(scratch_file(service)?);
+    let mut position = 0;
     while let Some(chunk) = jobs::chunk(&service.db, job, position).await? {
         file.write_all(&STANDARD.decode(chunk).map_err(Error::internal)?).await.map_err(disk_failure)?;
         position += 1;
@@ -61,21 +62,23 @@ async fn stored_file(service: &Service, job: &str) -> Result<File> {
     Ok(file.into_std().await)
 }
 
+/// Imports the rows that the job has not done yet.
 pub(super) async fn run(run: &mut Run<'_>) -> Result<()> {
     if !run.has_work() {
         return Ok(());
     }
-    let (service, Input { caller, options }) = (run.service, run.input::<ImportInput>()?);
+    let service = run.service;
+    let Input { caller, options } = run.input::<ImportInput>()?;
     let file = Checked::open(service, stored_file(service, &run.job.id).await?, &options.import).await?;
     let mut import = Import::start(service, &caller, file, &options.import, options.seed, run.job.done);
-    let mut patient = run.task.attempts < TRIES_FOR_A_ROW;
+    let mut may_retry = run.task.attempts < TRIES_FOR_A_ROW;
     while let Some(rows) = if run.has_work() { import.next_batch().await? } else { None } {
-        let passing = rows.iter().filter_map(|row| row.result.as_ref().err()).find(|error| error.retryable);
-        if let Some(error) = passing.filter(|_| patient) {
+        let retryable = rows.iter().filter_map(|row| row.result.as_ref().err()).find(|error| error.retryable);
+        if may_retry && let Some(error) = retryable {
             return Err(error.clone());
         }
         run.advance(&rows.iter().map(RowResult::outcome).collect::<Vec<_>>(), Vec::new()).await?;
-        patient = true;
+        may_retry = true;
     }
     Ok(())
 }

@@ -11,5 +11,5 @@ pub mod view;
 
 pub use self::{
     submit::{MAX_ITEMS, cancel},
-    tasks::LANES,
+    tasks::TASK_HANDLERS,
 };

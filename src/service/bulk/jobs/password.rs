@@ -28,7 +28,7 @@ use crate::{
         event::Event,
         json::Object,
         query::Selection,
-        record::{ACCOUNT, EMAIL, Record},
+        record::{AUTH_USER_ID, EMAIL, Record},
     },
     service::{Service, core::mail_queue::ResetMailTask},
 };
@@ -39,11 +39,12 @@ const LOOKUPS_AT_ONCE: usize = 100;
 /// How often a provider may fail on one user before the job moves on.
 const TRIES_FOR_A_USER: i64 = 3;
 
+/// Submits a job that mails each of these provider accounts a link to set a password.
 pub async fn start(service: &Service, caller: &Caller, accounts: Vec<String>) -> Result<JobView> {
     submit_list(service, caller, JobKind::ChangePassword, accounts, Object::new()).await
 }
 
-/// Gives the pause before the next turn, if there is more to do.
+/// Sends mails for one turn. Returns the pause before the next turn, if there is more to do.
 pub(super) async fn run(run: &mut Run<'_>) -> Result<Option<Duration>> {
     let service = run.service;
     let Input { caller, .. } = run.input::<Object>()?;
@@ -58,28 +59,31 @@ pub(super) async fn run(run: &mut Run<'_>) -> Result<Option<Duration>> {
 }
 
 async fn take_turn(run: &mut Run<'_>, caller: &Caller) -> Result<()> {
-    let (service, began, mut patient) = (run.service, Instant::now(), run.task.attempts < TRIES_FOR_A_USER);
+    let service = run.service;
+    let began = Instant::now();
+    let mut may_retry = run.task.attempts < TRIES_FOR_A_USER;
     while run.has_work() {
         let accounts = run.next_items(LOOKUPS_AT_ONCE).await?;
-        let selection = Selection::everyone().and(json!({ ACCOUNT: { "$in": accounts } }));
+        let selection = Selection::everyone().and(json!({ AUTH_USER_ID: { "$in": accounts } }));
         let users = service
             .store
             .records(selection.within(&Acl { read_columns: None, ..caller.acl.clone() }), &caller.origin)
             .await?;
-        let users: HashMap<&str, &Record> = users.iter().filter_map(|user| Some((user.account()?, user))).collect();
-        for account in &accounts {
+        let users: HashMap<&str, &Record> =
+            users.iter().filter_map(|user| Some((user.auth_user_id()?, user))).collect();
+        for auth_user_id in &accounts {
             if !run.has_work() || began.elapsed() > TURN {
                 return Ok(());
             }
             // Saved after each mail, so that a kill repeats one at most.
-            match send(service, caller, users.get(account.as_str()).copied()).await {
+            match send(service, caller, users.get(auth_user_id.as_str()).copied()).await {
                 Ok(event) => {
-                    run.advance(&[Outcome::Updated(account.clone())], service.event_statements(&event)).await?
+                    run.advance(&[Outcome::Updated(auth_user_id.clone())], service.event_statements(&event)).await?
                 }
-                Err(error) if patient && error.retryable => return Err(error),
-                Err(error) => run.advance(&[failed(account, &error)], Vec::new()).await?,
+                Err(error) if may_retry && error.retryable => return Err(error),
+                Err(error) => run.advance(&[failed(auth_user_id, &error)], Vec::new()).await?,
             }
-            patient = true;
+            may_retry = true;
         }
     }
     Ok(())

@@ -46,6 +46,7 @@ pub struct Run<'a> {
 }
 
 impl Run<'_> {
+    /// Reads the caller and the options that the job was submitted with.
     pub fn input<T: DeserializeOwned>(&self) -> Result<Input<T>> {
         Ok(serde_json::from_str(&self.job.input)?)
     }
@@ -55,18 +56,19 @@ impl Run<'_> {
         Ok(self.service.db.write([self.task.progressed()].into_iter().chain(statements).collect()).await?)
     }
 
-    /// Also notices a cancellation.
+    /// Saves a batch's outcomes and reads the job again, which is how a cancellation is noticed.
     pub async fn advance(&mut self, outcomes: &[Outcome], along_with: Vec<Statement>) -> Result<()> {
         self.save(jobs::advance(&self.job, outcomes)?.into_iter().chain(along_with)).await?;
         self.job = find(self.service, &self.job.id).await?;
         Ok(())
     }
 
+    /// Says whether the job is pending and has items left.
     pub fn has_work(&self) -> bool {
         self.job.status == JobStatus::Pending && self.job.done < self.job.total
     }
 
-    /// The next items of a job that was given a list.
+    /// Reads the next items of a job that was given a list.
     pub async fn next_items(&self, most: usize) -> Result<Vec<String>> {
         let chunk = jobs::chunk(&self.service.db, &self.job.id, self.job.done / ITEMS_PER_CHUNK as u64).await?;
         let items: Vec<String> = serde_json::from_str(&chunk.unwrap_or_default())?;
@@ -82,10 +84,12 @@ pub struct ImportInput {
     pub summary: Summary,
 }
 
+/// Returns the outcome of an item that failed.
 pub fn failed(item: &str, error: &Error) -> Outcome {
     Outcome::Failed { item: item.to_owned(), code: error.code.to_string(), message: error.message.clone() }
 }
 
+/// Reads a job, and fails if there is none.
 pub async fn find(service: &Service, id: &str) -> Result<Job> {
     jobs::get(&service.db, id).await?.ok_or_else(|| Error::new(Code::JobNotFound, "No such job"))
 }

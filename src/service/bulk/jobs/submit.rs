@@ -21,7 +21,7 @@ pub(super) const KEEP_ENDED: Duration = DAY.saturating_mul(30);
 const MAX_PENDING: u32 = 100;
 pub const MAX_ITEMS: usize = 1_000_000;
 
-/// The id for a new job, under which its chunks are stored before it is submitted.
+/// Returns the id for a new job, under which its chunks are stored first. It fails if too many jobs are pending.
 pub(super) async fn reserve(service: &Service) -> Result<String> {
     if !jobs::list(&service.db, Some(JobStatus::Pending), 1, MAX_PENDING - 1).await?.is_empty() {
         let message = format!("{MAX_PENDING} jobs are pending; wait for one, or cancel it");
@@ -30,6 +30,7 @@ pub(super) async fn reserve(service: &Service) -> Result<String> {
     Ok(uuid::Uuid::new_v4().to_string())
 }
 
+/// Stores a job and queues the task that runs it.
 pub(super) async fn submit(
     service: &Service,
     caller: &Caller,
@@ -38,7 +39,8 @@ pub(super) async fn submit(
     total: u64,
     options: impl Serialize,
 ) -> Result<JobView> {
-    let (input, now) = (serde_json::to_string(&Input { caller: caller.clone(), options })?, service.now());
+    let input = serde_json::to_string(&Input { caller: caller.clone(), options })?;
+    let now = service.now();
     let job = Job { id, kind, status: JobStatus::Pending, input, done: 0, total, error: None, created_at: now };
     let statements = vec![jobs::insert(&job), queue::add(&JobTask { job: job.id.clone() }, now)?];
     service.db.write(service.with_event(statements, &Event::new(Action::JobStarted, &job.id, &caller.origin))).await?;
@@ -46,7 +48,7 @@ pub(super) async fn submit(
     Ok(JobView::brief(job))
 }
 
-/// An item that is listed twice is done once.
+/// Submits a job that works through a list. An item that is listed twice is done once.
 pub(super) async fn submit_list(
     service: &Service,
     caller: &Caller,
@@ -72,7 +74,7 @@ pub(super) async fn submit_list(
     submit(service, caller, id, kind, items.len() as u64, options).await
 }
 
-/// What is done stays done, and the batch in hand is finished.
+/// Cancels a pending job. What is done stays done, and the batch in hand is finished.
 pub async fn cancel(service: &Service, caller: &Caller, id: &str) -> Result<JobView> {
     find(service, id).await?;
     let ending = vec![jobs::end(id, JobStatus::Cancelled, None, service.now() + KEEP_ENDED)];

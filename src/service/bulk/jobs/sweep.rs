@@ -1,4 +1,4 @@
-//! The journal entry of a batch of new accounts. If the job never links them to their records, this deletes them.
+//! The journal entry of a batch of new provider accounts. If the job never links them to their records, this deletes them.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     backend::{
-        identity::NewAccount,
+        identity::NewProviderAccount,
         jobs,
         queue::{Payload, Task},
     },
@@ -17,21 +17,22 @@ use crate::{
         record::{Profile, Record},
         time::Time,
     },
-    service::{Service, core::tasks::After, journal::LATE_CALL_WINDOW},
+    service::{Service, core::tasks::TaskOutcome, journal::LATE_CALL_WINDOW},
 };
 
-/// An account that a job sets out to make.
+/// A provider account that a job sets out to make.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Wanted {
+pub struct PlannedAccount {
     pub user: UserId,
     pub marker: String,
     pub profile: Profile,
     pub blocked: bool,
 }
 
-impl Wanted {
-    pub fn account(&self) -> NewAccount<'_> {
-        NewAccount {
+impl PlannedAccount {
+    /// Returns what to ask the provider for.
+    pub fn to_create(&self) -> NewProviderAccount<'_> {
+        NewProviderAccount {
             marker: &self.marker,
             profile: &self.profile,
             password: None,
@@ -47,8 +48,8 @@ pub struct Sweep {
     /// The job's count of done items when the batch began.
     pub position: u64,
     pub origin: Origin,
-    pub accounts: Vec<Wanted>,
-    /// Until then an account may still appear.
+    pub accounts: Vec<PlannedAccount>,
+    /// Until then a provider account may still appear.
     pub last_look: Time,
 }
 
@@ -61,29 +62,32 @@ impl Payload for Sweep {
 }
 
 impl Sweep {
+    /// Returns the id of the sweep for the batch at this position.
     pub fn task_id(job: &str, position: u64) -> String {
         format!("sweep:{job}:{position}")
     }
 }
 
-pub async fn sweep(service: &Arc<Service>, task: &Task) -> Result<After> {
-    let (sweep, now): (Sweep, _) = (task.read()?, service.now());
+/// Deletes the batch's provider accounts that no record names, once the job has left the batch.
+pub async fn sweep(service: &Arc<Service>, task: &Task) -> Result<TaskOutcome> {
+    let sweep: Sweep = task.read()?;
+    let now = service.now();
     let is_at_the_batch = jobs::get(&service.db, &sweep.job).await?.is_some_and(|job| job.done == sweep.position);
     if is_at_the_batch && jobs::checkpoint(&service.db, &sweep.job).await?.is_some() {
-        return Ok(After::Again(now + LATE_CALL_WINDOW));
+        return Ok(TaskOutcome::Again(now + LATE_CALL_WINDOW));
     }
     let users: Vec<UserId> = sweep.accounts.iter().map(|wanted| wanted.user.clone()).collect();
     let records = service.store.read_many(&users, &Acl::default(), &sweep.origin).await?;
     for wanted in &sweep.accounts {
-        let named = records.get(&wanted.user).and_then(Record::account);
+        let named = records.get(&wanted.user).and_then(Record::auth_user_id);
         if named.is_some() && named == service.identity.planned_id(&wanted.marker).as_deref() {
             continue;
         }
-        for account in service.identity.made_with(&wanted.marker, &wanted.profile, &sweep.origin).await? {
-            if Some(account.as_str()) != named {
-                service.identity.delete(&account, &sweep.origin).await?;
+        for auth_user_id in service.identity.made_with(&wanted.marker, &wanted.profile, &sweep.origin).await? {
+            if Some(auth_user_id.as_str()) != named {
+                service.identity.delete(&auth_user_id, &sweep.origin).await?;
             }
         }
     }
-    Ok(if now < sweep.last_look { After::Again(sweep.last_look) } else { After::Done })
+    Ok(if now < sweep.last_look { TaskOutcome::Again(sweep.last_look) } else { TaskOutcome::Done })
 }

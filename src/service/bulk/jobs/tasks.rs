@@ -19,20 +19,30 @@ use crate::{
     model::{Code, Result, action::Action, caller::Origin, event::Event},
     service::{
         Service,
-        core::tasks::{After, Lane},
+        core::tasks::{TaskHandler, TaskOutcome},
     },
 };
 
 /// Failures in a row with no progress between them; with the queue's backoff, about an hour.
 const MAX_ATTEMPTS: i64 = 20;
 
-pub const LANES: &[Lane] = &[
-    Lane { kind: JobTask::KIND, width: 2, persistent: true, run: |service, task| run_job(service, task).boxed() },
-    Lane { kind: Sweep::KIND, width: 1, persistent: true, run: |service, task| sweep(service, task).boxed() },
+pub const TASK_HANDLERS: &[TaskHandler] = &[
+    TaskHandler {
+        kind: JobTask::KIND,
+        concurrency: 2,
+        retries_for_ever: true,
+        run: |service, task| run_job(service, task).boxed(),
+    },
+    TaskHandler {
+        kind: Sweep::KIND,
+        concurrency: 1,
+        retries_for_ever: true,
+        run: |service, task| sweep(service, task).boxed(),
+    },
 ];
 
-async fn run_job(service: &Arc<Service>, task: &Task) -> Result<After> {
-    let Some(job) = jobs::get(&service.db, &task.read::<JobTask>()?.job).await? else { return Ok(After::Done) };
+async fn run_job(service: &Arc<Service>, task: &Task) -> Result<TaskOutcome> {
+    let Some(job) = jobs::get(&service.db, &task.read::<JobTask>()?.job).await? else { return Ok(TaskOutcome::Done) };
     let mut run = Run { service, task, job };
     let pause = match run.job.kind {
         JobKind::Import => import::run(&mut run).await.map(|()| None),
@@ -40,12 +50,13 @@ async fn run_job(service: &Arc<Service>, task: &Task) -> Result<After> {
         JobKind::ChangePassword => password::run(&mut run).await,
     };
     let error = match pause {
-        Ok(Some(pause)) => return Ok(After::Again(service.now() + pause)),
+        Ok(Some(pause)) => return Ok(TaskOutcome::Again(service.now() + pause)),
         Ok(None) => None,
         Err(error) if task.attempts < MAX_ATTEMPTS && error.retryable => return Err(error),
         Err(error) => Some(error.message),
     };
-    let (id, status) = (&run.job.id, if error.is_some() { JobStatus::Failed } else { JobStatus::Completed });
+    let id = &run.job.id;
+    let status = if error.is_some() { JobStatus::Failed } else { JobStatus::Completed };
     let clearing = vec![task.progressed(), jobs::remove_chunks(id), jobs::set_checkpoint(id, None), task.done()];
     let clearing = service.with_event(clearing, &Event::new(Action::JobFinished, id, &Origin::system()));
     let ending = jobs::end(id, status, error.as_deref(), service.now() + KEEP_ENDED);
@@ -54,5 +65,5 @@ async fn run_job(service: &Arc<Service>, task: &Task) -> Result<After> {
         Err(WriteError::Rejected(error)) if error.code == Code::JobEnded => service.db.write(clearing).await?,
         ended => ended?,
     }
-    Ok(After::Saved)
+    Ok(TaskOutcome::Saved)
 }

@@ -56,18 +56,20 @@ pub enum Results {
 }
 
 impl JobView {
+    /// Shows a job without its results.
     pub(super) fn brief(job: Job) -> Self {
-        let (progress, Job { id, kind, status, created_at, error, .. }) =
-            (Progress { done: job.done, total: job.total }, job);
+        let Job { id, kind, status, created_at, error, done, total, .. } = job;
+        let progress = Progress { done, total };
         Self { job_id: id, kind, status, job_created_at: created_at, progress, error, results: None }
     }
 }
 
+/// Lists jobs, newest first.
 pub async fn list(service: &Service, status: Option<JobStatus>, limit: u32, skip: u32) -> Result<Vec<JobView>> {
     Ok(jobs::list(&service.db, status, limit, skip).await?.into_iter().map(JobView::brief).collect())
 }
 
-/// With a `kind`, a job of another kind is not found.
+/// Reads a job, with its results once it has ended. With a `kind`, a job of another kind is not found.
 pub async fn get(service: &Service, id: &str, kind: Option<JobKind>) -> Result<JobView> {
     let job = find(service, id).await?;
     if kind.is_some_and(|kind| kind != job.kind) {
@@ -82,8 +84,8 @@ pub async fn get(service: &Service, id: &str, kind: Option<JobKind>) -> Result<J
 
 fn results(job: &Job, outcomes: Vec<Outcome>) -> Result<Results> {
     let count = |wanted: fn(&Outcome) -> bool| outcomes.iter().filter(|outcome| wanted(outcome)).count();
-    let (inserted, updated) =
-        (count(|o| matches!(o, Outcome::Inserted(_))), count(|o| matches!(o, Outcome::Updated(_))));
+    let inserted = count(|o| matches!(o, Outcome::Inserted(_)));
+    let updated = count(|o| matches!(o, Outcome::Updated(_)));
     let failed = outcomes.len() - inserted - updated;
     let summary = json!({ "failed": failed, "updated": updated, "inserted": inserted, "total": job.total });
     let failures = |key: &str| {

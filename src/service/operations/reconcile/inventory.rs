@@ -31,6 +31,7 @@ fn strings(list: &Value) -> impl Iterator<Item = String> {
 }
 
 impl Inventory {
+    /// Lists the provider accounts, and the bindings and timers if the settings say where they are.
     pub async fn take(service: &Service, origin: &Origin) -> Result<Self> {
         let mut inventory = Self::default();
         inventory.list_accounts(service, origin).await?;
@@ -64,6 +65,7 @@ impl Inventory {
         }
     }
 
+    /// Reads one provider account again, since a provider's lists can lag.
     pub async fn refresh(&mut self, service: &Service, account: &str, origin: &Origin) -> Result<()> {
         match service.identity.find(account, origin).await? {
             Lookup::Found(found) => self.accounts.insert(account.to_owned(), found),
@@ -79,7 +81,10 @@ async fn list_bindings(service: &Service, url: &str) -> Result<BTreeMap<String, 
     let mut documents = read_collection(url, json!({}), &service.network).await?;
     while let Some(binding) = documents.try_next().await?.map(Value::Object) {
         let is_global = binding["resource"]["resourceId"].as_str().unwrap_or_default().is_empty();
-        for subject in strings(&binding["subjects"]).filter(|_| is_global) {
+        if !is_global {
+            continue;
+        }
+        for subject in strings(&binding["subjects"]) {
             bindings.entry(subject).or_default().extend(strings(&binding["roles"]));
         }
     }

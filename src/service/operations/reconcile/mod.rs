@@ -19,6 +19,7 @@ use crate::{
         query::{ListQuery, Selection},
         record::{EMAIL, Record, TIMER, USERNAME, login_key},
         state::State,
+        time::Time,
     },
     service::{
         Service,
@@ -44,16 +45,17 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// Returns the words for a report.
     pub fn describe(self) -> &'static str {
         match self {
-            Self::AccountWithoutRecord => "account that no record names",
-            Self::RecordWithoutAccount => "record whose account does not exist",
-            Self::AccountNamedTwice => "account that several records name",
-            Self::AccountOfDeletedUser => "account of a DELETED user",
-            Self::AccountNotBlocked => "account that should be blocked",
-            Self::BlockedOnlyAtProvider => "account blocked at the provider only",
-            Self::EmailDiffers => "account with another email",
-            Self::UsernameDiffers => "account with another username",
+            Self::AccountWithoutRecord => "provider account that no record names",
+            Self::RecordWithoutAccount => "record whose provider account does not exist",
+            Self::AccountNamedTwice => "provider account that several records name",
+            Self::AccountOfDeletedUser => "provider account of a DELETED user",
+            Self::AccountNotBlocked => "provider account that should be blocked",
+            Self::BlockedOnlyAtProvider => "provider account blocked at the provider only",
+            Self::EmailDiffers => "provider account with another email",
+            Self::UsernameDiffers => "provider account with another username",
             Self::BindingsDiffer => "bindings that differ from the roles",
             Self::BindingWithoutRecord => "binding for a subject that no record names",
             Self::ExpiredButNotBlocked => "expired user who is not blocked",
@@ -76,12 +78,13 @@ pub struct Survey {
 }
 
 impl Drift {
-    /// `None` if a person has to decide: nothing proves that the account is Muster's, or that a block may be lifted.
+    /// Repairs the difference. Returns `None` if a person has to decide: nothing proves that the provider account is
+    /// Muster's, or that a block may be lifted.
     pub async fn repair(&self, service: &Service) -> Option<Result<()>> {
         let user = self.user.as_ref()?;
         let part = match self.kind {
             Kind::ExpiredButNotBlocked => return Some(expiry::check(service, user).await.map(drop)),
-            Kind::AccountOfDeletedUser => Part::Account,
+            Kind::AccountOfDeletedUser => Part::ProviderAccount,
             Kind::AccountNotBlocked => Part::Access,
             Kind::EmailDiffers => Part::Email,
             Kind::UsernameDiffers => Part::Username,
@@ -90,7 +93,7 @@ impl Drift {
             _ => return None,
         };
         let still_needed = |record: &Record| match part {
-            Part::Account => record.state() == State::Deleted,
+            Part::ProviderAccount => record.state() == State::Deleted,
             Part::Access => record.denial(service.now()).is_some(),
             _ => true,
         };
@@ -98,16 +101,20 @@ impl Drift {
     }
 }
 
+/// Compares every record with its projections, and changes nothing.
 pub async fn survey(service: &Service) -> Result<Survey> {
     let origin = &Origin::system();
     let mut inventory = Inventory::take(service, origin).await?;
     let everyone = ListQuery::all(Selection::everyone());
     let mut documents = service.store.scan(&everyone, origin).await?;
-    let (mut users, mut named, mut shared, mut suspects) = (0, HashSet::new(), BTreeSet::new(), Vec::new());
+    let mut users = 0;
+    let mut named = HashSet::new();
+    let mut shared = BTreeSet::new();
+    let mut suspects = Vec::new();
     while let Some(document) = documents.try_next().await? {
         let record = Record::from_stored(document)?;
         users += 1;
-        if let Some(account) = record.account().filter(|account| !named.insert((*account).to_owned())) {
+        if let Some(account) = record.auth_user_id().filter(|account| !named.insert((*account).to_owned())) {
             shared.insert(account.to_owned());
         }
         if !compare(service, &record, &inventory).await?.is_empty() {
@@ -126,7 +133,7 @@ pub async fn survey(service: &Service) -> Result<Survey> {
     for (kind, account) in accounts.chain(subjects).filter(|(_, account)| !named.contains(*account)) {
         let has_gone = kind == Kind::AccountWithoutRecord
             && matches!(service.identity.find(account, origin).await?, Lookup::Missing);
-        if !has_gone && service.store.by_account(account, origin).await?.is_none() {
+        if !has_gone && service.store.by_auth_user_id(account, origin).await?.is_none() {
             drift.push(unowned(kind, account));
         }
     }
@@ -137,16 +144,20 @@ pub async fn survey(service: &Service) -> Result<Survey> {
 async fn confirm(service: &Service, user: UserId, inventory: &mut Inventory) -> Result<Vec<Drift>> {
     let origin = &Origin::system();
     let busy = !queue::about(&service.db, vec![user.to_string()], Intent::KIND).await?.is_empty();
-    let Some(record) = service.store.read(&user, origin).await?.filter(|_| !busy) else { return Ok(Vec::new()) };
-    if let Some(account) = record.account() {
+    if busy {
+        return Ok(Vec::new());
+    }
+    let Some(record) = service.store.read(&user, origin).await? else { return Ok(Vec::new()) };
+    if let Some(account) = record.auth_user_id() {
         inventory.refresh(service, account, origin).await?;
     }
-    let drift = |kind| Drift { kind, user: Some(user.clone()), account: record.account().map(str::to_owned) };
+    let drift = |kind| Drift { kind, user: Some(user.clone()), account: record.auth_user_id().map(str::to_owned) };
     Ok(compare(service, &record, inventory).await?.into_iter().map(drift).collect())
 }
 
 async fn compare(service: &Service, record: &Record, inventory: &Inventory) -> Result<Vec<Kind>> {
-    let (now, mut kinds) = (service.now(), Vec::new());
+    let now = service.now();
+    let mut kinds = Vec::new();
     let erased = record.state() == State::Deleted && service.settings.users.hard_delete;
     if record.is_expired(now) && !record.is_blocked() {
         kinds.push(Kind::ExpiredButNotBlocked);
@@ -154,15 +165,15 @@ async fn compare(service: &Service, record: &Record, inventory: &Inventory) -> R
     if !timer_matches(service, record, inventory).await? {
         kinds.push(Kind::TimerDiffers);
     }
-    let Some(id) = record.account() else { return Ok(kinds) };
+    let Some(id) = record.auth_user_id() else { return Ok(kinds) };
     match inventory.accounts.get(id) {
         Some(_) if erased => kinds.push(Kind::AccountOfDeletedUser),
-        Some(account) => kinds.extend(compare_account(record, account, record.denial(now).is_some())),
+        Some(account) => kinds.extend(compare_account(record, account, now)),
         None if record.state() == State::Deleted || inventory.may_lack_accounts => {}
         None => kinds.push(Kind::RecordWithoutAccount),
     }
     if let Some(bindings) = &inventory.bindings {
-        let wanted: BTreeSet<&str> = record.roles().into_iter().filter(|_| !erased).collect();
+        let wanted: BTreeSet<&str> = if erased { BTreeSet::new() } else { record.roles().into_iter().collect() };
         if !bindings.get(id).into_iter().flatten().map(String::as_str).eq(wanted) {
             kinds.push(Kind::BindingsDiffer);
         }
@@ -170,7 +181,8 @@ async fn compare(service: &Service, record: &Record, inventory: &Inventory) -> R
     Ok(kinds)
 }
 
-fn compare_account(record: &Record, account: &ProviderAccount, denied: bool) -> impl Iterator<Item = Kind> {
+fn compare_account(record: &Record, account: &ProviderAccount, now: Time) -> impl Iterator<Item = Kind> {
+    let denied = record.denial(now).is_some();
     let differs = |field: &str, theirs: &Option<String>| {
         record.text(field).is_some_and(|ours| theirs.as_deref().map(login_key) != Some(login_key(ours)))
     };

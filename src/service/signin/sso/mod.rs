@@ -9,13 +9,13 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::{
-    finish::{Admission, Proof, SecondFactor, finish_login},
+    finish::{LoginOutcome, Proof, SecondFactor, finish_login},
     redirects::Redirects,
 };
 use crate::{
     backend::{
         identity::{
-            Wishes,
+            SessionOptions,
             sso::{Attempt, SsoClient, sso_failed},
         },
         tables::{accounts, throttles::Throttle},
@@ -39,14 +39,15 @@ struct Ticket {
     started: Time,
     success: Option<String>,
     error: Option<String>,
-    wishes: Wishes,
+    #[serde(rename = "wishes")]
+    session_options: SessionOptions,
 }
 
 /// A sign-in that the provider has sent back.
 pub struct Flow<'a> {
     client: &'a SsoClient,
     attempt: Attempt,
-    wishes: Wishes,
+    session_options: SessionOptions,
     pub redirects: Redirects,
 }
 
@@ -66,11 +67,17 @@ fn attempt(service: &Service, name: &str, ticket: &Secret) -> Result<Attempt> {
     })
 }
 
-/// Gives the provider's page, and the ticket that the browser must bring back.
-pub async fn start(service: &Service, name: &str, redirects: Redirects, wishes: Wishes) -> Result<(Url, Secret)> {
+/// Starts a sign-in. Returns the provider's page, and the ticket that the browser must bring back.
+pub async fn start(
+    service: &Service,
+    name: &str,
+    redirects: Redirects,
+    session_options: SessionOptions,
+) -> Result<(Url, Secret)> {
     let client = client(service, name)?;
     let [success, error] = [redirects.success, redirects.error].map(|target| target.map(String::from));
-    let ticket = Ticket { random: Secret::random("").expose().into(), started: service.now(), success, error, wishes };
+    let ticket =
+        Ticket { random: Secret::random("").expose().into(), started: service.now(), success, error, session_options };
     let ticket = Secret::new(URL_SAFE_NO_PAD.encode(serde_json::to_vec(&ticket)?));
     let page = client.authorization_url(&attempt(service, name, &ticket)?).await;
     Ok((page.map_err(|error| error.during("starting single sign-on"))?, ticket))
@@ -80,8 +87,10 @@ fn stray() -> Error {
     Error::new(Code::SsoStateInvalid, "This sign-in was not started in this browser, is too old, or is over")
 }
 
+/// Checks that a callback belongs to a sign-in that this browser started.
 pub fn resume<'a>(service: &'a Service, name: &str, ticket: Option<&Secret>, state: &str) -> Result<Flow<'a>> {
-    let (client, ticket) = (client(service, name)?, ticket.ok_or_else(stray)?);
+    let client = client(service, name)?;
+    let ticket = ticket.ok_or_else(stray)?;
     let attempt = attempt(service, name, ticket)?;
     let bytes = URL_SAFE_NO_PAD.decode(ticket.expose()).map_err(|_| stray())?;
     let ticket: Ticket = serde_json::from_slice(&bytes).map_err(|_| stray())?;
@@ -89,18 +98,19 @@ pub fn resume<'a>(service: &'a Service, name: &str, ticket: Option<&Secret>, sta
         return Err(stray());
     }
     let redirects = Redirects::check(service, ticket.success.as_deref(), ticket.error.as_deref())?;
-    Ok(Flow { client, attempt, wishes: ticket.wishes, redirects })
+    Ok(Flow { client, attempt, session_options: ticket.session_options, redirects })
 }
 
 impl Flow<'_> {
-    /// Without a code, the provider or the user has turned the sign-in down.
+    /// Redeems the provider's code and opens a session. Without a code, the provider or the user has turned the sign-in
+    /// down.
     pub async fn finish(
         &self,
         service: &Service,
         code: Option<Secret>,
         user_agent: Option<String>,
         origin: &Origin,
-    ) -> Result<Admission> {
+    ) -> Result<LoginOutcome> {
         let work = async {
             let code = code.ok_or_else(|| sso_failed("the provider turned it down"))?;
             let once =
@@ -108,10 +118,10 @@ impl Flow<'_> {
             service.db.write_deferred(vec![once]).await?;
             let claims = self.client.redeem(&code, &self.attempt, service.now()).await?;
             let user = users::resolve(service, &self.client.settings, &claims, origin).await?;
-            let standing = accounts::standing(&service.db, user.id(), None).await?;
+            let access_state = accounts::access_state(&service.db, user.id(), None).await?;
             let proof = Proof::new(Authentication::by(Method::Sso, service.now()), SecondFactor::Later);
-            let wishes = Wishes { cookie: true, user_agent, ..self.wishes.clone() };
-            finish_login(service, &user, &standing, proof, &wishes, origin).await
+            let session_options = SessionOptions { cookie: true, user_agent, ..self.session_options.clone() };
+            finish_login(service, &user, &access_state, proof, &session_options, origin).await
         };
         work.await.map_err(|error: Error| error.during("signing in"))
     }

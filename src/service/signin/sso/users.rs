@@ -7,7 +7,7 @@ use crate::{
         identity::sso::sso_failed,
         leases::{Lease, LockKey},
         tables::{
-            accounts::{self, Dormancy, Field},
+            accounts::{self, Field, Unconfirmed},
             sso_links,
         },
     },
@@ -29,9 +29,9 @@ use crate::{
         Service,
         access::lookup,
         users::{
-            create::{self, AccountOptions, NewUser},
+            create::{self, NewUser, ProviderAccountOptions},
             remove,
-            unconfirmed::awakening,
+            unconfirmed::confirm_email_statements,
             update,
         },
     },
@@ -51,13 +51,14 @@ struct SignIn<'a> {
     caller: Caller,
 }
 
+/// Finds, links or creates the user whom a provider's claims describe.
 pub(in crate::service) async fn resolve(
     service: &Service,
     provider: &SsoProvider,
     claims: &Object,
     origin: &Origin,
 ) -> Result<Record> {
-    json::admit(&mut Value::Object(claims.clone()), "The provider's answer")?;
+    json::sanitize(&mut Value::Object(claims.clone()), "The provider's answer")?;
     let subject = claims.get("sub").and_then(Value::as_str).filter(|sub| (1..=MAX_SUBJECT_BYTES).contains(&sub.len()));
     let subject = subject.ok_or_else(|| sso_failed("the provider names no usable subject"))?;
     let origin = Origin { actor: Some(format!("sso:{}", provider.name)), ..origin.clone() };
@@ -112,30 +113,34 @@ impl SignIn<'_> {
         let service = self.service;
         let is_verified =
             self.claims.get("email_verified").map_or(self.provider.trust_email, |said| said == true || said == "true");
-        let unverified = || Error::new(Code::SsoEmailUnverified, "The provider gives no verified email address");
-        let email =
-            lookup::validate_address(service, EMAIL, self.text(EMAIL).filter(|_| is_verified).ok_or_else(unverified)?)?;
+        let email = match self.text(EMAIL) {
+            Some(email) if is_verified => email,
+            _ => return Err(Error::new(Code::SsoEmailUnverified, "The provider gives no verified email address")),
+        };
+        let email = lookup::validate_address(service, EMAIL, email)?;
         let Some(user) = lookup::holder(service, &email, &self.caller.origin).await? else {
             return self.create(email).await;
         };
-        let standing = accounts::standing(&service.db, user.id(), None).await?;
+        let access_state = accounts::access_state(&service.db, user.id(), None).await?;
         if !lookup::is_primary(&user, &email) {
             return Err(link_refused("it is not their primary address"));
         }
-        if standing.role.is_some() {
+        if access_state.role.is_some() {
             return Err(link_refused("an operator is never linked by address"));
         }
         let mut statements = sso_links::link(&self.provider.issuer, self.subject, user.id());
-        match standing.account.dormancy {
+        match access_state.account.unconfirmed {
             // Anyone may have made it, and would know its password.
-            Some(Dormancy::Signup) => {
+            Some(Unconfirmed::Signup) => {
                 remove::delete_unconfirmed(service, user.id()).await?;
                 return self.create(email).await;
             }
-            Some(dormancy) => statements.extend(awakening(service, &user, dormancy, &self.caller.origin)),
+            Some(unconfirmed) => {
+                statements.extend(confirm_email_statements(service, &user, unconfirmed, &self.caller.origin))
+            }
             None => {}
         }
-        if standing.account.dormancy == Some(Dormancy::Invitation) {
+        if access_state.account.unconfirmed == Some(Unconfirmed::Invitation) {
             statements.push(accounts::set(user.id(), Field::MustChangePassword(false)));
         }
         let event = Event::new(Action::UserSsoLinked, user.id(), &self.caller.origin);
@@ -155,30 +160,34 @@ impl SignIn<'_> {
         }
         let roles = self.roles(Vec::new());
         fields.extend((!roles.is_empty()).then(|| (ROLES.into(), roles.into())));
-        let (id, locale) = (UserId::mint(service.now()), self.text("locale").and_then(Locale::parse));
+        let id = UserId::mint(service.now());
+        let locale = self.text("locale").and_then(Locale::parse);
         let mut along_with = sso_links::link(&self.provider.issuer, self.subject, &id);
         along_with.push(accounts::set(&id, Field::Locale(locale.as_ref())));
-        let user = NewUser { fields, account: Some(AccountOptions::default()) };
+        let user = NewUser { fields, provider_account: Some(ProviderAccountOptions::default()) };
         self.read(&create::create_as(service, &self.caller, id, user, along_with).await?).await
     }
 
     async fn bring_up_to_date(&self, user: Record) -> Result<Record> {
-        let (service, id) = (self.service, user.id());
+        let service = self.service;
+        let id = user.id();
         if user.state() != State::Public || user.denial(service.now()).is_some() {
             return Ok(user);
         }
-        let (mut changes, roles) = (Object::new(), self.roles(user.roles()));
+        let mut changes = Object::new();
+        let roles = self.roles(user.roles());
         // Whoever no longer has the claim that put them in a group leaves it.
         let was_mapped = self.provider.rules.iter().any(|rule| rule.group.as_deref() == Some(user.group()));
-        let group = self.group().or(self.provider.default_group.as_ref().filter(|_| was_mapped));
+        let fallback = if was_mapped { self.provider.default_group.as_ref() } else { None };
+        let group = self.group().or(fallback);
         changes.extend(group.filter(|group| *group != user.group()).map(|group| (GROUP.into(), group.as_str().into())));
         changes.extend((roles != user.roles()).then(|| (ROLES.into(), roles.into())));
         if !changes.is_empty() {
             let patch = Patch::parse(json!({ "$set": changes }))?;
             update::update(service, &self.caller, id, &Selection::everyone(), &patch).await?;
         }
-        if user.account().is_none() {
-            create::register(service, &self.caller, id, &AccountOptions::default()).await?;
+        if user.auth_user_id().is_none() {
+            create::register(service, &self.caller, id, &ProviderAccountOptions::default()).await?;
         }
         self.read(id).await
     }

@@ -1,4 +1,4 @@
-//! Makes the accounts of one batch: with the provider's import job where it has one, or else one by one.
+//! Makes the provider accounts of one batch: with the provider's import job where it has one, or else one by one.
 
 use std::{collections::HashMap, time::Duration};
 
@@ -11,7 +11,7 @@ use crate::{
         auth0::import::{Progress, Start},
     },
     model::{Code, Error, Result, caller::Origin},
-    service::{Service, bulk::jobs::sweep::Wanted},
+    service::{Service, bulk::jobs::sweep::PlannedAccount},
 };
 
 const POLL_EVERY: Duration = Duration::from_secs(2);
@@ -27,49 +27,53 @@ enum Stage {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Making {
-    pub wanted: Vec<Wanted>,
+pub struct AccountBatch {
+    pub wanted: Vec<PlannedAccount>,
     stage: Stage,
-    /// How often accounts were asked for. After the first time, a duplicate may be our own.
+    /// How often provider accounts were asked for. After the first time, a duplicate may be our own.
     rounds: u32,
 }
 
 pub enum Step {
-    /// The account's id or the refusal, for each that was wanted.
+    /// The provider account's id or the refusal, for each that was wanted.
     Made(Vec<Result<String>>),
     Again(Duration),
 }
 
-impl Making {
-    pub fn new(wanted: Vec<Wanted>, can_import: bool) -> Self {
+impl AccountBatch {
+    /// Starts with the provider's import if it has one that these users fit, or else one by one.
+    pub fn new(service: &Service, wanted: Vec<PlannedAccount>) -> Self {
+        let can_import = service.identity.importer().is_some();
         let has_emails = wanted.iter().any(|wanted| wanted.profile.email.is_some());
         Self { stage: if can_import && has_emails { Stage::Submit } else { Stage::OneByOne }, wanted, rounds: 0 }
     }
 
-    /// Counts a round if the next step makes accounts. It must then be saved before that step.
+    /// Counts a round if the next step makes provider accounts. It must then be saved before that step.
     pub fn before_calling(&mut self) -> bool {
         let makes_accounts = !matches!(self.stage, Stage::Poll(_));
         self.rounds += u32::from(makes_accounts);
         makes_accounts
     }
 
-    /// No call was left without an answer.
+    /// Says whether every call so far got its answer.
     pub fn is_certain(&self) -> bool {
         self.rounds <= 1
     }
 
+    /// Takes the next step towards creating the provider accounts.
     pub async fn step(&mut self, service: &Service, origin: &Origin) -> Result<Step> {
         let (refusals, pause) = match (&self.stage, service.identity.importer()) {
             (Stage::Submit, Some(importer)) => {
                 let with_email = self.wanted.iter().filter(|wanted| wanted.profile.email.is_some());
-                let started = importer.start(&with_email.map(Wanted::account).collect::<Vec<_>>(), origin).await?;
+                let started =
+                    importer.start(&with_email.map(PlannedAccount::to_create).collect::<Vec<_>>(), origin).await?;
                 self.rounds -= u32::from(!matches!(started, Start::Running(_)));
-                let pause;
-                (self.stage, pause) = match started {
+                let (stage, pause) = match started {
                     Start::Running(job) => (Stage::Poll(job), POLL_EVERY),
                     Start::Busy => (Stage::Submit, WAIT_FOR_A_FREE_SLOT),
                     Start::Unavailable => (Stage::OneByOne, Duration::ZERO),
                 };
+                self.stage = stage;
                 return Ok(Step::Again(pause));
             }
             (Stage::Poll(job), Some(importer)) => match importer.progress(job, origin).await? {
@@ -85,30 +89,33 @@ impl Making {
         if let Some(pause) = pause {
             return Ok(Step::Again(pause));
         }
-        let (this, refusals) = (&*self, refusals.as_ref());
+        let this = &*self;
+        let refusals = refusals.as_ref();
         let made = stream::iter(0..self.wanted.len())
-            .map(|place| this.account(service, &this.wanted[place], refusals, origin));
+            .map(|place| this.create_one(service, &this.wanted[place], refusals, origin));
         made.buffered(CALLS_AT_ONCE).try_collect().await.map(Step::Made)
     }
 
     /// `imported` holds the refusals of a completed import. The outer error is one that may pass.
-    async fn account(
+    async fn create_one(
         &self,
         service: &Service,
-        wanted: &Wanted,
+        wanted: &PlannedAccount,
         imported: Option<&HashMap<String, Error>>,
         origin: &Origin,
     ) -> Result<Result<String>> {
         let identity = &service.identity;
-        let made = match (imported.filter(|_| wanted.profile.email.is_some()), identity.planned_id(&wanted.marker)) {
-            (Some(refusals), Some(id)) => refusals.get(&wanted.marker).cloned().map_or(Ok(id), Err),
-            _ => identity.create(&wanted.account(), origin).await,
+        let made = match (imported, identity.planned_id(&wanted.marker)) {
+            (Some(refusals), Some(id)) if wanted.profile.email.is_some() => {
+                refusals.get(&wanted.marker).cloned().map_or(Ok(id), Err)
+            }
+            _ => identity.create(&wanted.to_create(), origin).await,
         };
         match made {
             Err(error) if error.retryable => Err(error),
             Err(error) if error.code == Code::DuplicateUser && !self.is_certain() => {
                 for id in identity.made_with(&wanted.marker, &wanted.profile, origin).await? {
-                    // The one call by which every provider tells whether an account exists.
+                    // The one call by which every provider tells whether a provider account exists.
                     if identity.set_blocked(&id, wanted.blocked, origin).await? == Presence::Present {
                         return Ok(Ok(id));
                     }
