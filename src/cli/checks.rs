@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use super::say;
 use crate::{
-    model::Result,
+    model::{Result, finding::Severity},
     service::{
         Service,
         operations::{health, reconcile::survey},
@@ -16,16 +16,25 @@ fn status(all_is_well: bool) -> ExitCode {
 }
 
 pub async fn doctor(service: &Service) -> ExitCode {
-    let findings = health::diagnose(service).await;
-    for finding in &findings {
-        match &finding.outcome {
-            Ok(()) => say!("ok       {}", finding.subject),
-            Err(error) => say!("FAILED   {}: {error}\n         Check {}", finding.subject, finding.settings),
+    let mut all_is_well = true;
+    for check in health::diagnose(service).await {
+        let findings = health::findings(service, &check).await;
+        if findings.iter().all(|finding| finding.severity == Severity::Warning) {
+            say!("ok       {}", check.subject);
+        } else {
+            all_is_well = false;
+        }
+        for finding in findings {
+            let label = match finding.severity {
+                Severity::Warning => "warning",
+                Severity::Failure => "FAILED",
+            };
+            say!("{label:<9}{}: {}\n         Check {}", check.subject, finding.message, finding.settings);
         }
     }
     // A database that fails is among the findings.
     health::warnings(service).await.unwrap_or_default().iter().for_each(|warning| say!("warning  {warning}"));
-    status(findings.iter().all(|finding| finding.outcome.is_ok()))
+    status(all_is_well)
 }
 
 pub async fn reconcile(service: &Service, apply: bool) -> Result<ExitCode> {

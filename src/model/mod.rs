@@ -10,6 +10,7 @@ pub mod error_code;
 pub mod event;
 pub mod fields;
 pub mod filter;
+pub mod finding;
 pub mod group;
 pub mod id;
 pub mod json;

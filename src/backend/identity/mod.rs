@@ -16,7 +16,8 @@ use serde::{Deserialize, Serialize};
 use self::auth0::import::AccountImporter;
 pub use self::provider::Provider;
 use crate::model::{
-    Code, Error, Result, caller::Origin, json::Object, locale::Locale, record::Profile, secret::Secret, time::Time,
+    Code, Error, Result, caller::Origin, finding::Finding, json::Object, locale::Locale, record::Profile,
+    secret::Secret, time::Time,
 };
 
 pub struct NewProviderAccount<'a> {
@@ -202,6 +203,11 @@ pub trait IdentityProvider: Send + Sync {
     async fn logout(&self, credential: &Credential, refresh: Option<&Secret>, origin: &Origin) -> Result<()>;
 
     async fn check(&self) -> Result<()>;
+
+    /// Looks more closely at how the provider is set up, for `muster doctor`. It runs only once `check` has passed.
+    async fn diagnose(&self) -> Result<Vec<Finding>> {
+        Ok(Vec::new())
+    }
 }
 
 /// A provider that Muster reaches over the network. It checks passwords and limits guesses itself.

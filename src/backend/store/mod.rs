@@ -14,6 +14,7 @@ use super::upstream::ByteStream;
 use crate::model::{
     Result,
     caller::{Acl, Origin},
+    finding::Finding,
     group::{Group, Role},
     id::UserId,
     json::Object,
@@ -69,6 +70,11 @@ pub trait UserStore: Send + Sync {
     async fn login_owners(&self, keys: Vec<String>) -> Result<Option<HashMap<String, UserId>>>;
 
     async fn check(&self) -> Result<()>;
+
+    /// Looks more closely at how the store is set up, for `muster doctor`. It runs only once `check` has passed.
+    async fn diagnose(&self) -> Result<Vec<Finding>> {
+        Ok(Vec::new())
+    }
 
     /// How the database would run a list, for tests of the indexes.
     async fn plan(&self, _query: &ListQuery) -> Result<Option<String>> {

@@ -56,7 +56,7 @@ pub async fn overview(console: Console) -> Result<Response> {
 }
 
 pub async fn health(console: Console) -> Result<Response> {
-    let finding = |found: health::Finding| json!({ "subject": found.subject, "settings": found.settings, "error": found.outcome.err().map(|error| error.message) });
+    let finding = |found: health::CheckResult| json!({ "subject": found.subject, "settings": found.settings, "error": found.outcome.err().map(|error| error.message) });
     let findings: Vec<Value> = health::diagnose(&console.service).await.into_iter().map(finding).collect();
     console.render("health", json!({ "findings": findings })).await
 }

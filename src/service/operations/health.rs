@@ -10,7 +10,7 @@ use futures_util::{
 use crate::{
     backend::queue,
     config::provider::Module,
-    model::{Error, Result},
+    model::{Error, Result, finding::Finding},
     service::{Service, account::root},
 };
 
@@ -19,7 +19,10 @@ const READY_WITHIN: Duration = Duration::from_millis(900);
 /// Anyone can ask for a check-up, and must not use up a provider's rate limit that way.
 const CHECK_UP_EVERY: Duration = Duration::from_secs(5);
 
-pub struct Finding {
+const USER_STORE: &str = "user store";
+const IDENTITY_PROVIDER: &str = "identity provider";
+
+pub struct CheckResult {
     pub subject: &'static str,
     /// The settings to look at if the check fails.
     pub settings: &'static str,
@@ -34,7 +37,7 @@ fn vital(service: &Service) -> Vec<Check<'_>> {
         if service.settings.storage.database_url.is_some() { "MUSTER_DATABASE_URL" } else { "MUSTER_DATA_DIR" };
     let mut checks = vec![("database", database, service.db.ping().boxed())];
     if service.settings.crud.is_some() {
-        checks.push(("user store", "CRUD_SERVICE, USERS_CRUD_ENDPOINT", service.store.check()));
+        checks.push((USER_STORE, "CRUD_SERVICE, USERS_CRUD_ENDPOINT", service.store.check()));
     }
     checks
 }
@@ -50,7 +53,7 @@ fn others(service: &Service) -> Vec<Check<'_>> {
     };
     let groups = if service.settings.crud.is_some() { "UMS_CONFIG_CRUD_ENDPOINT" } else { "PUT /groups/:userGroup" };
     let mut checks = vec![
-        ("identity provider", provider, service.identity.check()),
+        (IDENTITY_PROVIDER, provider, service.identity.check()),
         ("groups", groups, groups_are_usable(service).boxed()),
     ];
     if service.settings.crud.as_ref().is_some_and(|crud| crud.roles.is_some()) {
@@ -91,14 +94,14 @@ async fn nothing_is_stuck(service: &Service) -> Result<()> {
     }
 }
 
-async fn run(checks: Vec<Check<'_>>) -> Vec<Finding> {
+async fn run(checks: Vec<Check<'_>>) -> Vec<CheckResult> {
     let (names, outcomes): (Vec<_>, Vec<_>) =
         checks.into_iter().map(|(subject, settings, check)| ((subject, settings), check)).unzip();
-    let finding = |((subject, settings), outcome)| Finding { subject, settings, outcome };
+    let finding = |((subject, settings), outcome)| CheckResult { subject, settings, outcome };
     names.into_iter().zip(join_all(outcomes).await).map(finding).collect()
 }
 
-fn first_failure(findings: Vec<Finding>) -> Result<()> {
+fn first_failure(findings: Vec<CheckResult>) -> Result<()> {
     findings
         .into_iter()
         .try_for_each(|found| found.outcome.map_err(|error| Error::internal(format!("{}: {error}", found.subject))))
@@ -122,8 +125,8 @@ pub async fn check_up(service: &Service) -> Result<()> {
     outcome
 }
 
-/// Runs every check, for `muster doctor`.
-pub async fn diagnose(service: &Service) -> Vec<Finding> {
+/// Runs every check, for `muster doctor` and the console.
+pub async fn diagnose(service: &Service) -> Vec<CheckResult> {
     // Only here: a provider that is down leaves every other way of logging in open.
     let sso = service.sso.iter().map(|client| ("single sign-on", "MUSTER_SSO_PROVIDERS", client.check().boxed()));
     let signup = service.settings.accounts.signup_group.iter().map(|group| {
@@ -131,6 +134,18 @@ pub async fn diagnose(service: &Service) -> Vec<Finding> {
     });
     let queue: Check<'_> = ("task queue", "GET /tasks/", nothing_is_stuck(service).boxed());
     run(vital(service).into_iter().chain(others(service)).chain(sso).chain(signup).chain([queue]).collect()).await
+}
+
+/// Lists what is wrong with a backend: its failed check, or else what it says of its own setup.
+/// That may take trial calls, so only `muster doctor` asks.
+pub async fn findings(service: &Service, check: &CheckResult) -> Vec<Finding> {
+    let found = match (check.subject, &check.outcome) {
+        (_, Err(error)) => Err(error.clone()),
+        (USER_STORE, _) => service.store.diagnose().await,
+        (IDENTITY_PROVIDER, _) => service.identity.diagnose().await,
+        _ => Ok(Vec::new()),
+    };
+    found.unwrap_or_else(|error| vec![Finding::failure(check.settings, error.message)])
 }
 
 /// Lists what an operator should know of this installation, though it does not stop Muster.
