@@ -1,4 +1,4 @@
-//! Stateful stand-ins for the services that Muster talks to. `docs/mocks.md` is the guide.
+//! Stateful stand-ins for the services that Muster talks to. `docs/reference/mocks.md` is the guide.
 
 mod auth0;
 mod auth0_client;

@@ -26,7 +26,7 @@ macro_rules! say {
 }
 use say;
 
-/// A user-management gateway. Settings come from the environment: see docs/settings.md.
+/// A user-management gateway. Settings come from the environment: see docs/reference/settings.md.
 #[derive(Parser)]
 #[command(name = "muster", version)]
 struct Arguments {

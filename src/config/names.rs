@@ -1,4 +1,4 @@
-//! The name of every setting. `docs/settings.md` describes each, and a test holds the two together.
+//! The name of every setting. `docs/reference/settings.md` describes each, and a test holds the two together.
 
 pub const NAMES: &[&str] = &[
     // Serving

@@ -3,5 +3,6 @@
 mod binary;
 mod commands;
 mod kills;
+mod manual;
 mod releases;
 mod serving;

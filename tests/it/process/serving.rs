@@ -3,56 +3,10 @@
 use std::{process::Command, time::Duration};
 
 use muster_mocks::{Fault, Matcher, Service};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::binary::{Server, client, command, run};
 use crate::support::{ManualClock, PASSWORD, Setup, eventually};
-
-fn repository_file(name: &str) -> String {
-    std::fs::read_to_string(format!("{}/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
-}
-
-/// The shell blocks of a document that call Muster, as one script.
-fn examples(document: &str, server: &Server, token: &str) -> Command {
-    let text = repository_file(document);
-    let blocks = text
-        .split("```sh\n")
-        .skip(1)
-        .map(|block| block.split("```").next().unwrap())
-        .filter(|block| block.contains("curl -"));
-    let mut shell = Command::new("bash");
-    shell
-        .arg("-euc")
-        .arg(blocks.collect::<String>().replace("http://127.0.0.1:3000", &server.url).replace("PASTE_IT_HERE", token))
-        .env("no_proxy", "*");
-    shell
-}
-
-#[tokio::test]
-async fn with_no_settings_it_says_what_to_do_and_the_readme_works() {
-    let mut world = Setup::new().world(ManualClock::real()).await;
-    world.settings.clear();
-    let server = Server::start(command(&world, &[])).await;
-    eventually(async || server.console.lock().unwrap().contains("/setup?token=")).await;
-    let token = server.console.lock().unwrap().split("token=").nth(1).unwrap().trim().to_owned();
-
-    let readme = examples("README.md", &server, &token);
-    let (status, output) = run(readme).await;
-    let userinfo: Value = serde_json::from_str(output.trim().lines().last().unwrap()).unwrap_or_default();
-    assert_eq!((status, &userinfo["email"]), (0, &json!("ada@example.com")), "{output}");
-
-    client().delete(format!("{}/account/addresses/ada@example.com", server.url)).send().await.unwrap();
-    eventually(async || server.log.lock().unwrap().contains("/account/addresses/")).await;
-    let log = server.log.lock().unwrap().clone();
-    assert!(
-        log.contains("token mode")
-            && [token.as_str(), "ada@", "eyJ", "horse"].iter().all(|secret| !log.contains(secret)),
-        "{log}"
-    );
-    let mode =
-        |path: &str| std::os::unix::fs::MetadataExt::mode(&world.dir.path().join(path).metadata().unwrap()) & 0o777;
-    assert_eq!([mode("data"), mode("data/muster.db"), mode("data/muster.db-wal")], [0o700, 0o600, 0o600]);
-}
 
 #[tokio::test]
 async fn a_bad_setting_stops_the_start_and_is_named() {
@@ -96,13 +50,9 @@ async fn a_file_gives_settings_and_the_environment_wins() {
 }
 
 #[test]
-fn every_setting_is_documented_and_the_example_files_are_valid() {
-    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
-    let files = |folder: &str| root.join(folder).read_dir().unwrap().map(|entry| entry.unwrap().path());
-    let docs: String = files("docs").filter_map(|path| std::fs::read_to_string(path).ok()).collect();
-    let missing: Vec<_> = muster::internals::NAMES.iter().filter(|name| !docs.contains(&format!("`{name}`"))).collect();
-    assert!(missing.is_empty(), "{missing:?}");
-    for example in files("config") {
+fn the_example_files_are_valid() {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("config");
+    for example in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
         muster::internals::Settings::read(&muster::internals::Source::load(Some(&example)).unwrap()).unwrap();
     }
 }
@@ -154,15 +104,4 @@ async fn it_takes_a_user_managers_place_with_that_environment_alone() {
     assert_eq!(create("bruno").await.unwrap().status(), 200);
     eventually(async || server.child.try_wait().unwrap().is_some()).await;
     assert!(server.child.wait().unwrap().success());
-}
-
-#[tokio::test]
-async fn the_bulk_guide_works() {
-    let app = crate::support::App::start(Setup::new().world(ManualClock::real()).await.into()).await;
-    let server = Server::start(command(&app, &[])).await;
-    let mut guide = examples("docs/bulk.md", &server, "");
-    guide.env("ROOT", &app.root_key).current_dir(app.dir.path());
-    let (status, output) = run(guide).await;
-    assert_eq!(status, 0, "{output}");
-    eventually(async || app.mails().len() == 2).await;
 }
