@@ -1,4 +1,4 @@
-//! Stateful stand-ins for the services that Muster talks to. `docs/reference/mocks.md` is the guide.
+//! Stateful stand-ins for the services that Muster talks to. `docs/reference/mocks.md` describes them.
 
 mod auth0;
 mod auth0_client;
@@ -8,6 +8,7 @@ mod keycloak;
 mod mock;
 mod provider;
 mod rond;
+pub mod standalone;
 mod tenant;
 mod text;
 mod timer;
@@ -20,6 +21,6 @@ pub use keycloak::{Keycloak, KeycloakOptions};
 pub use mock::Mock;
 pub use provider::{Account, PasswordMail, PasswordPolicy, Provider};
 pub use rond::{Binding, Rond, RondOptions};
-pub use tenant::{Auth0Tenant, Connection, TenantOptions};
+pub use tenant::{Auth0Tenant, Connection, DeniedBy, TenantOptions};
 pub use timer::{Delivery, StoredTimer, Timer, TimerOptions, TimerStatus};
-pub use wire::{Clock, Fault, Matcher, Params, Recorded, Request, Service, Wire, WireOptions};
+pub use wire::{Clock, Fault, Mapping, Matcher, Params, Recorded, Request, RequestPattern, Service, Wire, WireOptions};

@@ -134,9 +134,8 @@ impl Call<'_> {
 
     fn refused(&self, refusal: Refusal) -> Reply {
         let (status, code) = match refusal {
-            Refusal::LockedOut => (429, "too_many_attempts"),
             Refusal::Blocked if self.options.blocked_is_401 => (401, "unauthorized"),
-            _ => (403, "invalid_grant"),
+            _ => refusal.status_and_code(),
         };
         error(status, code, refusal.description())
     }
@@ -168,7 +167,7 @@ impl Call<'_> {
     fn revoke(&mut self, form: &Params) -> Reply {
         let Some(token) = form.get("token") else { return missing("token") };
         self.refuse_client(form).unwrap_or_else(|| {
-            self.tenant.logins.revoke(token);
+            self.tenant.revoke(token);
             Reply::text(200, "application/json", "")
         })
     }

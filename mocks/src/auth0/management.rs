@@ -140,7 +140,10 @@ impl Call<'_> {
                 "id": connection.id,
                 "name": connection.name,
                 "strategy": "auth0",
-                "options": { "requires_username": connection.requires_username },
+                "options": {
+                    "requires_username": connection.requires_username,
+                    "password_complexity_options": { "min_length": self.tenant.options.password_policy.min_length },
+                },
                 "enabled_clients": [self.options.client_id],
             }))
         });

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use serde_json::json;
 
 use self::sessions::Sessions;
 use crate::mock::{Mock, settings};
@@ -28,6 +29,8 @@ pub struct Auth0ClientOptions {
     pub session_lifetime: Duration,
     /// Where the password mail is asked for. With `{id}` in it the path names the user; otherwise the body does.
     pub change_password_path: String,
+    /// Whether `/documentation/json` is served, as it is since 3.2.2.
+    pub publishes_routes: bool,
     pub accepts_json_login: bool,
     /// Whether `/refreshtoken` checks that both tokens are the same user's.
     pub checks_token_owner: bool,
@@ -38,7 +41,7 @@ pub struct Auth0ClientOptions {
     pub filters_by_user_id: bool,
     /// Whether `_sk` is the page number as it stands, or is first divided by `_l`.
     pub skip_is_page: bool,
-    /// Whether Auth0's errors on user routes get through, or all become a 500.
+    /// Whether Auth0's errors on user routes and its denials of a login get through, or all become a 500.
     pub passes_errors: bool,
     pub created_status: u16,
 }
@@ -53,6 +56,7 @@ impl Default for Auth0ClientOptions {
             token_lifetime: Duration::from_hours(1),
             session_lifetime: Duration::from_hours(24),
             change_password_path: "/users/change-password".into(),
+            publishes_routes: true,
             accepts_json_login: false,
             checks_token_owner: false,
             ignores_user_id: false,
@@ -124,7 +128,27 @@ impl Handler for Routes {
 }
 
 impl Routes {
+    /// An OpenAPI document with the paths and methods alone.
+    fn documentation(&self) -> Reply {
+        let paths = json!({
+            "/oauth/token": { "post": {} },
+            "/refreshtoken": { "post": {} },
+            "/userinfo": { "get": {} },
+            "/logout": { "get": {} },
+            "/users": { "get": {}, "post": {} },
+            "/users/{userID}": { "patch": {}, "delete": {} },
+            "/users/import": { "post": {} },
+            self.options.change_password_path.replace("{id}", "{userID}"): { "post": {} },
+        });
+        Reply::ok(
+            json!({ "openapi": "3.0.0", "info": { "title": "auth0-client", "version": "3.9.0" }, "paths": paths }),
+        )
+    }
+
     fn route(&self, request: &Request) -> Reply {
+        if request.path == "/documentation/json" && self.options.publishes_routes {
+            return self.documentation();
+        }
         let client = request.header("client-type").filter(|client| !client.is_empty());
         let is_among = |clients: &[String]| clients.iter().any(|known| Some(known.as_str()) == client);
         let is_website = is_among(&self.options.website_clients);

@@ -23,10 +23,6 @@ pub struct Session {
     ends_at: Timestamp,
 }
 
-fn refused(refusal: Refusal) -> Reply {
-    Reply::problem(if refusal == Refusal::LockedOut { 429 } else { 403 }, refusal.description())
-}
-
 fn unauthorized() -> Reply {
     Reply::problem(401, "Unauthorized")
 }
@@ -49,6 +45,19 @@ fn sid_cookie(value: &str, seconds: u64) -> String {
 }
 
 impl Routes {
+    /// The body is undocumented. For a denial it either is Auth0's own, or quotes that as Go's OAuth library does.
+    fn refused(&self, refusal: &Refusal) -> Reply {
+        let (status, code) = refusal.status_and_code();
+        let theirs = json!({ "error": code, "error_description": refusal.description() });
+        match refusal {
+            Refusal::Denied { .. } if self.options.passes_errors => Reply::json(status, &theirs),
+            Refusal::Denied { .. } => {
+                Reply::problem(500, &format!("oauth2: cannot fetch token: {status}\nResponse: {theirs}"))
+            }
+            _ => Reply::problem(status, refusal.description()),
+        }
+    }
+
     pub(super) fn log_in(&self, tenant: &mut Tenant, request: &Request, is_website: bool) -> Reply {
         let form = request.form().or_else(|| request.json_as_form().filter(|_| self.options.accepts_json_login));
         let form = form.unwrap_or_default();
@@ -64,7 +73,7 @@ impl Routes {
         // Auth0 sees this service's address, whoever is behind it.
         let user = match tenant.authenticate(connection, username, password, "127.0.0.1") {
             Ok(user) => user,
-            Err(refusal) => return refused(refusal),
+            Err(refusal) => return self.refused(&refusal),
         };
         let refresh_token = tenant.logins.issue(&Grant::new(user.id(), "openid offline_access", None));
         let (access_token, tokens) = self.open_session(tenant.now, &user, refresh_token);
@@ -112,7 +121,7 @@ impl Routes {
             Ok((user, _, next)) => {
                 Reply::ok(self.open_session(tenant.now, &user, next.unwrap_or_else(|| token.into())).1)
             }
-            Err(refusal) => refused(refusal),
+            Err(refusal) => self.refused(&refusal),
         }
     }
 

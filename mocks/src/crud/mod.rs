@@ -2,7 +2,9 @@
 
 mod call;
 mod cast;
+mod client;
 mod collection;
+mod definition;
 mod failure;
 mod filter;
 mod import;
@@ -24,6 +26,7 @@ use parking_lot::Mutex;
 use serde_json::Value;
 
 use self::call::Stamp;
+pub(crate) use self::client::{CollectionClient, EVERY_STATE};
 pub use self::collection::{Collection, Field, FieldType, UniqueIndex};
 use self::routes::{Routes, Table};
 use self::store::Store;
@@ -71,11 +74,17 @@ pub struct Crud {
     server: Server,
 }
 
-impl Crud {
-    pub async fn start(wire: &Wire, options: CrudOptions) -> Self {
+impl Routes {
+    fn new(options: CrudOptions) -> Arc<Self> {
         let collections = [&options.users, &options.groups, &options.roles].into_iter().chain(&options.others);
         let table = |it: &Collection| Table { collection: it.clone(), store: Mutex::new(Store::new(it)) };
-        let routes = Arc::new(Routes { tables: collections.map(table).collect(), options });
+        Arc::new(Self { tables: collections.map(table).collect(), options })
+    }
+}
+
+impl Crud {
+    pub async fn start(wire: &Wire, options: CrudOptions) -> Self {
+        let routes = Routes::new(options);
         Self { server: Port::reserve(wire).serve(wire, Service::Crud, routes.clone()), routes }
     }
 

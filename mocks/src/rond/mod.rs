@@ -1,14 +1,17 @@
-//! Rönd in standalone mode: the routes that grant and revoke bindings.
+//! Rönd 1.15 in standalone mode: the routes that grant and revoke bindings.
+
+mod routes;
 
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-use serde::Deserialize;
 use serde_json::{Value, json};
 use uuid::Uuid;
 
+use self::routes::Routes;
+use crate::crud::{CollectionClient, EVERY_STATE};
 use crate::mock::{Mock, settings};
-use crate::wire::{Handler, Port, Reply, Request, Server, Service, Wire, health, reason};
+use crate::wire::{Port, Server, Service, Wire};
+use crate::{Collection, Crud, Field, FieldType};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Binding {
@@ -19,6 +22,42 @@ pub struct Binding {
     pub permissions: Vec<String>,
     /// The resource's type and id.
     pub resource: Option<(String, String)>,
+}
+
+fn strings(list: &Value) -> Vec<String> {
+    list.as_array().into_iter().flatten().filter_map(Value::as_str).map(str::to_owned).collect()
+}
+
+impl Binding {
+    fn from_document(document: &Value) -> Self {
+        let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
+        Self {
+            id: text(&document["bindingId"]),
+            subjects: strings(&document["subjects"]),
+            groups: strings(&document["groups"]),
+            roles: strings(&document["roles"]),
+            permissions: strings(&document["permissions"]),
+            resource: document.get("resource").map(|it| (text(&it["resourceType"]), text(&it["resourceId"]))),
+        }
+    }
+
+    /// The binding as Rönd stores it, which is without its empty lists.
+    pub fn document(&self) -> Value {
+        let mut document = json!({ "bindingId": self.id });
+        let lists = [
+            ("subjects", &self.subjects),
+            ("groups", &self.groups),
+            ("roles", &self.roles),
+            ("permissions", &self.permissions),
+        ];
+        for (name, list) in lists.into_iter().filter(|(_, list)| !list.is_empty()) {
+            document[name] = json!(list);
+        }
+        if let Some((kind, id)) = &self.resource {
+            document["resource"] = json!({ "resourceType": kind, "resourceId": id });
+        }
+        document
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -35,37 +74,46 @@ impl Default for RondOptions {
     }
 }
 
+impl Collection {
+    /// The collection in which Rönd keeps its bindings.
+    pub fn bindings() -> Self {
+        let start = Self::new("/bindings").field(Field::new("bindingId", FieldType::String).required());
+        ["subjects", "groups", "roles", "permissions"]
+            .into_iter()
+            .fold(start, |bindings, name| bindings.field(Field::new(name, FieldType::array_of(FieldType::String))))
+            .field(Field::new("resource", FieldType::RawObject))
+    }
+}
+
 pub struct Rond {
     routes: Arc<Routes>,
     server: Server,
-}
-
-struct Routes {
-    options: RondOptions,
-    bindings: Mutex<Vec<Binding>>,
-}
-
-/// The body of a grant or a revoke. As in Go, null is empty and unknown keys are ignored.
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Body {
-    subjects: Option<Vec<String>>,
-    groups: Option<Vec<String>>,
-    roles: Option<Vec<String>>,
-    permissions: Option<Vec<String>>,
-    resource_id: Option<String>,
-    resource_ids: Option<Vec<String>>,
+    /// Where others reach the bindings, if they can.
+    bindings_url: Option<String>,
 }
 
 impl Rond {
+    /// Starts with a bindings collection that nobody else can reach.
     pub async fn start(wire: &Wire, options: RondOptions) -> Self {
-        let routes = Arc::new(Routes { options, bindings: Mutex::default() });
-        Self { server: Port::reserve(wire).serve(wire, Service::Rond, routes.clone()), routes }
+        Self::serve(wire, Routes { options, bindings: CollectionClient::private(Collection::bindings()) }, None)
     }
 
-    /// Oldest first.
+    /// Keeps the bindings in the CRUD Service's collection at `path`, and adds `MUSTER_BINDINGS_URL` to the settings.
+    /// Rönd's own calls to the collection bypass the wire.
+    pub async fn start_on(wire: &Wire, options: RondOptions, crud: &Crud, path: &str) -> Self {
+        let routes = Routes { options, bindings: CollectionClient::of(crud, path) };
+        Self::serve(wire, routes, Some(format!("{}{path}", crud.url())))
+    }
+
+    fn serve(wire: &Wire, routes: Routes, bindings_url: Option<String>) -> Self {
+        let routes = Arc::new(routes);
+        Self { server: Port::reserve(wire).serve(wire, Service::Rond, routes.clone()), routes, bindings_url }
+    }
+
+    /// The bindings that count, which are the `PUBLIC` ones, oldest first.
     pub fn bindings(&self) -> Vec<Binding> {
-        self.routes.bindings.lock().clone()
+        let documents = self.routes.bindings.call("GET", "/export", &[], None).expect("the bindings can be read");
+        documents.as_array().into_iter().flatten().map(Binding::from_document).collect()
     }
 
     /// The roles of every binding that names the subject, sorted, with repeats kept.
@@ -78,7 +126,15 @@ impl Rond {
 
     /// Stores the binding under a new id, and returns that.
     pub fn add_binding(&self, binding: Binding) -> String {
-        self.routes.insert(binding)
+        self.routes.insert(binding).expect("a binding must fit its collection")
+    }
+}
+
+impl Routes {
+    fn insert(&self, binding: Binding) -> Option<String> {
+        let binding = Binding { id: Uuid::new_v4().to_string(), ..binding };
+        self.bindings.call("POST", "/", &[], Some(&binding.document()))?;
+        Some(binding.id)
     }
 }
 
@@ -92,94 +148,12 @@ impl Mock for Rond {
     }
 
     fn settings(&self) -> Vec<(String, String)> {
-        settings(&[("ROND_ENABLED", "true"), ("ROND_SERVICE", &self.url())])
+        let mut settings = settings(&[("ROND_ENABLED", "true"), ("ROND_SERVICE", &self.url())]);
+        settings.extend(self.bindings_url.clone().map(|url| ("MUSTER_BINDINGS_URL".into(), url)));
+        settings
     }
 
     fn reset(&self) {
-        self.routes.bindings.lock().clear();
-    }
-}
-
-/// Unlike its neighbours, Rönd puts the detail in `error`.
-fn failure(status: u16, detail: &str) -> Reply {
-    let message = "Internal server error, please try again later";
-    Reply::json(status, &json!({ "statusCode": status, "error": detail, "message": message }))
-}
-
-impl Handler for Routes {
-    fn handle(&self, request: &Request) -> Option<Reply> {
-        let segments = request.segments();
-        let segments: Vec<_> = segments.iter().map(String::as_str).collect();
-        let (verb, resource_type) = match (request.method.as_str(), &segments[..]) {
-            ("POST", [verb @ ("grant" | "revoke"), "bindings"]) => (*verb, None),
-            ("POST", [verb @ ("grant" | "revoke"), "bindings", "resource", kind]) if !kind.is_empty() => {
-                (*verb, Some(*kind))
-            }
-            _ => return health(request, "rond", "1.15.0").or_else(|| Some(failure(404, "not found"))),
-        };
-        let outcome = match serde_json::from_slice(&request.body) {
-            Err(error) => return Some(failure(500, &error.to_string())),
-            Ok(body) if verb == "grant" => self.grant(body, resource_type),
-            Ok(body) => self.revoke(body, resource_type),
-        };
-        Some(match outcome {
-            Ok(body) => Reply::text(200, &self.options.content_type, body.to_string()),
-            Err(detail) => failure(400, detail),
-        })
-    }
-
-    fn injected(&self, _: &Request, status: u16) -> Reply {
-        failure(status, reason(status))
-    }
-}
-
-impl Routes {
-    fn insert(&self, binding: Binding) -> String {
-        let id = Uuid::new_v4().to_string();
-        self.bindings.lock().push(Binding { id: id.clone(), ..binding });
-        id
-    }
-
-    /// Always inserts, so a repeat makes a second binding.
-    fn grant(&self, body: Body, resource_type: Option<&str>) -> Result<Value, &'static str> {
-        let resource = resource_type.map(|kind| (kind.to_owned(), body.resource_id.unwrap_or_default()));
-        if resource.as_ref().is_some_and(|(_, id)| id.is_empty()) {
-            return Err("missing resource id");
-        }
-        let lists = [body.subjects, body.groups, body.roles, body.permissions].map(Option::unwrap_or_default);
-        if lists.iter().all(Vec::is_empty) {
-            return Err("one of subjects, groups, roles and permissions is required");
-        }
-        let [subjects, groups, roles, permissions] = lists;
-        let id = self.insert(Binding { id: String::new(), subjects, groups, roles, permissions, resource });
-        Ok(json!({ "bindingId": id }))
-    }
-
-    /// Without a resource type it reaches every binding, those of resources too.
-    fn revoke(&self, body: Body, resource_type: Option<&str>) -> Result<Value, &'static str> {
-        let [subjects, groups, ids] = [body.subjects, body.groups, body.resource_ids].map(Option::unwrap_or_default);
-        let names_nobody = subjects.is_empty() && groups.is_empty();
-        if names_nobody && (resource_type.is_none() || ids.is_empty()) {
-            return Err("empty subjects and groups lists");
-        }
-        let is_reached = |binding: &Binding| {
-            let in_scope =
-                |wanted| binding.resource.as_ref().is_some_and(|(kind, id)| kind == wanted && ids.contains(id));
-            let is_named = binding.subjects.iter().any(|subject| subjects.contains(subject))
-                || binding.groups.iter().any(|group| groups.contains(group));
-            resource_type.is_none_or(in_scope) && (names_nobody || is_named)
-        };
-        let (mut deleted, mut modified) = (0, 0);
-        self.bindings.lock().retain_mut(|binding| {
-            if deleted + modified == self.options.revoke_limit || !is_reached(binding) {
-                return true;
-            }
-            binding.subjects.retain(|subject| !subjects.contains(subject));
-            binding.groups.retain(|group| !groups.contains(group));
-            let is_kept = !(names_nobody || binding.subjects.is_empty() && binding.groups.is_empty());
-            *(if is_kept { &mut modified } else { &mut deleted }) += 1;
-            is_kept
-        });
-        Ok(json!({ "deletedBindings": deleted, "modifiedBindings": modified }))
+        self.routes.bindings.call("DELETE", "/", &[("_st", EVERY_STATE)], None).expect("the bindings can be deleted");
     }
 }

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use serde_json::json;
 
-use super::{SharedTenant, User};
+use super::{DeniedBy, Refusal, SharedTenant, User};
 use crate::{Account, Mock, PasswordMail, Provider};
 
 pub(crate) trait HasTenant: Mock {
@@ -12,6 +12,9 @@ pub(crate) trait HasTenant: Mock {
 
 /// What Auth0 and auth0-client offer beyond [`Provider`].
 pub trait Auth0Tenant: Provider {
+    /// Has an Action or a Rule deny the account's logins and refreshes from now on.
+    fn deny_logins(&self, id: &str, by: DeniedBy, reason: &str);
+
     /// Lets searches see every write so far.
     fn catch_up_search(&self);
 
@@ -29,6 +32,10 @@ pub trait Auth0Tenant: Provider {
 }
 
 impl<T: HasTenant> Auth0Tenant for T {
+    fn deny_logins(&self, id: &str, by: DeniedBy, reason: &str) {
+        self.tenant().lock().logins.denials.insert(id.to_owned(), Refusal::Denied { by, reason: reason.to_owned() });
+    }
+
     fn catch_up_search(&self) {
         self.tenant().lock().search.catch_up(Timestamp::MAX);
     }

@@ -8,17 +8,41 @@ use serde_json::{Map, Value};
 use super::{Tenant, User};
 use crate::text::{iso, random_hex};
 
+/// The tenant's own code that denies a login, and so the way that Auth0 reports it.
 #[derive(Clone, Copy, Debug, PartialEq)]
+pub enum DeniedBy {
+    /// `api.access.deny`, reported as a 403 `access_denied`.
+    Action,
+    /// The same with status 500, which Auth0 is reported to send too.
+    ActionWith500,
+    /// An `UnauthorizedError`, reported as a 401 `unauthorized`.
+    Rule,
+}
+
+#[derive(Clone, Debug, PartialEq)]
 pub enum Refusal {
     WrongPassword,
     Blocked,
     LockedOut,
     DeadToken,
+    Denied { by: DeniedBy, reason: String },
 }
 
 impl Refusal {
-    pub fn description(self) -> &'static str {
+    /// The status and the `error` that Auth0 answers with.
+    pub fn status_and_code(&self) -> (u16, &'static str) {
         match self {
+            Self::LockedOut => (429, "too_many_attempts"),
+            Self::Denied { by: DeniedBy::Action, .. } => (403, "access_denied"),
+            Self::Denied { by: DeniedBy::ActionWith500, .. } => (500, "access_denied"),
+            Self::Denied { by: DeniedBy::Rule, .. } => (401, "unauthorized"),
+            Self::WrongPassword | Self::Blocked | Self::DeadToken => (403, "invalid_grant"),
+        }
+    }
+
+    pub fn description(&self) -> &str {
+        match self {
+            Self::Denied { reason, .. } => reason,
             Self::WrongPassword => "Wrong email or password.",
             Self::Blocked => "user is blocked",
             Self::LockedOut => "Your account has been blocked after multiple consecutive login attempts.",
@@ -54,6 +78,8 @@ pub struct Logins {
     grants: HashMap<String, Grant>,
     /// By identifier and address.
     failures: HashMap<(String, String), u32>,
+    /// What an Action or a Rule says of each user whom it denies.
+    pub denials: HashMap<String, Refusal>,
 }
 
 fn identifies(user: &User, identifier: &str) -> bool {
@@ -110,11 +136,25 @@ impl Tenant {
         if user.is_blocked() {
             return Err(Refusal::Blocked);
         }
+        self.run_actions(&user)?;
         user.profile["last_login"] = iso(self.now).into();
         user.profile["last_ip"] = address.into();
         user.profile["logins_count"] = (user.profile["logins_count"].as_u64().unwrap_or(0) + 1).into();
         self.save(user.clone());
         Ok(user)
+    }
+
+    /// Actions and Rules run after a right password, and at each refresh.
+    fn run_actions(&self, user: &User) -> Result<(), Refusal> {
+        self.logins.denials.get(user.id()).cloned().map_or(Ok(()), Err)
+    }
+
+    /// Revokes a refresh token, and on an older tenant the rest of the user's with it.
+    pub fn revoke(&mut self, token: &str) {
+        match self.logins.grants.get(token).map(|grant| grant.user_id.clone()) {
+            Some(user_id) if self.options.revoke_deletes_grant => self.logins.revoke_all(&user_id),
+            _ => self.logins.revoke(token),
+        }
     }
 
     /// The identifiers and addresses that are locked out of this user.
@@ -134,6 +174,7 @@ impl Tenant {
     /// Returns the next token too, if tokens rotate.
     pub fn refresh(&mut self, token: &str) -> Result<(User, Grant, Option<String>), Refusal> {
         let user = self.holder_of(token)?.clone();
+        self.run_actions(&user)?;
         let grant = self.logins.grants.get_mut(token).ok_or(Refusal::DeadToken)?;
         if !self.options.rotates_refresh_tokens {
             return Ok((user, grant.clone(), None));

@@ -21,7 +21,7 @@ pub use self::error::{ApiError, Outcome};
 use self::jobs::Job;
 pub use self::jobs::Upload;
 use self::logins::Logins;
-pub use self::logins::{Grant, Refusal};
+pub use self::logins::{DeniedBy, Grant, Refusal};
 pub use self::options::{Connection, TenantOptions};
 use self::search::SearchIndex;
 pub use self::search::{Page, Query};

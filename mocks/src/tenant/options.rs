@@ -18,6 +18,10 @@ pub struct TenantOptions {
     /// The first is the default one.
     pub connections: Vec<Connection>,
     pub password_policy: PasswordPolicy,
+    /// Whether a password may not have three identical or consecutive characters in a row, such as `111` or `abc`.
+    pub refuses_password_runs: bool,
+    /// Whether revoking one refresh token ends all of the user's, as in tenants from before 13 January 2021.
+    pub revoke_deletes_grant: bool,
     /// How long, on the wire's clock, a write takes to show in searches.
     pub search_lag: Duration,
     /// The status for an update to a taken email or username.
@@ -47,6 +51,8 @@ impl Default for TenantOptions {
         Self {
             connections: vec![Connection::named("Username-Password-Authentication")],
             password_policy: PasswordPolicy { min_length: 8, min_classes: 3 },
+            refuses_password_runs: false,
+            revoke_deletes_grant: false,
             search_lag: Duration::from_secs(1),
             taken_on_update_status: 400,
             taken_id_status: 409,
@@ -63,6 +69,15 @@ impl Default for TenantOptions {
 impl TenantOptions {
     pub(crate) fn default_connection(&self) -> &Connection {
         self.connections.first().expect("a tenant needs a connection")
+    }
+
+    pub(crate) fn allows_password(&self, password: &str) -> bool {
+        let is_run = |three: &[u8]| {
+            let step = i16::from(three[1]) - i16::from(three[0]);
+            step.abs() <= 1 && i16::from(three[2]) - i16::from(three[1]) == step
+        };
+        let has_run = password.to_ascii_lowercase().as_bytes().windows(3).any(is_run);
+        self.password_policy.allows(password) && !(self.refuses_password_runs && has_run)
     }
 
     pub(crate) fn connection(&self, name: &str) -> Option<&Connection> {

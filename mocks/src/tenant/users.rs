@@ -62,7 +62,7 @@ impl Tenant {
             return Err(ApiError::unsupported("Cannot set username for connection without requires_username"));
         }
         match body["password"].as_str() {
-            Some(password) if !self.options.password_policy.allows(password) => {
+            Some(password) if !self.options.allows_password(password) => {
                 Err(ApiError::uncoded(400, "PasswordStrengthError: Password is too weak"))
             }
             _ => Ok(()),

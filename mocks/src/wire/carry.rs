@@ -1,11 +1,11 @@
-//! The way of one request through the wire: logged, perhaps faulted, applied and answered.
+//! The way of one request through the wire: logged, perhaps faulted or stubbed, applied and answered.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::log::Ticket;
 use super::server::{ConnectionId, Endpoint};
-use super::{Fault, Handler, Reply, Request, Wire};
+use super::{Fault, Handler, Reply, Request, Service, Wire};
 
 /// Time for a client's pool to see that its idle connections were closed, before it gets to make its next call.
 const POOL_GRACE: Duration = Duration::from_millis(5);
@@ -13,6 +13,7 @@ const POOL_GRACE: Duration = Duration::from_millis(5);
 /// A logged request that its service has not seen yet.
 pub(super) struct Unapplied {
     ticket: Ticket,
+    service: Service,
     handler: Arc<dyn Handler>,
     request: Request,
 }
@@ -26,7 +27,8 @@ impl Wire {
             let fault = state.faults.take(position, to.service, &request);
             (position, fault, state.log.push(to.service, request.clone(), fault, self.0.options.log_limit))
         };
-        let reply = self.suffer(fault, Unapplied { ticket, handler: to.handler.clone(), request }).await;
+        let reply =
+            self.suffer(fault, Unapplied { ticket, service: to.service, handler: to.handler.clone(), request }).await;
         let is_last_answer = self.start_refusing(position + 1, to, over).await;
         if matches!(fault, Some(Fault::Late | Fault::HangBefore | Fault::HangAfter)) {
             self.0.hanging.send_replace(true);
@@ -39,7 +41,7 @@ impl Wire {
 
     async fn suffer(&self, fault: Option<Fault>, call: Unapplied) -> Option<Reply> {
         match fault {
-            None => self.apply(call),
+            None => self.stub_or_apply(call).await,
             Some(Fault::Status(status)) => Some(call.handler.injected(&call.request, status)),
             Some(Fault::Dropped | Fault::HangBefore) => None,
             Some(Fault::AnswerLost | Fault::HangAfter) => {
@@ -60,6 +62,13 @@ impl Wire {
                 delayed.await.ok()?
             }
         }
+    }
+
+    async fn stub_or_apply(&self, call: Unapplied) -> Option<Reply> {
+        let stubbed = self.0.state.lock().stubs.answer(call.service, &call.request);
+        let Some(response) = stubbed else { return self.apply(call) };
+        tokio::time::sleep(response.delay).await;
+        response.reply
     }
 
     pub(super) fn apply(&self, call: Unapplied) -> Option<Reply> {

@@ -1,4 +1,4 @@
-//! What lies between a client and the mocks: one clock, one request log and one set of faults.
+//! What lies between a client and the mocks: one clock, one request log, and the faults and stubs.
 
 mod carry;
 mod fault;
@@ -8,7 +8,9 @@ mod reply;
 mod request;
 mod server;
 mod service;
+mod stub;
 
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::{Arc, Weak};
 
 use jiff::Timestamp;
@@ -27,6 +29,8 @@ pub use self::request::{Params, Request};
 use self::server::Endpoint;
 pub(crate) use self::server::{Port, Server};
 pub use self::service::Service;
+use self::stub::Stubs;
+pub use self::stub::{Mapping, RequestPattern};
 
 pub type Clock = Arc<dyn Fn() -> Timestamp + Send + Sync>;
 
@@ -34,6 +38,10 @@ pub type Clock = Arc<dyn Fn() -> Timestamp + Send + Sync>;
 pub struct WireOptions {
     /// Read by tokens, timers, jobs and rate limits.
     pub clock: Clock,
+    /// The IP address that the mocks listen on.
+    pub host: IpAddr,
+    /// The host in the mocks' URLs, where clients do not reach them at `host` itself.
+    pub advertised_host: Option<String>,
     /// Mocks take this port and the following ones as they start. With `None` the system picks.
     pub first_port: Option<u16>,
     /// Only this many of the latest requests are kept.
@@ -42,7 +50,24 @@ pub struct WireOptions {
 
 impl Default for WireOptions {
     fn default() -> Self {
-        Self { clock: Arc::new(Timestamp::now), first_port: None, log_limit: usize::MAX }
+        Self {
+            clock: Arc::new(Timestamp::now),
+            host: Ipv4Addr::LOCALHOST.into(),
+            advertised_host: None,
+            first_port: None,
+            log_limit: usize::MAX,
+        }
+    }
+}
+
+impl WireOptions {
+    /// The URL at which clients reach a port.
+    pub fn url(&self, port: u16) -> String {
+        match &self.advertised_host {
+            Some(name) => format!("http://{name}:{port}"),
+            None if self.host.is_unspecified() => format!("http://{}:{port}", Ipv4Addr::LOCALHOST),
+            None => format!("http://{}", SocketAddr::new(self.host, port)),
+        }
     }
 }
 
@@ -60,6 +85,7 @@ struct Shared {
 struct State {
     log: Log,
     faults: Faults,
+    stubs: Stubs,
     late: Vec<Unapplied>,
     endpoints: Vec<Weak<Endpoint>>,
     ports_taken: u16,
@@ -169,9 +195,30 @@ impl Wire {
         self.endpoints().iter().for_each(Endpoint::go_online);
     }
 
-    /// Heals, clears, and forgets late requests.
+    /// Answers the requests that fit the mapping in its service's place. Replaces a mapping with the same id.
+    pub fn stub(&self, mapping: Mapping) {
+        self.0.state.lock().stubs.add(mapping);
+    }
+
+    /// The stubs, newest first.
+    pub fn stubs(&self) -> Vec<Mapping> {
+        self.0.state.lock().stubs.list()
+    }
+
+    /// Removes a stub, and tells whether it was there.
+    pub fn remove_stub(&self, id: &str) -> bool {
+        self.0.state.lock().stubs.remove(id)
+    }
+
+    /// Removes every stub, and returns their scenarios to the start.
+    pub fn clear_stubs(&self) {
+        self.0.state.lock().stubs = Stubs::default();
+    }
+
+    /// Heals, clears, and forgets stubs and late requests.
     pub fn reset(&self) {
         self.heal();
+        self.clear_stubs();
         self.clear();
         self.0.state.lock().late.clear();
     }

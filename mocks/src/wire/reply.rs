@@ -18,11 +18,11 @@ pub(crate) trait Handler: Send + Sync {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Reply {
     pub status: u16,
-    headers: Vec<(&'static str, String)>,
-    body: Bytes,
+    headers: Vec<(String, String)>,
+    pub body: Bytes,
 }
 
 impl Reply {
@@ -51,13 +51,13 @@ impl Reply {
         Self::problem(404, &format!("Route {}:{} not found", request.method, request.path))
     }
 
-    pub fn header(mut self, name: &'static str, value: impl ToString) -> Self {
-        self.headers.push((name, value.to_string()));
+    pub fn header(mut self, name: &str, value: impl ToString) -> Self {
+        self.headers.push((name.to_ascii_lowercase(), value.to_string()));
         self
     }
 
     pub fn has_header(&self, name: &str) -> bool {
-        self.headers.iter().any(|(set, _)| *set == name)
+        self.headers.iter().any(|(set, _)| set == name)
     }
 
     pub(super) fn into_response(self) -> http::Result<http::Response<Full<Bytes>>> {

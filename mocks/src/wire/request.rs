@@ -14,6 +14,8 @@ pub struct Request {
     pub method: String,
     /// As sent, so still percent-encoded.
     pub path: String,
+    /// The path and the query string, as sent.
+    pub target: String,
     pub query: Params,
     pub headers: HeaderMap,
     pub body: Bytes,
@@ -52,13 +54,14 @@ impl Params {
 }
 
 impl Request {
-    pub(super) fn new(head: http::request::Parts, body: Bytes) -> Self {
-        let target = head.uri.path_and_query().map_or(0, |target| target.as_str().len());
-        let line = head.method.as_str().len() + target + "  HTTP/1.1\r\n".len();
+    pub(crate) fn new(head: http::request::Parts, body: Bytes) -> Self {
+        let target = head.uri.path_and_query().map_or("", |target| target.as_str()).to_owned();
+        let line = head.method.as_str().len() + target.len() + "  HTTP/1.1\r\n".len();
         let fields: usize = head.headers.iter().map(|(name, value)| name.as_str().len() + value.len() + 4).sum();
         Self {
             method: head.method.to_string(),
             path: head.uri.path().to_owned(),
+            target,
             query: Params::parse(head.uri.query().unwrap_or_default().as_bytes()),
             headers: head.headers,
             body,

@@ -1,13 +1,13 @@
-//! The sockets of one mock: a loopback port that can go offline and come back.
+//! The sockets of one mock: a port that can go offline and come back.
 
 use std::collections::HashMap;
 use std::io;
-use std::net::{Ipv4Addr, Shutdown, SocketAddr};
+use std::net::{Shutdown, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use http_body_util::{BodyExt, Full};
+use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -18,16 +18,18 @@ use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::runtime::Handle;
 use tokio::task::AbortHandle;
 
-use super::{Handler, Request, Service, Wire};
+use super::{Handler, Reply, Request, Service, Wire};
 
 const BACKLOG: u32 = 1024;
 const MAX_HEAD_BYTES: usize = 64_000;
+const MAX_BODY_BYTES: usize = 128 << 20;
 
 /// A port that is ours but not yet served, for mocks that need their own address before they can be built.
 pub(crate) struct Port {
     /// Bound and never listening: it keeps the port from others, and refuses connections when nothing else listens.
     _reservation: TcpSocket,
     address: SocketAddr,
+    url: String,
 }
 
 /// Serves until dropped.
@@ -73,7 +75,7 @@ impl Served {
 }
 
 fn bind(address: SocketAddr) -> io::Result<TcpSocket> {
-    let socket = TcpSocket::new_v4()?;
+    let socket = if address.is_ipv4() { TcpSocket::new_v4()? } else { TcpSocket::new_v6()? };
     socket.set_reuseaddr(true)?;
     #[cfg(target_os = "macos")]
     socket.set_reuseport(true)?;
@@ -83,13 +85,14 @@ fn bind(address: SocketAddr) -> io::Result<TcpSocket> {
 
 impl Port {
     pub fn reserve(wire: &Wire) -> Self {
-        let wanted = SocketAddr::from((Ipv4Addr::LOCALHOST, wire.next_port()));
+        let wanted = SocketAddr::new(wire.0.options.host, wire.next_port());
         let socket = bind(wanted).unwrap_or_else(|error| panic!("cannot bind {wanted}: {error}"));
-        Self { address: socket.local_addr().expect("a bound socket has an address"), _reservation: socket }
+        let address = socket.local_addr().expect("a bound socket has an address");
+        Self { address, url: wire.0.options.url(address.port()), _reservation: socket }
     }
 
     pub fn url(&self) -> String {
-        format!("http://{}", self.address)
+        self.url.clone()
     }
 
     pub fn serve(self, wire: &Wire, service: Service, handler: Arc<dyn Handler>) -> Server {
@@ -181,8 +184,13 @@ impl Endpoint {
         request: http::Request<Incoming>,
     ) -> io::Result<http::Response<Full<Bytes>>> {
         let (head, body) = request.into_parts();
-        let body = body.collect().await.map_err(io::Error::other)?.to_bytes();
-        let reply = self.wire.carry(&self, id, Request::new(head, body)).await;
+        let reply = match Limited::new(body, MAX_BODY_BYTES).collect().await {
+            Ok(body) => self.wire.carry(&self, id, Request::new(head, body.to_bytes())).await,
+            Err(error) if error.is::<LengthLimitError>() => {
+                Some(Reply::problem(413, &format!("A mock takes a body of at most {} MiB", MAX_BODY_BYTES >> 20)))
+            }
+            Err(error) => return Err(io::Error::other(error)),
+        };
         reply.ok_or(io::ErrorKind::ConnectionAborted)?.into_response().map_err(io::Error::other)
     }
 }

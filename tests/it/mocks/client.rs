@@ -18,10 +18,14 @@ pub struct Client {
 
 impl Client {
     pub fn of(mock: &dyn Mock) -> Self {
+        Self::at(&mock.url())
+    }
+
+    pub fn at(url: &str) -> Self {
         let builder = reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
         // Loading the system's certificates is slow, and nothing here speaks TLS.
         let http = builder.tls_certs_only([]).timeout(Duration::from_secs(60)).build().unwrap();
-        Self { http, base: mock.url() }
+        Self { http, base: url.to_owned() }
     }
 
     pub fn request(&self, method: &str, path: &str) -> RequestBuilder {

@@ -7,5 +7,6 @@ mod crud;
 pub mod exchanges;
 mod keycloak;
 mod rond;
+mod standalone;
 mod timer;
 mod wire;

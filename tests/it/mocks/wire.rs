@@ -85,11 +85,11 @@ async fn a_refusal_defeats_pooled_connections_and_heals_on_the_same_port() {
     let (wire, _crud, client) = start().await;
     let rond = Rond::start(&wire, RondOptions::default()).await;
     let other = Client::of(&rond);
-    for last_call in [&client, &other] {
+    for (last_call, probe) in [(&client, "/-/healthz"), (&other, "/-/rbac-healthz")] {
         create(&client).answer().await;
         wire.clear();
         wire.refuse_from(1, Service::Crud);
-        assert_eq!(last_call.get("/-/healthz").answer().await.0, 200);
+        assert_eq!(last_call.get(probe).answer().await.0, 200);
         assert!(create(&client).send().await.unwrap_err().is_connect());
         assert_eq!((wire.fired(), wire.requests().len()), (1, 1));
         wire.heal();

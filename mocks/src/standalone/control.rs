@@ -7,15 +7,17 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::routing::{get, post};
 use axum::{Json, Router};
-use muster_mocks::{Fault, Matcher, Recorded, Service};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use crate::stack::Stack;
+use super::stack::Stack;
+use crate::{Fault, Matcher, Recorded, Service};
 
-type Shared = State<Arc<Stack>>;
+pub type Shared = State<Arc<Stack>>;
+/// A status, and a plain sentence that says what is wrong.
+pub type Refusal = (StatusCode, String);
 
-pub fn router(stack: Arc<Stack>) -> Router {
+pub fn routes() -> Router<Arc<Stack>> {
     let act = |action: fn(&Stack)| {
         move |State(stack): Shared| async move {
             action(&stack);
@@ -30,7 +32,6 @@ pub fn router(stack: Arc<Stack>) -> Router {
         .route("/offline/{service}", post(take_offline))
         .route("/late/land", post(land))
         .route("/reset", post(act(Stack::reset)))
-        .with_state(stack)
 }
 
 async fn settings(State(stack): Shared) -> Json<Map<String, Value>> {
