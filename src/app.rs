@@ -37,8 +37,12 @@ pub struct Assembled {
 
 /// Opens the database and calls no other service, so Muster starts while they are down.
 pub async fn assemble(settings: Settings, clock: Arc<dyn Clock>) -> Result<Assembled> {
-    let actor_header = settings.server.headers.user_id.clone();
-    let network = Network { timeout: settings.upstream_timeout, metrics: Arc::default(), actor_header };
+    let network = Network {
+        timeout: settings.upstream_timeout,
+        metrics: Arc::default(),
+        actor_header: settings.server.headers.user_id.clone(),
+        client_type_header: settings.server.headers.client_type.clone(),
+    };
     let mailer = Mailer::new(&settings.mail, &settings.storage.data_dir, network.timeout)?;
     let db = Db::open(&settings.storage).await?;
     let (store, catalog) = store(&settings, &db, &clock, &network).await?;
@@ -46,7 +50,7 @@ pub async fn assemble(settings: Settings, clock: Arc<dyn Clock>) -> Result<Assem
     let backends = Backends { db, store, catalog, identity };
     let clients = Clients {
         sso: settings.accounts.sso.iter().map(|provider| SsoClient::new(provider, &network)).collect(),
-        rond: settings.rond.as_ref().map(|rond| Rond::new(&rond.url, &network)).transpose()?,
+        rond: settings.rond.as_ref().map(|rond| Rond::new(rond, &network)).transpose()?,
         timer: settings.timer.as_ref().map(|timer| TimerService::new(timer, &network)).transpose()?,
         webhook_sender: Sender::new(&settings)?,
         mailer,

@@ -40,7 +40,7 @@ impl CrudSettings {
 #[derive(Clone, Debug)]
 pub struct RondSettings {
     pub url: String,
-    /// The CRUD collection in which Rönd keeps its bindings, which Rönd itself will not list.
+    /// The CRUD collection in which Rönd keeps its bindings, which Rönd itself can neither list nor narrow.
     pub bindings_url: Option<String>,
 }
 

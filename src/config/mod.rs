@@ -106,6 +106,13 @@ impl Settings {
                     .into(),
             );
         }
+        if self.rond.as_ref().is_some_and(|rond| rond.bindings_url.is_none()) {
+            warnings.push(
+                "Removing a role, or repairing a user's roles, destroys their bindings on resources and denies their \
+                 other roles for a moment, because Rönd can only revoke them all. Set MUSTER_BINDINGS_URL to avoid that"
+                    .into(),
+            );
+        }
         if self.storage.temporary {
             warnings.push(
                 "The journal and jobs are on a disk taken to be temporary, so a lost pod loses them. Set \

@@ -44,7 +44,8 @@ struct Endpoint(Upstream, String);
 impl Endpoint {
     fn new(url: &str, network: &Network) -> Result<Self> {
         let url = parse_endpoint(url)?;
-        let upstream = Upstream::new("OpenID provider", &url.origin().ascii_serialization(), network)?;
+        let upstream =
+            Upstream::new("OpenID provider", &url.origin().ascii_serialization(), network)?.logging_reasons();
         Ok(Self(upstream, url[url::Position::BeforePath..url::Position::AfterQuery].to_owned()))
     }
 

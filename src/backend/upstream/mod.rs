@@ -1,5 +1,7 @@
 //! Calls to other services: bounded in time and size, never redirected, and failing with the call's name.
 
+mod reason;
+
 use std::{
     sync::Arc,
     time::{Duration, Instant},
@@ -9,13 +11,14 @@ use bytes::{Bytes, BytesMut};
 use futures_util::{StreamExt, TryStreamExt, stream::BoxStream};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
-use reqwest::{Client, RequestBuilder, Response, redirect::Policy};
+use reqwest::{Client, Request, RequestBuilder, Response, redirect::Policy};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
 use super::metrics::{Metrics, UpstreamLabels};
 use crate::model::{Error, Result, caller::Origin};
 
+pub const USER_AGENT: &str = concat!("muster/", env!("CARGO_PKG_VERSION"));
 const MAX_ANSWER_BYTES: usize = 32 << 20;
 const SEGMENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
@@ -28,6 +31,8 @@ pub struct Network {
     pub metrics: Arc<Metrics>,
     /// The header that names the caller to the platform's services.
     pub actor_header: HeaderName,
+    /// The header that names the caller's application to them.
+    pub client_type_header: HeaderName,
 }
 
 #[derive(Clone)]
@@ -36,11 +41,12 @@ pub struct Upstream {
     base: String,
     client: Client,
     network: Network,
+    logs_reasons: bool,
 }
 
 impl Upstream {
     pub fn new(name: &'static str, base: &str, network: &Network) -> Result<Self> {
-        let mut builder = Client::builder().redirect(Policy::none()).timeout(network.timeout);
+        let mut builder = Client::builder().redirect(Policy::none()).timeout(network.timeout).user_agent(USER_AGENT);
         // Shorter than the five seconds after which Node.js closes an idle connection.
         builder = builder.pool_idle_timeout(Duration::from_secs(4));
         if base.starts_with("http://") {
@@ -48,7 +54,12 @@ impl Upstream {
             builder = builder.no_proxy().tls_certs_only([]);
         }
         let client = builder.build().map_err(|error| Error::internal(format!("No HTTP client for {name}: {error}")))?;
-        Ok(Self { name, base: base.to_owned(), client, network: network.clone() })
+        Ok(Self { name, base: base.to_owned(), client, network: network.clone(), logs_reasons: false })
+    }
+
+    /// Has a failed call log the service's own reason. The error that callers see never holds it.
+    pub fn logging_reasons(self) -> Self {
+        Self { logs_reasons: true, ..self }
     }
 
     pub fn call(&self, method: Method, path: &str) -> Call<'_> {
@@ -128,11 +139,19 @@ impl Call<'_> {
         Ok(Ok(response.bytes_stream().map_err(move |error| label.unanswered(&error)).boxed()))
     }
 
+    /// An upload cannot be copied, and so its failure logs no reason.
+    fn copy_of_request(&self) -> Option<Box<Request>> {
+        if self.upstream.logs_reasons { self.request.try_clone()?.build().ok().map(Box::new) } else { None }
+    }
+
     async fn start(self) -> Result<(Response, Label)> {
         let service = self.upstream.name;
         let started = Instant::now();
-        let label =
-            Label { call: format!("{service} {} {}", self.method, self.route), writes: self.method != Method::GET };
+        let label = Label {
+            call: format!("{service} {} {}", self.method, self.route),
+            writes: self.method != Method::GET,
+            request: self.copy_of_request(),
+        };
         let sent = self.request.send().await;
         let status = sent.as_ref().map_or(0, |response| response.status().as_u16());
         let labels = UpstreamLabels { service, method: self.method.to_string(), route: self.route, status };
@@ -144,6 +163,8 @@ impl Call<'_> {
 struct Label {
     call: String,
     writes: bool,
+    /// What was sent, so that it can be kept out of a logged reason.
+    request: Option<Box<Request>>,
 }
 
 impl Label {
@@ -156,7 +177,8 @@ impl Label {
         if error.is_builder() {
             self.failed("could not be sent: the request is malformed or too long", false)
         } else if error.is_connect() {
-            self.failed("could not connect", false)
+            let cause = reason::connection_failure(error).map(|cause| format!(": {cause}")).unwrap_or_default();
+            self.failed(&format!("could not connect{cause}"), false)
         } else {
             self.failed(if error.is_timeout() { "timed out" } else { "got no answer: the connection closed" }, true)
         }
@@ -188,9 +210,19 @@ impl Answer {
         if self.status.is_success() { Ok(self) } else { Err(self.failure()) }
     }
 
+    /// Makes the error for an answer that nothing else explains, and logs the service's reason.
     pub fn failure(&self) -> Error {
         let how = format!("responded with a {} status code", self.status.as_u16());
-        self.label.failed(&how, self.status.is_server_error())
+        let error = self.label.failed(&how, self.status.is_server_error());
+        if let Some(reason) = self.reason() {
+            tracing::warn!(%error, reason, "a service gave a reason for a failed call");
+        }
+        error
+    }
+
+    /// The service's own reason for a failure, redacted. Only an upstream that is `logging_reasons` gives one.
+    pub fn reason(&self) -> Option<String> {
+        reason::redacted(&self.json_or_null(), self.label.request.as_ref()?)
     }
 
     /// The call may well have worked, but its answer lacks what it should hold.

@@ -10,6 +10,7 @@ use url::Url;
 
 use super::guard::{Guard, Refusal};
 use crate::{
+    backend::upstream::USER_AGENT,
     config::Settings,
     model::{
         Code, Error, Result,
@@ -57,7 +58,7 @@ fn client(guard: &Guard, secure: bool) -> Result<Client> {
         .redirect(Policy::none())
         .timeout(ANSWER_TIME_LIMIT)
         .pool_idle_timeout(Duration::from_secs(4))
-        .user_agent(concat!("muster/", env!("CARGO_PKG_VERSION")));
+        .user_agent(USER_AGENT);
     let builder = if secure { builder } else { builder.tls_certs_only([]) };
     builder.build().map_err(|error| Error::internal(format!("No HTTP client for webhooks: {error}")))
 }

@@ -46,6 +46,16 @@ pub struct Line {
 }
 
 impl Line {
+    /// The roles before a line that changes the bindings.
+    fn former_roles(&self) -> Vec<String> {
+        match &self.item {
+            Item::Update(before, _) if self.parts.contains(&Part::Roles) => {
+                before.roles().into_iter().map(str::to_owned).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
     /// Returns the record as it is to be stored.
     pub fn after(&self) -> &Record {
         match &self.item {
@@ -63,6 +73,8 @@ struct Entry {
     change_digest: Option<ChangeDigest>,
     event: Event,
     parts: Vec<Part>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    former_roles: Vec<String>,
 }
 
 impl Entry {
@@ -112,7 +124,7 @@ impl FollowUp {
             entry.parts.iter().copied().filter(|part| *part != Part::Timer || service.timer.is_some()).collect();
         if !parts.is_empty() {
             let id = id::mint(now);
-            let intent = Intent::repair(record, &parts, origin);
+            let intent = Intent { former_roles: entry.former_roles.clone(), ..Intent::repair(record, &parts, origin) };
             let entry = Intent { doubts: intent.todo.clone(), ..intent.clone() };
             self.statements.push(queue::put(&id, &entry, now, now + LEASE_TIME)?);
             self.repairs.push((id, intent));
@@ -193,6 +205,7 @@ pub async fn write(service: &Service, origin: &Origin, lines: &[&Line], lease: O
             change_digest,
             event: line.event.clone(),
             parts: line.parts.clone(),
+            former_roles: line.former_roles(),
         });
     }
     let id = id::mint(service.now());

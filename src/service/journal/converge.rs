@@ -11,6 +11,7 @@ use crate::{
         db::Statement,
         identity::{Presence, ProfileUpdate},
         queue::{self, Payload},
+        rond::RoleChange,
     },
     model::{
         Result,
@@ -84,7 +85,7 @@ impl Settlement<'_> {
     /// Works through the parts left in the intent, and gives the record as it then stands.
     pub(super) async fn converge(&mut self, record: Option<Record>) -> Option<Record> {
         let Some(mut record) = record else {
-            self.revoke_bindings().await;
+            self.release_bindings().await;
             self.drop_timers().await;
             self.intent.todo.retain(|part| *part == Part::Roles);
             return None;
@@ -125,11 +126,10 @@ impl Settlement<'_> {
                     outcome => outcome.map(drop),
                 }
             }
-            Part::Roles => {
-                let Some(rond) = &service.rond else { return Ok(()) };
-                rond.revoke(auth_user_id, origin).await?;
-                if erased { Ok(()) } else { rond.grant(auth_user_id, &record.roles(), origin).await }
-            }
+            Part::Roles => match &service.rond {
+                Some(rond) if erased => rond.remove_subject(auth_user_id, origin).await,
+                _ => self.set_roles(auth_user_id, record.roles()).await,
+            },
             Part::Access if record.denial(service.now()).is_some() => self.block_provider_account().await,
             Part::Access => service.identity.set_blocked(auth_user_id, false, origin).await.map(drop),
             Part::ProviderAccount if erased => service.identity.delete(auth_user_id, origin).await,
@@ -150,12 +150,30 @@ impl Settlement<'_> {
         }
     }
 
-    /// Removes the role bindings of a provider account that no record names any more.
+    async fn set_roles(&self, auth_user_id: &str, wanted: Vec<&str>) -> Result<()> {
+        let Some(rond) = &self.service.rond else { return Ok(()) };
+        let former = self.intent.former_roles.iter().map(String::as_str).collect();
+        rond.set_roles(auth_user_id, &RoleChange { wanted, former }, &self.intent.origin).await
+    }
+
+    /// Takes the record's roles from a provider account that may live on without it. An adopted one gets its own back.
+    pub(super) async fn release_bindings(&mut self) {
+        let kept = if self.intent.goal == Goal::Adopt { self.intent.former_roles.as_slice() } else { &[] };
+        let outcome = match &self.intent.auth_user_id {
+            Some(auth_user_id) if self.wants(Part::Roles) => {
+                self.set_roles(auth_user_id, kept.iter().map(String::as_str).collect()).await
+            }
+            _ => Ok(()),
+        };
+        self.mark_done(Part::Roles, outcome);
+    }
+
+    /// Removes every role binding of a provider account that is being deleted.
     pub(super) async fn revoke_bindings(&mut self) {
         let planned = || self.service.identity.planned_id(&self.intent.made.as_ref()?.marker);
         let outcome = match (&self.service.rond, self.intent.auth_user_id.clone().or_else(planned)) {
             (Some(rond), Some(auth_user_id)) if self.wants(Part::Roles) => {
-                rond.revoke(&auth_user_id, &self.intent.origin).await
+                rond.remove_subject(&auth_user_id, &self.intent.origin).await
             }
             _ => Ok(()),
         };

@@ -115,6 +115,9 @@ pub struct Intent {
     #[serde(rename = "account")]
     pub auth_user_id: Option<String>,
     pub made: Option<Made>,
+    /// The roles that the user had before the write.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub former_roles: Vec<String>,
     /// Timers to abort, unless the record names them.
     pub timers: Vec<String>,
     /// Tells whether the change has reached the record.
@@ -138,6 +141,7 @@ impl Intent {
             second_look: false,
             auth_user_id: None,
             made: None,
+            former_roles: Vec::new(),
             timers: Vec::new(),
             change_digest: None,
             committed: false,
@@ -156,6 +160,7 @@ impl Intent {
     /// Notes what must still be known if the record changes or goes.
     pub fn remember(&mut self, record: &Record) {
         self.auth_user_id = record.auth_user_id().map(str::to_owned);
+        self.former_roles = record.roles().into_iter().map(str::to_owned).collect();
         self.remember_timer(record);
     }
 

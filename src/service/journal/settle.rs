@@ -237,7 +237,7 @@ impl<'a> Settlement<'a> {
                 self.effects.extend(repair);
             }
             Some(None) => {
-                self.revoke_bindings().await;
+                self.release_bindings().await;
                 if self.wants(Part::Access) {
                     let opened = self.service.identity.set_blocked(&auth_user_id, false, &self.intent.origin).await;
                     self.mark_done(Part::Access, opened);

@@ -19,6 +19,7 @@ const READY_WITHIN: Duration = Duration::from_millis(900);
 /// Anyone can ask for a check-up, and must not use up a provider's rate limit that way.
 const CHECK_UP_EVERY: Duration = Duration::from_secs(5);
 
+const ROND: &str = "Rönd";
 const USER_STORE: &str = "user store";
 const IDENTITY_PROVIDER: &str = "identity provider";
 
@@ -63,7 +64,7 @@ fn others(service: &Service) -> Vec<Check<'_>> {
             service.catalog.permissions().map(|found| found.map(drop)).boxed(),
         ));
     }
-    checks.extend(service.rond.as_ref().map(|rond| ("Rönd", "ROND_SERVICE", rond.check().boxed())));
+    checks.extend(service.rond.as_ref().map(|rond| (ROND, "ROND_SERVICE", rond.check().boxed())));
     checks.extend(service.timer.as_ref().map(|timer| ("Timer Service", "TIMER_SERVICE", timer.check().boxed())));
     match service.settings.mail.smtp_url {
         Some(_) => checks.push(("mail", "MUSTER_SMTP_URL", service.mailer.check().boxed())),
@@ -143,6 +144,7 @@ pub async fn findings(service: &Service, check: &CheckResult) -> Vec<Finding> {
         (_, Err(error)) => Err(error.clone()),
         (USER_STORE, _) => service.store.diagnose().await,
         (IDENTITY_PROVIDER, _) => service.identity.diagnose().await,
+        (ROND, _) if let Some(rond) = &service.rond => rond.diagnose().await,
         _ => Ok(Vec::new()),
     };
     found.unwrap_or_else(|error| vec![Finding::failure(check.settings, error.message)])

@@ -267,6 +267,9 @@ pub async fn adopt(service: &Service, caller: &Caller, mut fields: Object) -> Re
         let parts = [Some(Part::Record), binding(service, &record), record.expiration().map(|_| Part::Timer)];
         // An undo lifts the block only if the provider account is known to have been open.
         let parts = parts.into_iter().flatten().chain((blocks && was_open).then_some(Part::Access));
+        if let (Some(rond), Some(_)) = (&service.rond, binding(service, &record)) {
+            write.intent().former_roles = rond.own_roles(&auth_user_id, origin).await?;
+        }
         write.intent().auth_user_id = Some(auth_user_id);
         write.write_intent(Goal::Adopt, parts, creation_event(&record, caller)).await?;
         let record = write.step(Part::Record, service.store.insert(&record, origin)).await?;

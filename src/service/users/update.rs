@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use super::{retry::retry_when_stale, visibility::changeable};
 use crate::{
-    backend::{db::Statement, identity::ProfileUpdate, tables::addresses},
+    backend::{db::Statement, identity::ProfileUpdate, rond::RoleChange, tables::addresses},
     model::{
         Result,
         action::Action,
@@ -158,8 +158,8 @@ pub(super) async fn apply_change(
     let parts = affected_parts(service, before, &change).into_iter().chain([Part::Record]);
     write.write_intent(if blocks { Goal::Block } else { Goal::Update }, parts, event).await?;
 
-    let mut roles_to_grant = after.roles();
     let had = role_set(before);
+    let (kept_roles, added_roles): (Vec<_>, Vec<_>) = role_set(after).into_iter().partition(|role| had.contains(role));
     if let Some(auth_user_id) = before.auth_user_id() {
         if blocks {
             write.block_provider_account().await?;
@@ -175,12 +175,11 @@ pub(super) async fn apply_change(
             };
             write.step(part, service.identity.update_profile(auth_user_id, update, origin)).await?;
         }
-        // A revoke also strips bindings that others made, so roles that are only added do without one.
-        match &service.rond {
-            Some(rond) if write.plans(Part::Roles) && !had.is_subset(&role_set(after)) => {
-                write.step(Part::Roles, rond.revoke(auth_user_id, origin)).await?;
-            }
-            _ => roles_to_grant.retain(|role| !had.contains(role)),
+        if let Some(rond) = &service.rond
+            && kept_roles.len() < had.len()
+        {
+            let roles = RoleChange { wanted: kept_roles, former: before.roles() };
+            write.step(Part::Roles, rond.set_roles(auth_user_id, &roles, origin)).await?;
         }
     }
     let record = write.commit(service.store.update(before, &change, origin)).await?;
@@ -188,7 +187,7 @@ pub(super) async fn apply_change(
     if write.plans(Part::Roles)
         && let (Some(rond), Some(auth_user_id)) = (&service.rond, record.auth_user_id())
     {
-        write.step(Part::Roles, rond.grant(auth_user_id, &roles_to_grant, origin)).await?;
+        write.step(Part::Roles, rond.grant(auth_user_id, &added_roles, origin)).await?;
         write.done([Part::Roles]);
     }
     write.converge(record).await

@@ -18,7 +18,7 @@ use crate::support::{App, Reply, Setup};
 crate::for_setups!(no_fault_leaves_an_orphan:
     embedded_builtin = Setup::new().set("AUTH_HARD_DELETE", "false"),
     embedded_keycloak = Setup::new().provider(Provider::Keycloak),
-    crud_auth0_client = Setup::new().crud().provider(Provider::Auth0Client),
+    crud_auth0_client = Setup::new().rond_with_collection().provider(Provider::Auth0Client),
     crud_auth0 = Setup::new().crud().provider(Provider::Auth0).set("AUTH_HARD_DELETE", "false"),
 );
 

@@ -1,5 +1,6 @@
 //! The proof that no failure leaves an orphan. `docs/consistency.md` says what it covers.
 
+mod bindings;
 mod coverage;
 mod faults;
 pub mod invariants;

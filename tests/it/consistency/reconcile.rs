@@ -80,32 +80,27 @@ async fn accounts_are_read_past_the_paging_limit(mut setup: Setup) {
 
 #[tokio::test]
 async fn bindings_and_timers_are_read_from_their_collections() {
-    let list = |name| Field::new(name, FieldType::array_of(FieldType::String));
-    let bindings = Collection::new("/bindings").field(list("subjects")).field(list("roles"));
     let timers = Collection::new("/timers")
         .field(Field::new("expirationDate", FieldType::Date))
         .field(Field::new("expirationStatus", FieldType::RawObject));
-    let others = vec![bindings.default_state("PUBLIC"), timers.default_state("PUBLIC")];
+    let others = vec![timers];
     let mut world = Setup::new()
         .crud_with(CrudOptions { others, ..CrudOptions::default() })
-        .rond()
+        .rond_with_collection()
         .timer()
         .world(ManualClock::frozen())
         .await;
-    for (setting, path) in [("MUSTER_BINDINGS_URL", "/bindings"), ("MUSTER_TIMERS_URL", "/timers")] {
-        world.settings.insert(setting.into(), format!("{}{path}", world.crud().url()));
-    }
+    world.settings.insert("MUSTER_TIMERS_URL".into(), format!("{}/timers", world.crud().url()));
     let app = App::start(world.into()).await;
     let id = app.create("ada", json!({ "roles": ["a"], "expirationDate": "2040-01-01" })).await;
     let (account, timer) = (app.account_of(&id).await, app.timer().pending().remove(0).id);
-    let binding = app.crud().seed("/bindings", json!({ "subjects": [account], "roles": ["a"] }));
+    let binding = app.crud().documents("/bindings")[0]["_id"].as_str().unwrap().to_owned();
     app.crud()
         .seed("/timers", json!({ "_id": timer, "expirationDate": "2040-01-01", "expirationStatus": { "id": 0 } }));
     assert_eq!(kinds(&app).await, []);
 
     app.crud().edit("/bindings", &binding, |binding| binding["subjects"] = json!(["auth0|gone"]));
     app.crud().edit("/timers", &timer, |timer| timer["expirationStatus"]["id"] = 2.into());
-    app.rond().reset();
     assert_eq!(kinds(&app).await, [Kind::TimerDiffers, Kind::BindingsDiffer, Kind::BindingWithoutRecord]);
     apply(&app).await;
     assert_eq!(app.rond().roles_of(&account), ["a"]);

@@ -4,8 +4,8 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use muster::internals::Clock;
 use muster_mocks::{
-    Auth0, Auth0Client, Auth0ClientOptions, Auth0Options, Crud, CrudOptions, Keycloak, KeycloakOptions, Mock, Rond,
-    Timer, Wire,
+    Auth0, Auth0Client, Auth0ClientOptions, Auth0Options, Collection, Crud, CrudOptions, Keycloak, KeycloakOptions,
+    Mock, Rond, Timer, Wire,
 };
 use tempfile::TempDir;
 
@@ -26,6 +26,7 @@ pub struct Setup {
     pub auth0: Auth0Options,
     pub keycloak: KeycloakOptions,
     rond: bool,
+    bindings_in_crud: bool,
     timer: bool,
     settings: Vec<(String, String)>,
 }
@@ -54,6 +55,7 @@ impl Setup {
             auth0: Auth0Options::default(),
             keycloak: KeycloakOptions { edit_username_allowed: true, ..KeycloakOptions::default() },
             rond: false,
+            bindings_in_crud: false,
             timer: false,
             settings: Vec::new(),
         }
@@ -78,6 +80,15 @@ impl Setup {
 
     pub fn rond(self) -> Self {
         Self { rond: true, ..self }
+    }
+
+    /// Rönd with its bindings in the CRUD Service, where Muster reaches them by `MUSTER_BINDINGS_URL`.
+    pub fn rond_with_collection(mut self) -> Self {
+        let others = &mut self.crud.get_or_insert_default().others;
+        if others.iter().all(|collection| collection.path != "/bindings") {
+            others.push(Collection::bindings());
+        }
+        Self { bindings_in_crud: true, ..self }
     }
 
     pub fn timer(self) -> Self {
@@ -116,13 +127,18 @@ impl Setup {
             auth0_client: start_if!(Auth0Client, is(Provider::Auth0Client).then_some(self.auth0_client)),
             auth0: start_if!(Auth0, is(Provider::Auth0).then_some(self.auth0)),
             keycloak: start_if!(Keycloak, is(Provider::Keycloak).then_some(self.keycloak)),
-            rond: start_if!(Rond, self.rond.then(Default::default)),
+            rond: None,
             timer: start_if!(Timer, self.timer.then(Default::default)),
             dir: database::scratch_dir(),
             settings: BTreeMap::new(),
             wire,
             clock,
         };
+        if self.bindings_in_crud {
+            world.rond = Some(Rond::start_on(&world.wire, Default::default(), world.crud(), "/bindings").await);
+        } else if self.rond {
+            world.rond = Some(Rond::start(&world.wire, Default::default()).await);
+        }
         world.crud.iter().for_each(Crud::seed_groups);
         let mut settings: BTreeMap<_, _> = world.mocks().into_iter().flat_map(Mock::settings).collect();
         settings.insert("MUSTER_DATA_DIR".into(), world.dir.path().join("data").display().to_string());

@@ -42,7 +42,7 @@ impl Keycloak {
         network: &Network,
         clock: Arc<dyn Clock>,
     ) -> Result<Self> {
-        let upstream = Upstream::new("Keycloak", &client.url, network)?;
+        let upstream = Upstream::new("Keycloak", &client.url, network)?.logging_reasons();
         let realm = &client.realm;
         let protocol = format!("/realms/{realm}/protocol/openid-connect");
         let endpoint = TokenEndpoint { upstream, path: format!("{protocol}/token"), client: client.clone(), clock };

@@ -1,6 +1,6 @@
 //! Everything that the provider, Rönd and the Timer Service hold, read once for a reconciliation.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
 use futures_util::TryStreamExt;
 use serde_json::{Value, json};
@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use crate::{
     backend::{
         identity::{Lookup, Next, ProviderAccount},
+        rond::GlobalRoles,
         store::crud::read_collection,
     },
     model::{Result, caller::Origin, record::ID, time::Time},
@@ -20,14 +21,10 @@ pub struct Inventory {
     /// The provider would not list them all.
     pub may_lack_accounts: bool,
     /// The roles bound to each subject, leaving out bindings on a resource, which are other services'.
-    pub bindings: Option<BTreeMap<String, BTreeSet<String>>>,
+    pub bindings: Option<BTreeMap<String, GlobalRoles>>,
     /// When each pending timer fires.
     pub timers: Option<HashMap<String, Time>>,
     pub unchecked: Vec<&'static str>,
-}
-
-fn strings(list: &Value) -> impl Iterator<Item = String> {
-    list.as_array().into_iter().flatten().filter_map(Value::as_str).map(str::to_owned)
 }
 
 impl Inventory {
@@ -35,10 +32,11 @@ impl Inventory {
     pub async fn take(service: &Service, origin: &Origin) -> Result<Self> {
         let mut inventory = Self::default();
         inventory.list_accounts(service, origin).await?;
-        match service.settings.rond.as_ref().map(|rond| &rond.bindings_url) {
-            Some(Some(url)) => inventory.bindings = Some(list_bindings(service, url).await?),
-            Some(None) => inventory.unchecked.push("bindings, because MUSTER_BINDINGS_URL is not set"),
-            None => {}
+        if let Some(rond) = &service.rond {
+            inventory.bindings = rond.global_roles().await?;
+            if inventory.bindings.is_none() {
+                inventory.unchecked.push("bindings, because MUSTER_BINDINGS_URL is not set");
+            }
         }
         match service.settings.timer.as_ref().map(|timer| &timer.timers_url) {
             Some(Some(url)) => inventory.timers = Some(list_timers(service, url).await?),
@@ -74,22 +72,6 @@ impl Inventory {
         };
         Ok(())
     }
-}
-
-async fn list_bindings(service: &Service, url: &str) -> Result<BTreeMap<String, BTreeSet<String>>> {
-    let mut bindings: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
-    let mut documents = read_collection(url, json!({}), &service.network).await?;
-    while let Some(binding) = documents.try_next().await?.map(Value::Object) {
-        let is_global = binding["resource"]["resourceId"].as_str().unwrap_or_default().is_empty();
-        if !is_global {
-            continue;
-        }
-        for subject in strings(&binding["subjects"]) {
-            bindings.entry(subject).or_default().extend(strings(&binding["roles"]));
-        }
-    }
-    bindings.retain(|_, roles| !roles.is_empty());
-    Ok(bindings)
 }
 
 async fn list_timers(service: &Service, url: &str) -> Result<HashMap<String, Time>> {

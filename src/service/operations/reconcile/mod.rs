@@ -173,8 +173,8 @@ async fn compare(service: &Service, record: &Record, inventory: &Inventory) -> R
         None => kinds.push(Kind::RecordWithoutAccount),
     }
     if let Some(bindings) = &inventory.bindings {
-        let wanted: BTreeSet<&str> = if erased { BTreeSet::new() } else { record.roles().into_iter().collect() };
-        if !bindings.get(id).into_iter().flatten().map(String::as_str).eq(wanted) {
+        let wanted = if erased { Vec::new() } else { record.roles() };
+        if !bindings.get(id).map_or(wanted.is_empty(), |bound| bound.agree_with(&wanted)) {
             kinds.push(Kind::BindingsDiffer);
         }
     }
