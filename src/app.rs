@@ -86,7 +86,7 @@ async fn store(
 async fn provider(settings: &Settings, db: &Db, clock: &Arc<dyn Clock>, network: &Network) -> Result<Provider> {
     let conventions = Conventions {
         generated_password_length: settings.provider.generated_password_length,
-        keep_refusal_status: settings.server.access == Access::Platform,
+        platform_mode: settings.server.access == Access::Platform,
     };
     Ok(match &settings.provider.module {
         Module::Builtin(own) => {

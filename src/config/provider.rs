@@ -43,6 +43,8 @@ pub struct Auth0ClientSettings {
     pub connection: Auth0Connection,
     /// May hold `:id`.
     pub change_password_path: String,
+    /// Sent where no caller gives a client type.
+    pub client_type: Option<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -78,7 +80,7 @@ impl ProviderSettings {
         };
         Ok(Self {
             module,
-            generated_password_length: source.number("RANDOM_PWD_LENGTH", 4..=128, 8)?,
+            generated_password_length: source.number("RANDOM_PWD_LENGTH", 4..=128, 32)?,
             refresh_grace: source.duration("MUSTER_REFRESH_GRACE", Duration::from_secs(10))?,
         })
     }
@@ -117,11 +119,13 @@ fn connection(source: &Source) -> Result<Auth0Connection> {
 
 fn auth0_client(source: &Source) -> Result<Auth0ClientSettings> {
     let path = |text: &str| text.starts_with('/').then(|| text.to_owned());
+    let header_value = |text: &str| text.parse::<http::HeaderValue>().ok().map(|_| text.to_owned());
     let change_password_path = source.parsed("MUSTER_CHANGE_PASSWORD_PATH", "a path that starts with /", path)?;
     Ok(Auth0ClientSettings {
         url: source.address("AUTH_SERVICE")?.ok_or_else(|| fault("AUTH_SERVICE", "must be set for auth0Client"))?,
         connection: connection(source)?,
         change_password_path: change_password_path.unwrap_or_else(|| "/users/change-password".into()),
+        client_type: source.parsed("MUSTER_CLIENT_TYPE", "the name of one of auth0-client's clients", header_value)?,
     })
 }
 

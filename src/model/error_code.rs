@@ -93,6 +93,8 @@ error_codes! {
             "The refresh token is unknown, has expired or was revoked";
         InvalidToken = "invalid_token", 401, Permanent,
             "The token, cookie or API key is unknown, has expired or was revoked";
+        LoginDenied = "login_denied", 403, Permanent,
+            "An Auth0 Action or Rule denied the login or the refresh. The message has its reason";
         MfaRequired = "mfa_required", 403, Permanent,
             "The identity provider requires a second factor that this login cannot give";
         MissingToken = "missing_token", 401, Permanent, "The request has no bearer token and no `sid` cookie";

@@ -20,14 +20,14 @@ impl Secret {
         Self(format!("{prefix}{}", URL_SAFE_NO_PAD.encode(random_bytes::<32>())))
     }
 
-    /// Has all four character classes, which the strictest provider policies ask for.
+    /// Makes a password that the strictest provider policies take: it has all four character classes, and no run.
     pub fn random_password(length: usize) -> Self {
         const CLASSES: [&str; 4] = ["abcdefghijkmnopqrstuvwxyz", "ABCDEFGHJKLMNPQRSTUVWXYZ", "23456789", "!#$%&*@^"];
         let alphabet = CLASSES.concat().into_bytes();
         loop {
             let password: String =
                 (0..length.max(CLASSES.len())).map(|_| char::from(alphabet[random_below(alphabet.len())])).collect();
-            if CLASSES.iter().all(|class| password.contains(|c| class.contains(c))) {
+            if CLASSES.iter().all(|class| password.contains(|c| class.contains(c))) && !has_run(&password) {
                 return Self(password);
             }
         }
@@ -41,6 +41,14 @@ impl Secret {
     pub fn digest(&self) -> String {
         digest(&self.0)
     }
+}
+
+/// Says whether three characters in a row are the same or consecutive, as in `aaa`, `abc` or `987`.
+fn has_run(password: &str) -> bool {
+    password.to_ascii_lowercase().as_bytes().windows(3).any(|three| {
+        let step = i16::from(three[1]) - i16::from(three[0]);
+        step.abs() <= 1 && i16::from(three[2]) - i16::from(three[1]) == step
+    })
 }
 
 impl fmt::Debug for Secret {

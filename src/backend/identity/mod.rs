@@ -215,6 +215,19 @@ pub trait IdentityProvider: Send + Sync {
 pub trait RemoteProvider: IdentityProvider {
     async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant>;
 
+    /// Ends a login whose tokens Muster will not hand out. Nobody has seen them, so a failure costs nothing.
+    async fn discard(&self, grant: &Grant, origin: &Origin) {
+        let _ = self.logout(&grant.credential(), grant.refresh_token(), origin).await;
+    }
+
+    /// Checks a password and says whose it is, leaving no login behind.
+    async fn verify_password(&self, login: &Login, origin: &Origin) -> Result<Identity> {
+        let grant = self.login(login, origin).await?;
+        let identity = self.authenticate(&grant.credential(), origin).await;
+        self.discard(&grant, origin).await;
+        identity
+    }
+
     async fn set_password(&self, id: &str, password: &Secret, origin: &Origin) -> Result<Presence>;
 
     /// Has the provider mail the user its own link to set a password.
@@ -254,8 +267,7 @@ fn weak_password(reason: &str) -> Error {
 #[derive(Clone)]
 pub struct Conventions {
     pub generated_password_length: usize,
-    /// In platform mode a refused login keeps the provider's status, as callers of the User Manager expect.
-    pub keep_refusal_status: bool,
+    pub platform_mode: bool,
 }
 
 impl Conventions {
@@ -263,7 +275,12 @@ impl Conventions {
         account.password.cloned().unwrap_or_else(|| Secret::random_password(self.generated_password_length))
     }
 
+    /// In platform mode a refused login keeps the provider's status, as callers of the User Manager expect.
     fn refusal(&self, error: Error, provider_status: StatusCode) -> Error {
-        if self.keep_refusal_status { Error { status: provider_status, ..error } } else { error }
+        if self.platform_mode && provider_status.is_client_error() {
+            Error { status: provider_status, ..error }
+        } else {
+            error
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{
     finish::{Issued, LoginOutcome, Proof, SecondFactor, finish_login},
-    remote_tokens::{discard, look_up_fresh},
+    remote_tokens::look_up_fresh,
     throttle::LoginThrottle,
 };
 use crate::{
@@ -141,7 +141,7 @@ async fn at_provider(
     let outcome = outcome.await;
     let got_full_session = outcome.as_ref().is_ok_and(|login| login.pending_steps.is_empty());
     if !got_full_session {
-        discard(service, &grant, origin).await;
+        remote.discard(&grant, origin).await;
     }
     outcome
 }
@@ -163,13 +163,8 @@ pub(in crate::service) async fn is_password_of(
         Provider::Remote(remote) => {
             let login =
                 Login { username: name.into(), password: password.clone(), connection: None, wants_cookie: false };
-            let checked = async {
-                let grant = remote.login(&login, origin).await?;
-                let verified = service.identity.authenticate(&grant.credential(), origin).await;
-                discard(service, &grant, origin).await;
-                Ok(verified?.claim(&service.settings.users.user_id_claim).map(str::to_owned))
-            };
-            checked.await
+            let verified = remote.verify_password(&login, origin).await;
+            verified.map(|identity| identity.claim(&service.settings.users.user_id_claim).map(str::to_owned))
         }
     };
     match outcome {

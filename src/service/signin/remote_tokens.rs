@@ -1,10 +1,7 @@
 //! Handles tokens that a remote provider has just issued.
 
 use crate::{
-    backend::{
-        identity::{Credential, Grant},
-        tables::accounts::TokenMark,
-    },
+    backend::{identity::Credential, tables::accounts::TokenMark},
     config::server::Access,
     model::{Error, Result, caller::Origin, secret::Secret},
     service::{Service, access::session::Session},
@@ -36,10 +33,4 @@ pub(in crate::service) async fn mark_as_fresh(
     let access = session.access_state.predated_by(session.identity.issued_at).map(|_| access);
     let mark_statement = |token| session.mark_statement(token, TokenMark::IssuedAfter(not_before), service.now());
     Ok(service.db.write(access.into_iter().chain(refresh).map(mark_statement).collect()).await?)
-}
-
-/// Ends a session at the provider that Muster will not hand out. Nobody has seen these tokens, so a failure to end them
-/// costs nothing.
-pub(super) async fn discard(service: &Service, grant: &Grant, origin: &Origin) {
-    let _ = service.identity.logout(&grant.credential(), grant.refresh_token(), origin).await;
 }

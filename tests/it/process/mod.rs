@@ -2,6 +2,7 @@
 
 mod binary;
 mod commands;
+mod doctor;
 mod kills;
 mod manual;
 mod releases;

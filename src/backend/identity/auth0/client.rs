@@ -8,8 +8,8 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{
-    MARKER, PAGE_SIZE, accepted, account, account_id, by_id, creation_body, id_of, import::AccountImporter,
-    update_bodies, walk::Walk,
+    MARKER, PAGE_SIZE, account, account_id, by_id, client_type::ClientType, created_id, creation_body, denial, id_of,
+    import::AccountImporter, update_bodies, walk::Walk,
 };
 use crate::{
     backend::{
@@ -20,13 +20,17 @@ use crate::{
         upstream::{Answer, Call, Network, Upstream},
     },
     config::provider::Auth0ClientSettings,
-    model::{Code, Error, Result, caller::Origin, json::Object, record::Profile, secret::Secret, time::Time},
+    model::{
+        Code, Error, Result, caller::Origin, finding::Finding, json::Object, record::Profile, secret::Secret,
+        time::Time,
+    },
 };
 
 pub struct Auth0Client {
     upstream: Upstream,
     pub(super) settings: Auth0ClientSettings,
     conventions: Conventions,
+    client_type: ClientType,
 }
 
 fn tokens(answer: &Answer) -> Result<Tokens> {
@@ -67,11 +71,53 @@ fn presence(answer: Answer) -> Result<Presence> {
 
 impl Auth0Client {
     pub fn new(settings: &Auth0ClientSettings, conventions: Conventions, network: &Network) -> Result<Self> {
-        Ok(Self { upstream: Upstream::new("Auth", &settings.url, network)?, settings: settings.clone(), conventions })
+        Ok(Self {
+            upstream: Upstream::new("Auth", &settings.url, network)?.logging_reasons(),
+            settings: settings.clone(),
+            conventions,
+            client_type: ClientType::new(network.client_type_header.clone(), settings.client_type.clone()),
+        })
     }
 
+    /// Starts a call that manages users. The caller's client type, if there is one, replaces Muster's.
     pub(super) fn call(&self, method: Method, route: &str, id: &str, origin: &Origin) -> Call<'_> {
-        self.upstream.call_on(method, route, id).on_behalf_of(origin)
+        self.client_type.add_any(self.upstream.call_on(method, route, id)).on_behalf_of(origin)
+    }
+
+    /// Starts a call about a login. Behind a gateway, a caller without a client type is one without an API key,
+    /// and Muster lends it none.
+    fn login_call(&self, method: Method, path: &str, origin: &Origin) -> Call<'_> {
+        let call = self.upstream.call(method, path);
+        let call = if self.conventions.platform_mode { call } else { self.client_type.add_configured(call) };
+        call.on_behalf_of(origin)
+    }
+
+    async fn send(&self, call: Call<'_>, origin: &Origin) -> Result<Answer> {
+        let answer = call.send().await?;
+        if answer.status.is_success() {
+            self.client_type.note_accepted(origin);
+        }
+        Ok(answer)
+    }
+
+    /// Sends a call that manages users. It needs no credentials, so a 401 is about its client type.
+    async fn manage(&self, call: Call<'_>, origin: &Origin) -> Result<Answer> {
+        let answer = self.send(call, origin).await?;
+        if answer.status == 401 {
+            return Err(Error::upstream(format!("{}; check the client type and MUSTER_CLIENT_TYPE", answer.failure())));
+        }
+        Ok(answer)
+    }
+
+    pub(super) async fn ask_for_password_mail(
+        &self,
+        id: &str,
+        email: &str,
+        connection: Option<&str>,
+        origin: &Origin,
+    ) -> Result<Answer> {
+        let body = json!({ "email": email, "connection": connection.unwrap_or(&self.settings.connection.name) });
+        self.manage(self.call(Method::POST, &self.settings.change_password_path, id, origin).json(&body), origin).await
     }
 
     /// A call that names exactly one user: any other credential that was forwarded is dropped.
@@ -89,24 +135,22 @@ impl Auth0Client {
             }
         }
         origin.private_headers.extend((!cookies.is_empty()).then(|| ("cookie".into(), cookies.join("; "))));
-        self.call(method, path, "", &origin)
+        self.login_call(method, path, &origin)
     }
 
     async fn patch(&self, id: &str, body: &Value, origin: &Origin) -> Result<Presence> {
-        presence(self.call(Method::PATCH, "/users/:id", id, origin).json(body).send().await?)
+        presence(self.manage(self.call(Method::PATCH, "/users/:id", id, origin).json(body), origin).await?)
     }
 
     async fn list(&self, parameters: &[(&str, String)], origin: &Origin) -> Result<Vec<Value>> {
-        self.call(Method::GET, "/users", "", origin)
-            .query(parameters)
-            .query(&[("_l", PAGE_SIZE)])
-            .send()
-            .await?
-            .success()?
-            .json()
+        let call = self.call(Method::GET, "/users", "", origin).query(parameters).query(&[("_l", PAGE_SIZE)]);
+        self.manage(call, origin).await?.success()?.json()
     }
 
     fn refusal(&self, answer: &Answer, usual: Error) -> Error {
+        if let Some(denial) = denial::passed_on_in(&answer.json_or_null()) {
+            return self.conventions.refusal(denial, answer.status);
+        }
         match answer.status.as_u16() {
             429 => {
                 Error::throttled(Code::TooManyAttempts, "The identity provider asks to wait", Duration::from_secs(60))
@@ -125,8 +169,7 @@ impl IdentityProvider for Auth0Client {
 
     async fn create(&self, account: &NewProviderAccount<'_>, origin: &Origin) -> Result<String> {
         let body = creation_body(account, &self.settings.connection, &self.conventions)?;
-        let answer = accepted(self.call(Method::POST, "/users", "", origin).json(&body).send().await?)?;
-        id_of(&answer.json()?).map(str::to_owned).ok_or_else(|| answer.unexpected())
+        created_id(self.manage(self.call(Method::POST, "/users", "", origin).json(&body), origin).await?, account)
     }
 
     /// The service may not pass our id on, so the marker is looked for as well.
@@ -160,7 +203,7 @@ impl IdentityProvider for Auth0Client {
     }
 
     async fn delete(&self, id: &str, origin: &Origin) -> Result<()> {
-        presence(self.call(Method::DELETE, "/users/:id", id, origin).send().await?).map(drop)
+        presence(self.manage(self.call(Method::DELETE, "/users/:id", id, origin), origin).await?).map(drop)
     }
 
     async fn accounts(&self, cursor: Option<&str>, origin: &Origin) -> Result<AccountPage> {
@@ -191,7 +234,7 @@ impl IdentityProvider for Auth0Client {
     }
 
     async fn authenticate(&self, credential: &Credential, origin: &Origin) -> Result<Identity> {
-        let answer = self.call_as(Method::GET, "/userinfo", credential, origin).send().await?;
+        let answer = self.send(self.call_as(Method::GET, "/userinfo", credential, origin), origin).await?;
         if matches!(answer.status.as_u16(), 400 | 401 | 403) {
             return Err(Error::invalid_token());
         }
@@ -209,6 +252,10 @@ impl IdentityProvider for Auth0Client {
         if answer.status.is_redirection() || answer.status == 401 { Ok(()) } else { answer.success().map(drop) }
     }
 
+    async fn diagnose(&self) -> Result<Vec<Finding>> {
+        self.diagnose_settings().await
+    }
+
     async fn check(&self) -> Result<()> {
         self.upstream.check_health("/-/healthz").await
     }
@@ -223,7 +270,7 @@ impl RemoteProvider for Auth0Client {
             ("password", login.password.expose()),
             ("connection", login.connection.as_ref().unwrap_or(&self.settings.connection.name)),
         ];
-        let answer = self.call(Method::POST, "/oauth/token", "", origin).form(&form).send().await?;
+        let answer = self.send(self.login_call(Method::POST, "/oauth/token", origin).form(&form), origin).await?;
         if !answer.status.is_success() {
             return Err(self.refusal(&answer, wrong_credentials()));
         }
@@ -235,9 +282,7 @@ impl RemoteProvider for Auth0Client {
     }
 
     async fn send_reset_mail(&self, id: &str, email: &str, connection: Option<&str>, origin: &Origin) -> Result<()> {
-        let body = json!({ "email": email, "connection": connection.unwrap_or(&self.settings.connection.name) });
-        let answer =
-            self.call(Method::POST, &self.settings.change_password_path, id, origin).json(&body).send().await?;
+        let answer = self.ask_for_password_mail(id, email, connection, origin).await?;
         if matches!(answer.status.as_u16(), 404 | 405) {
             return Err(Error::upstream(format!("{}; check MUSTER_CHANGE_PASSWORD_PATH", answer.failure())));
         }

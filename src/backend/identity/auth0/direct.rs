@@ -7,7 +7,7 @@ use http::Method;
 use serde_json::{Value, json};
 
 use super::{
-    MAX_RESULTS, PAGE_SIZE, accepted, account, account_id, by_id, creation_body, id_of, import::AccountImporter,
+    MAX_RESULTS, PAGE_SIZE, account, account_id, by_id, created_id, creation_body, denial, import::AccountImporter,
     presence, update_bodies,
 };
 use crate::{
@@ -21,9 +21,14 @@ use crate::{
         upstream::{Answer, Network, Upstream},
     },
     config::provider::Auth0Settings,
-    model::{Code, Error, Result, caller::Origin, json::Object, record::Denial, secret::Secret, time::Clock},
+    model::{
+        Code, Error, Result, caller::Origin, finding::Finding, json::Object, record::Denial, secret::Secret,
+        time::Clock,
+    },
 };
 
+const SCOPE: &str = "openid profile email";
+const SCOPE_WITH_REFRESH_TOKEN: &str = "openid profile email offline_access";
 const USERS: &str = "/api/v2/users";
 const USER: &str = "/api/v2/users/:id";
 
@@ -32,7 +37,7 @@ pub struct Auth0 {
     pub(super) management: Management,
     verifier: Verifier,
     pub(super) settings: Auth0Settings,
-    conventions: Conventions,
+    pub(super) conventions: Conventions,
 }
 
 /// A value in a search, which is in Lucene's syntax.
@@ -47,7 +52,7 @@ impl Auth0 {
         network: &Network,
         clock: Arc<dyn Clock>,
     ) -> Result<Self> {
-        let upstream = Upstream::new("Auth0", &settings.client.url, network)?;
+        let upstream = Upstream::new("Auth0", &settings.client.url, network)?.logging_reasons();
         let endpoint = TokenEndpoint { upstream, path: "/oauth/token".into(), client: settings.client.clone(), clock };
         Ok(Self {
             management: Management::new(endpoint.clone(), Some(settings.management_audience.clone())),
@@ -73,6 +78,18 @@ impl Auth0 {
             .json()
     }
 
+    async fn password_grant(&self, login: &Login, scope: &str, origin: &Origin) -> Result<Tokens> {
+        let fields = [
+            ("grant_type", "http://auth0.com/oauth/grant-type/password-realm"),
+            ("realm", login.connection.as_ref().unwrap_or(&self.settings.connection.name)),
+            ("username", &login.username),
+            ("password", login.password.expose()),
+            ("audience", &self.settings.audience),
+            ("scope", scope),
+        ];
+        self.exchange(&fields, origin, wrong_credentials()).await
+    }
+
     async fn exchange(&self, fields: &[(&str, &str)], origin: &Origin, usual: Error) -> Result<Tokens> {
         let address = origin.client_address.map(|address| address.to_string());
         let forwarded = address.as_deref().map(|address| ("auth0-forwarded-for", address));
@@ -93,8 +110,11 @@ impl Auth0 {
             "password_leaked" => must_reset(),
             "mfa_required" => Error::new(Code::MfaRequired, "The identity provider requires a second factor"),
             "invalid_grant" => usual,
-            // Anything else, such as a wrong client secret, is not the user's fault.
-            _ => return answer.failure(),
+            _ => match denial::in_body(&answer.json_or_null()) {
+                Some(denial) => denial,
+                // Anything else, such as a wrong client secret, is not the user's fault.
+                None => return answer.failure(),
+            },
         };
         self.conventions.refusal(refusal, answer.status)
     }
@@ -108,8 +128,7 @@ impl IdentityProvider for Auth0 {
 
     async fn create(&self, account: &NewProviderAccount<'_>, _: &Origin) -> Result<String> {
         let body = creation_body(account, &self.settings.connection, &self.conventions)?;
-        let answer = accepted(self.management.send(|auth0| auth0.call(Method::POST, USERS).json(&body)).await?)?;
-        id_of(&answer.json()?).map(str::to_owned).ok_or_else(|| answer.unexpected())
+        created_id(self.management.send(|auth0| auth0.call(Method::POST, USERS).json(&body)).await?, account)
     }
 
     async fn find(&self, id: &str, _: &Origin) -> Result<Lookup> {
@@ -198,6 +217,10 @@ impl IdentityProvider for Auth0 {
         self.endpoint.upstream.call(Method::POST, "/oauth/revoke").json(&body).send().await?.success().map(drop)
     }
 
+    async fn diagnose(&self) -> Result<Vec<Finding>> {
+        self.diagnose_connection().await
+    }
+
     async fn check(&self) -> Result<()> {
         self.verifier.fetch().await?;
         self.management
@@ -211,15 +234,16 @@ impl IdentityProvider for Auth0 {
 #[async_trait]
 impl RemoteProvider for Auth0 {
     async fn login(&self, login: &Login, origin: &Origin) -> Result<Grant> {
-        let fields = [
-            ("grant_type", "http://auth0.com/oauth/grant-type/password-realm"),
-            ("realm", login.connection.as_ref().unwrap_or(&self.settings.connection.name)),
-            ("username", &login.username),
-            ("password", login.password.expose()),
-            ("audience", &self.settings.audience),
-            ("scope", if login.wants_cookie { "openid profile email" } else { "openid profile email offline_access" }),
-        ];
-        Ok(oidc::grant(self.exchange(&fields, origin, wrong_credentials()).await?, login.wants_cookie))
+        let scope = if login.wants_cookie { SCOPE } else { SCOPE_WITH_REFRESH_TOKEN };
+        Ok(oidc::grant(self.password_grant(login, scope, origin).await?, login.wants_cookie))
+    }
+
+    /// Revokes nothing: on a tenant from before 2021, revoking one refresh token ends all of the user's logins.
+    async fn discard(&self, _: &Grant, _: &Origin) {}
+
+    async fn verify_password(&self, login: &Login, origin: &Origin) -> Result<Identity> {
+        let tokens = self.password_grant(login, SCOPE, origin).await?;
+        self.authenticate(&Credential::Bearer(tokens.access), origin).await
     }
 
     async fn set_password(&self, id: &str, password: &Secret, _: &Origin) -> Result<Presence> {

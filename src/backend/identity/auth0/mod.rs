@@ -1,7 +1,11 @@
 //! Auth0, reached directly or through Mia-Platform's auth0-client. The user bodies are the same on both ways.
 
 pub mod client;
+mod client_doctor;
+mod client_type;
+mod denial;
 pub mod direct;
+mod direct_doctor;
 pub mod import;
 mod walk;
 
@@ -14,7 +18,7 @@ use super::{
 use crate::{
     backend::upstream::Answer,
     config::provider::Auth0Connection,
-    model::{Error, Result},
+    model::{Code, Error, Result},
 };
 
 /// The key in `app_metadata` that holds an account's marker.
@@ -107,15 +111,29 @@ fn explain(answer: &Answer) -> Error {
     }
 }
 
+/// Reads the new account's id. If Auth0 refuses a password that Muster made, the caller is not at fault.
+fn created_id(answer: Answer, account: &NewProviderAccount<'_>) -> Result<String> {
+    match accepted(answer) {
+        Ok(answer) => id_of(&answer.json()?).map(str::to_owned).ok_or_else(|| answer.unexpected()),
+        Err(error) if error.code == Code::WeakPassword && account.password.is_none() => {
+            Err(Error::upstream("Auth0 refuses the password that Muster generated; raise RANDOM_PWD_LENGTH"))
+        }
+        Err(error) => Err(error),
+    }
+}
+
+fn says_user_is_missing(answer: &Answer) -> bool {
+    answer.said(&["errorCode"]) == "inexistent_user" || answer.said(&["message"]).contains("user does not exist")
+}
+
 fn accepted(answer: Answer) -> Result<Answer> {
     if answer.status.is_success() { Ok(answer) } else { Err(explain(&answer)) }
 }
 
 /// A 404 from a wrong address must not pass for a user who is gone. An id of the wrong form names nobody.
 fn presence(answer: Answer) -> Result<Presence> {
-    let code = answer.said(&["errorCode"]);
-    let says_so = code == "inexistent_user" || answer.said(&["message"]).contains("user does not exist");
-    if code == "invalid_uri" || (answer.status.as_u16() >= 400 && says_so) {
+    if answer.said(&["errorCode"]) == "invalid_uri" || (answer.status.as_u16() >= 400 && says_user_is_missing(&answer))
+    {
         return Ok(Presence::Missing);
     }
     accepted(answer).map(|_| Presence::Present)
