@@ -5,5 +5,6 @@ mod commands;
 mod doctor;
 mod kills;
 mod manual;
+mod mocks_guide;
 mod releases;
 mod serving;
