@@ -9,8 +9,8 @@ use super::filter::Filter;
 use super::query::Dialect;
 use super::sort::SortKey;
 use super::value::path;
-use super::{Collection, CrudOptions, FieldType, cast, state};
-use crate::text::{iso, object_id};
+use super::{Collection, CrudOptions, CrudVersion, FieldType, cast, encryption, state};
+use crate::text::{is_object_id, iso};
 use crate::wire::Request;
 
 /// The parameters with a meaning of their own. Each route takes `_q` and some of the rest.
@@ -47,7 +47,7 @@ impl Stamp {
         for (name, value) in defaults {
             members.entry(name).or_insert_with(|| value.as_str().into());
         }
-        members.entry("_id").or_insert_with(|| object_id().into()).as_str().expect("an id is text").to_owned()
+        members.entry("_id").or_insert_with(|| collection.new_id().into()).as_str().expect("an id is text").to_owned()
     }
 
     pub fn update(&self, document: &mut Value) {
@@ -115,7 +115,20 @@ impl<'a> Call<'a> {
             filters.push(self.dialect().parse(&serde_json::from_slice(&text)?)?);
         }
         filters.push(self.acl_rows()?);
-        Ok(Filter::And(filters))
+        let filter = Filter::And(filters);
+        encryption::check(self.collection, &filter).map(|()| filter)
+    }
+
+    /// The condition for an id in a path or a bulk patch. Whatever the collection declares, the service looks for
+    /// an ObjectId if the text could be one. In 6.x any 12 bytes could.
+    pub fn by_id(&self, id: &str) -> Filter {
+        if is_object_id(id) && self.collection.id_type == FieldType::ObjectId {
+            Filter::equals("_id", id.to_lowercase())
+        } else if is_object_id(id) || self.options.version == CrudVersion::V6 && id.len() == 12 {
+            Filter::NOTHING
+        } else {
+            Filter::equals("_id", id)
+        }
     }
 
     /// Equality with a value cast to the field's type.
@@ -131,7 +144,8 @@ impl<'a> Call<'a> {
 
     /// True of `GET /:id` alone.
     fn takes_dotted_parameters(&self) -> bool {
-        self.request.method == "GET" && self.request.path.rsplit('/').next().is_some_and(crate::text::is_object_id)
+        self.request.method == "GET"
+            && !matches!(&self.request.path[self.collection.path.len()..], "" | "/" | "/count" | "/export")
     }
 
     pub fn is_inside_raw_object(&self, dotted: &str) -> bool {

@@ -7,6 +7,7 @@ use regex::Regex;
 use serde_json::{Map, Value};
 
 use super::failure::{Failure, Outcome};
+use super::typed::ItemCast;
 use super::value::number;
 use super::{Collection, CrudVersion, Field, FieldType, state};
 use crate::text::{is_object_id, iso};
@@ -130,6 +131,10 @@ fn created_field(declared: &Field, version: CrudVersion, value: &Value, place: &
             let lone = typed(item, value, place)?;
             if version == CrudVersion::V6 { Ok(lone) } else { Err(Failure::new(500, "value.map is not a function")) }
         }
+        FieldType::Array(item) => match (field(declared, value, place)?, ItemCast::of(item, version)) {
+            (Value::Array(items), Some(cast)) => items.iter().map(|item| cast.apply(item)).collect(),
+            (checked, _) => Ok(checked),
+        },
         _ => field(declared, value, place),
     }
 }

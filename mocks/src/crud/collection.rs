@@ -1,6 +1,8 @@
 //! How a collection is declared.
 
-use serde_json::{Map, Value, json};
+use std::collections::HashMap;
+
+use serde_json::{Value, json};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum FieldType {
@@ -21,6 +23,14 @@ pub struct Field {
     pub nullable: bool,
 }
 
+/// How a field is encrypted. The mock stores it in the clear, and refuses the conditions that MongoDB would.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Encryption {
+    /// It can be compared for equality.
+    Searchable,
+    NotSearchable,
+}
+
 #[derive(Clone, Debug)]
 pub struct UniqueIndex {
     pub name: String,
@@ -32,10 +42,14 @@ pub struct UniqueIndex {
 #[derive(Clone, Debug)]
 pub struct Collection {
     pub path: String,
+    /// `ObjectId` or `String`.
+    pub id_type: FieldType,
     /// Without the system fields, which every collection has.
     pub fields: Vec<Field>,
     pub default_state: String,
     pub unique_indexes: Vec<UniqueIndex>,
+    /// By field name.
+    pub encrypted: HashMap<String, Encryption>,
 }
 
 /// The system fields that the service stamps and no client may write.
@@ -48,18 +62,6 @@ impl FieldType {
 
     pub(super) fn is_scalar(&self) -> bool {
         !matches!(self, Self::RawObject | Self::Array(_))
-    }
-
-    fn json_schema(&self) -> Value {
-        match self {
-            Self::String => json!({ "type": "string" }),
-            Self::Number => json!({ "type": "number" }),
-            Self::Boolean => json!({ "type": "boolean" }),
-            Self::Date => json!({ "type": "string", "format": "date-time" }),
-            Self::ObjectId => json!({ "type": "string", "pattern": super::cast::ID_PATTERN }),
-            Self::RawObject => json!({ "type": "object", "additionalProperties": true }),
-            Self::Array(item) => json!({ "type": "array", "items": item.json_schema() }),
-        }
     }
 }
 
@@ -91,7 +93,14 @@ impl UniqueIndex {
 
 impl Collection {
     pub fn new(path: &str) -> Self {
-        Self { path: path.to_owned(), fields: Vec::new(), default_state: "PUBLIC".into(), unique_indexes: Vec::new() }
+        Self {
+            path: path.to_owned(),
+            id_type: FieldType::ObjectId,
+            fields: Vec::new(),
+            default_state: "PUBLIC".into(),
+            unique_indexes: Vec::new(),
+            encrypted: HashMap::new(),
+        }
     }
 
     /// Like the vendor's module, it has no unique index.
@@ -140,6 +149,20 @@ impl Collection {
         Self { default_state: state.to_owned(), ..self }
     }
 
+    pub fn encrypt(mut self, field: &str, encryption: Encryption) -> Self {
+        self.encrypted.insert(field.to_owned(), encryption);
+        self
+    }
+
+    /// Declares `_id` as a string, so that new documents get UUIDs.
+    pub fn string_ids(self) -> Self {
+        Self { id_type: FieldType::String, ..self }
+    }
+
+    pub(super) fn new_id(&self) -> String {
+        if self.id_type == FieldType::String { uuid::Uuid::new_v4().to_string() } else { crate::text::object_id() }
+    }
+
     pub(super) fn declared(&self, name: &str) -> Option<&Field> {
         self.fields.iter().find(|field| field.name == name)
     }
@@ -147,18 +170,10 @@ impl Collection {
     /// The type of a declared or system field.
     pub(super) fn kind_of(&self, name: &str) -> Option<&FieldType> {
         match name {
-            "_id" => Some(&FieldType::ObjectId),
+            "_id" => Some(&self.id_type),
             "__STATE__" | "creatorId" | "updaterId" => Some(&FieldType::String),
             "createdAt" | "updatedAt" => Some(&FieldType::Date),
             _ => self.declared(name).map(|field| &field.kind),
         }
-    }
-
-    pub(super) fn json_schema(&self) -> Value {
-        let names = ["_id", "__STATE__"].into_iter().chain(STAMPS).chain(self.fields.iter().map(|it| it.name.as_str()));
-        let properties: Map<_, _> =
-            names.filter_map(|name| Some((name.to_owned(), self.kind_of(name)?.json_schema()))).collect();
-        let required: Vec<_> = self.fields.iter().filter(|field| field.required).map(|field| &field.name).collect();
-        json!({ "type": "object", "required": required, "properties": properties })
     }
 }

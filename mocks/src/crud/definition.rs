@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::collection::STAMPS;
 use super::query::Dialect;
-use super::{Collection, EVERY_STATE, Field, FieldType, UniqueIndex};
+use super::{Collection, EVERY_STATE, Encryption, Field, FieldType, UniqueIndex};
 
 impl Collection {
     /// Reads the JSON that the real service loads from its `COLLECTION_DEFINITION_FOLDER`.
@@ -69,13 +69,20 @@ impl Declared<'_> {
         if self.name == "_id" {
             return match kind {
                 FieldType::ObjectId => Ok(collection),
-                _ => Err("only ObjectId is supported".into()),
+                FieldType::String => Ok(collection.string_ids()),
+                _ => Err("must be an ObjectId or a string".into()),
             };
         }
         let mut field = Field::new(self.name, kind);
         field.required = self.required;
         field.nullable = self.definition["nullable"] == true;
-        Ok(collection.field(field))
+        let collection = collection.field(field);
+        let encryption = &self.definition["encryption"];
+        Ok(match (encryption["enabled"].as_bool(), encryption["searchable"].as_bool()) {
+            (Some(true), Some(true)) => collection.encrypt(self.name, Encryption::Searchable),
+            (Some(true), _) => collection.encrypt(self.name, Encryption::NotSearchable),
+            _ => collection,
+        })
     }
 }
 

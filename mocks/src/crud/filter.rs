@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use regex::Regex;
 use serde_json::Value;
 
+use super::typed::marked_type;
 use super::value::{Path, any_at, compare, equal, path, rank};
 
 #[derive(Clone, Debug)]
@@ -20,9 +21,15 @@ pub enum Filter {
 pub enum Test {
     Equals(Value),
     In(Vec<Value>),
-    Beyond { side: Ordering, or_equal: bool, bound: Value },
+    Beyond {
+        side: Ordering,
+        or_equal: bool,
+        bound: Value,
+    },
     Regex(Regex),
     Exists,
+    /// `$type`, for the types that are marked.
+    Type(Vec<String>),
     Size(usize),
     Element(Box<Filter>),
 }
@@ -97,6 +104,7 @@ impl Test {
                 rank(value) == rank(bound) && (order == *side || *or_equal && order.is_eq())
             }
             Self::Regex(regex) => value.as_str().is_some_and(|text| regex.is_match(text)),
+            Self::Type(names) => marked_type(value).is_some_and(|found| names.iter().any(|name| name == found)),
             Self::Exists | Self::Size(_) | Self::Element(_) => false,
         }
     }

@@ -7,7 +7,7 @@ use super::collection::STAMPS;
 use super::failure::{Failure, Outcome};
 use super::filter::Filter;
 use super::store::Store;
-use super::{FieldType, cast, write};
+use super::{cast, write};
 use crate::wire::{Part, Reply};
 
 /// A batch is checked whole before any of it is written.
@@ -64,7 +64,7 @@ fn checked(call: &Call, index: usize, mut record: Value) -> Outcome<Value> {
     }
     let document = cast::document(call.collection, call.options.version, &record, "").and_then(|mut document| {
         if let Some(id) = id {
-            document["_id"] = cast::typed(&FieldType::ObjectId, &id, "/_id")?;
+            document["_id"] = cast::typed(&call.collection.id_type, &id, "/_id")?;
         }
         Ok(document)
     });

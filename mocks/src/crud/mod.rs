@@ -5,6 +5,8 @@ mod cast;
 mod client;
 mod collection;
 mod definition;
+mod description;
+mod encryption;
 mod failure;
 mod filter;
 mod import;
@@ -16,6 +18,7 @@ mod routes;
 mod sort;
 mod state;
 mod store;
+mod typed;
 mod update;
 mod value;
 mod write;
@@ -27,7 +30,7 @@ use serde_json::Value;
 
 use self::call::Stamp;
 pub(crate) use self::client::{CollectionClient, EVERY_STATE};
-pub use self::collection::{Collection, Field, FieldType, UniqueIndex};
+pub use self::collection::{Collection, Encryption, Field, FieldType, UniqueIndex};
 use self::routes::{Routes, Table};
 use self::store::Store;
 use crate::mock::{Mock, settings};
@@ -99,7 +102,8 @@ impl Crud {
     }
 
     /// Stores a document straight in the database, unchecked but for unique indexes, and returns its id.
-    /// System fields that it lacks are filled in.
+    /// System fields that it lacks are filled in. Inside an array or an object, `{"$oid": …}` is an ObjectId and
+    /// `{"$date": …}` a date. In a date field, `{"$text": …}` is text.
     #[track_caller]
     pub fn seed(&self, path: &str, mut document: Value) -> String {
         let table = self.table(path);

@@ -4,9 +4,11 @@ use serde_json::Value;
 
 use super::call::Call;
 use super::failure::{Failure, Outcome};
+use super::filter::{Filter, Test};
 use super::query::Dialect;
+use super::typed::ItemCast;
 use super::update::{Action, Push, Step, Update};
-use super::value::{is_falsy, overlap, path};
+use super::value::{Path, is_falsy, overlap, path};
 use super::{CrudVersion, Field, FieldType, cast};
 
 const OPERATORS: [&str; 8] = ["$set", "$unset", "$inc", "$mul", "$currentDate", "$push", "$addToSet", "$pull"];
@@ -119,13 +121,19 @@ impl Target<'_> {
             return Err(Failure::new(500, "Invalid value for array operation"));
         }
         let is_old = self.call.options.version == CrudVersion::V6;
-        let one = || cast::typed(item, self.argument, &self.place);
+        let item_cast = ItemCast::of(item, self.call.options.version);
+        item_cast.map(|cast| cast.apply(self.argument)).transpose()?;
+        let one = || {
+            let checked = cast::typed(item, self.argument, &self.place)?;
+            item_cast.map_or(Ok(checked.clone()), |cast| cast.apply(&checked))
+        };
         let several = |key: &str| match self.argument.get(key) {
             Some(items) => cast::array(&cast::typed(&field.kind, items, &self.place)?, &self.place).map(<[_]>::to_vec),
             None => one().map(|item| vec![item]),
         };
         Ok(Some(match self.operator {
-            "$push" if is_old || self.argument.get("$each").is_none() => {
+            // 6.x takes `$each` only where it passes for an item.
+            "$push" if is_old && item.is_scalar() || self.argument.get("$each").is_none() => {
                 Action::Push(Push { items: vec![one()?], ..Push::default() })
             }
             "$push" => Action::Push(Push {
@@ -138,7 +146,8 @@ impl Target<'_> {
             "$pull" if is_old && self.argument.get("$regex").is_some() => {
                 Action::Pull(Dialect::element(self.argument)?)
             }
-            "$pull" if self.argument.get("$in").is_some() => {
+            "$pull" if item_cast.is_some() => Action::Pull(Filter::At(Path::new(), Test::Equals(one()?))),
+            "$pull" if !is_old && self.argument.get("$in").is_some() => {
                 Action::Pull(Dialect::element(&serde_json::json!({ "$in": several("$in")? }))?)
             }
             "$pull" => Action::Pull(Dialect::element(&one()?)?),

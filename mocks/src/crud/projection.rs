@@ -5,6 +5,7 @@ use serde_json::{Map, Value};
 use super::Collection;
 use super::call::Call;
 use super::failure::{Failure, Outcome};
+use super::typed::unmark;
 use super::value::{Path, is_falsy, overlap, path};
 
 const RAW_OPERATORS: &str = "$all $and $concatArrays $cond $dateToString $elemMatch $eq $exists $filter $first $gt \
@@ -71,6 +72,7 @@ impl Projection {
         };
         self.excluded.iter().for_each(|path| exclude(&mut shown, path));
         flatten_points(&mut shown);
+        unmark(&mut shown);
         shown
     }
 }

@@ -143,6 +143,14 @@ impl<'a> Dialect<'a> {
             "$type" if argument == "string" => {
                 at(Test::Beyond { side: Ordering::Greater, or_equal: true, bound: "".into() })
             }
+            "$type" => {
+                let names = argument.as_array().map_or(std::slice::from_ref(argument), Vec::as_slice);
+                let marked =
+                    |name: &Value| name.as_str().filter(|name| ["date", "objectId"].contains(name)).map(str::to_owned);
+                at(Test::Type(
+                    names.iter().map(marked).collect::<Option<_>>().ok_or_else(|| Failure::not_mocked("this $type"))?,
+                ))
+            }
             _ => return Err(bad_value(format!("unknown operator: {name}"))),
         })
     }

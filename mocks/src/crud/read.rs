@@ -15,7 +15,12 @@ const LIST_PARAMETERS: [&str; 7] = ["_id", "_st", "_p", "_rawp", "_s", "_l", "_s
 const NDJSON: &str = "application/x-ndjson";
 
 pub fn list(call: &Call, store: &mut Store) -> Outcome<Reply> {
-    let limit = call.integer("_l", 1, call.options.max_limit)?.unwrap_or(DEFAULT_LIMIT);
+    let most = call.options.max_limit;
+    let limit = call.integer("_l", 1, most)?.unwrap_or(DEFAULT_LIMIT);
+    // The default is checked like a limit that was given.
+    if limit > most {
+        return Err(Failure::invalid("querystring/_l", &format!("must be <= {most}")));
+    }
     page(call, store, &LIST_PARAMETERS, limit).map(Reply::ok)
 }
 

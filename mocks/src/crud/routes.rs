@@ -5,13 +5,14 @@ use serde_json::json;
 
 use super::call::Call;
 use super::failure::{Failure, Outcome};
-use super::filter::Filter;
 use super::store::Store;
-use super::{Collection, CrudOptions, CrudVersion, import, read, state, write};
-use crate::text::is_object_id;
+use super::{Collection, CrudOptions, CrudVersion, description, import, read, state, write};
+use crate::text::percent_decode;
 use crate::wire::{Handler, Reply, Request, health, reason};
 
 const MAX_HEAD_BYTES: usize = 16 * 1024;
+/// The router knows no route with a longer parameter.
+const MAX_ID_CHARS: usize = 100;
 
 pub struct Routes {
     pub options: CrudOptions,
@@ -28,6 +29,9 @@ impl Handler for Routes {
         if request.head_size > MAX_HEAD_BYTES {
             let body = json!({ "error": reason(431), "message": "Exceeded maximum allowed HTTP header size", "statusCode": 431 });
             return Some(Reply::json(431, &body).header("connection", "close"));
+        }
+        if request.method == "GET" && request.path == "/documentation/json" {
+            return Some(Reply::ok(description::api(self.tables.iter().map(|table| &table.collection))));
         }
         let is_old = self.options.version == CrudVersion::V6;
         let Some((table, rest)) = self.table_of(&request.path) else {
@@ -53,13 +57,16 @@ impl Routes {
 }
 
 fn route(call: &Call, store: &mut Store, rest: &str) -> Outcome<Reply> {
-    let by_id = |id: &str| is_object_id(id).then(|| Filter::equals("_id", id.to_lowercase())).ok_or(Failure::NotFound);
+    let by_id = |segment: &str| {
+        let id = percent_decode(segment);
+        if id.chars().count() > MAX_ID_CHARS { Err(Failure::NotFound) } else { Ok(call.by_id(&id)) }
+    };
     let segments: Vec<_> = rest.strip_prefix('/').unwrap_or(rest).split('/').collect();
     match (call.request.method.as_str(), &segments[..]) {
         ("GET", [""]) => read::list(call, store),
         ("GET", ["export"]) => read::export(call, store),
         ("GET", ["count"]) => read::count(call, store),
-        ("GET", ["schema"]) => Ok(Reply::ok(call.collection.json_schema())),
+        ("GET", ["schema"]) => Ok(Reply::ok(description::document_schema(call.collection))),
         ("GET", [id]) => read::one(call, store, by_id(id)?),
         ("POST", [""]) => write::create(call, store),
         ("POST", ["bulk"]) => write::create_many(call, store),

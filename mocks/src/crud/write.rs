@@ -121,7 +121,11 @@ fn entry_filter(call: &Call, filter: &Value, place: &str) -> Outcome<Filter> {
         filters.push(call.dialect().parse(&serde_json::from_str(query)?)?);
     }
     for (name, value) in members.iter().filter(|(name, _)| *name != "_q" && *name != "_st") {
-        filters.push(call.plain_field(name, value, place)?);
+        let checked = call.plain_field(name, value, place)?;
+        filters.push(match value {
+            Value::String(id) if name == "_id" => call.by_id(id),
+            _ => checked,
+        });
     }
     Ok(Filter::And(filters))
 }

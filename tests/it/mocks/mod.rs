@@ -4,6 +4,7 @@ mod auth0;
 mod auth0_client;
 mod client;
 mod crud;
+mod crud_collections;
 pub mod exchanges;
 mod keycloak;
 mod rond;
