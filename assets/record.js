@@ -72,7 +72,7 @@ async function useGroup(name) {
 /** A save holds only if nobody has written since `updatedAt`. If they wrote other fields, it is simply sent again. */
 async function saveUser() {
   const changed = changes(stored, { ...fields.read(""), userGroup: form.userGroup.value });
-  const target = `users/${stored._id}?${ANY_STATE}`;
+  const target = `users/${encodeURIComponent(stored._id)}?${ANY_STATE}`;
   for (let latest = stored, tries = 3; changed.length; tries--) {
     try {
       const unchanged = latest.updatedAt ? `&updatedAt=${encodeURIComponent(latest.updatedAt)}` : "";

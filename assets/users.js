@@ -35,7 +35,9 @@ function pickPage(checked) {
   for (const box of all("[data-pick]")) box.checked = checked;
 }
 
-const query = () => (everyone() ? one("[data-users]").dataset.users : `ids=${picked().map((box) => box.value)}`);
+// Each id is encoded by itself too, since it may hold a comma.
+const pickedIds = () => encodeURIComponent(picked().map((box) => encodeURIComponent(box.value)).join(","));
+const query = () => (everyone() ? one("[data-users]").dataset.users : `ids=${pickedIds()}`);
 
 function names() {
   if (everyone()) return `all ${counted(everyone(), "matching user")}`;

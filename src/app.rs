@@ -77,7 +77,7 @@ async fn store(
 ) -> Result<(Arc<dyn UserStore>, Arc<Catalog>)> {
     if let Some(crud) = &settings.crud {
         let catalog = Catalog::new(Arc::new(CrudDirectory::new(crud, network)?), clock.clone());
-        return Ok((Arc::new(CrudStore::new(crud, network)?), Arc::new(catalog)));
+        return Ok((Arc::new(CrudStore::new(crud, settings.users.default_state, network)?), Arc::new(catalog)));
     }
     let catalog = Arc::new(Catalog::new(Arc::new(EmbeddedDirectory::open(db.clone()).await?), clock.clone()));
     Ok((Arc::new(EmbeddedStore::new(db.clone(), catalog.clone(), clock.clone())), catalog))

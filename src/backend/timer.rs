@@ -28,7 +28,7 @@ impl TimerService {
             "method": "post",
             "protocol": self.callback.scheme(),
             "hostname": self.callback.host_str(),
-            "path": format!("{}/users/{user}/check-expiry", self.callback.path().trim_end_matches('/')),
+            "path": format!("{}/users/{}/check-expiry", self.callback.path().trim_end_matches('/'), user.in_path()),
             "headers": headers,
         });
         if let Some(port) = self.callback.port() {

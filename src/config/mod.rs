@@ -120,6 +120,7 @@ impl Settings {
                     .into(),
             );
         }
+        warnings.extend(users::missing_enrichment_file(source));
         warnings
     }
 }

@@ -17,6 +17,7 @@ pub const NAMES: &[&str] = &[
     "MUSTER_DATA_DIR",
     "MUSTER_ROOT_EMAIL",
     "MUSTER_ROOT_GROUP",
+    "MUSTER_DEFAULT_STATE",
     "MUSTER_ROOT_PASSWORD",
     // Users
     "AUTH_HARD_DELETE",

@@ -1,6 +1,6 @@
 //! The fields that users can have and their types, gathered from group schemas.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
@@ -78,6 +78,8 @@ pub struct Fields {
     declared: BTreeMap<String, Field>,
     /// The store may know more fields than these, and is left to validate them.
     pub open: bool,
+    /// Top-level fields that take null although their declaration here does not say so. A schema can still refuse it.
+    pub also_nullable: BTreeSet<String>,
 }
 
 impl Fields {
@@ -89,14 +91,17 @@ impl Fields {
         let dates = [CREATED_AT, UPDATED_AT, EXPIRATION].map(|name| (name, Kind::DateTime));
         let others = [(BLOCKED, Kind::Boolean), (ROLES, Kind::Array(Box::new(Kind::Text)))];
         let all = text.into_iter().chain(dates).chain(others);
-        Self { declared: all.map(|(name, kind)| (name.into(), Field { kind, nullable: false })).collect(), open: false }
+        Self {
+            declared: all.map(|(name, kind)| (name.into(), Field { kind, nullable: false })).collect(),
+            ..Self::default()
+        }
     }
 
     pub fn declared_by(schema: &Value) -> Self {
         let mut walk = SchemaWalk { root: schema, steps_left: 20_000, found: BTreeMap::new() };
         walk.members(&[schema], "", 0);
         walk.found.retain(|name, _| !record::NEVER_STORED.contains(&name.as_str()));
-        Self { declared: walk.found, open: false }
+        Self { declared: walk.found, ..Self::default() }
     }
 
     /// Adds `other`, widening the fields that both declare.
@@ -120,6 +125,11 @@ impl Fields {
 
     pub fn kind(&self, path: &str) -> &Kind {
         self.get(path).map_or(&Kind::Any, |field| &field.kind)
+    }
+
+    /// Whether a top-level field may be null.
+    pub fn takes_null(&self, field: &str) -> bool {
+        self.get(field).is_some_and(|field| field.nullable) || self.also_nullable.contains(field)
     }
 
     pub fn knows(&self, field: &str) -> bool {

@@ -212,7 +212,7 @@ fn cast(path: &Path, kind: &Kind, value: &Value) -> Result<Value> {
             time.map(Value::from).ok_or_else(|| invalid(format!("Invalid Date for {path}")))
         }
         (Kind::Text, _) if path.as_str() == ID => {
-            let id = value.as_str().and_then(UserId::parse);
+            let id = value.as_str().and_then(UserId::parse).filter(UserId::is_generated);
             id.map(|id| id.as_str().into()).ok_or_else(|| invalid("Invalid objectId for _id"))
         }
         _ => Ok(value.clone()),

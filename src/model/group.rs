@@ -97,8 +97,7 @@ fn field_fault(fields: &Fields, name: &str, value: &Value) -> Option<String> {
         return Some("is not a field that any group's schema declares".into());
     }
     if value.is_null() {
-        return (!field.is_some_and(|field| field.nullable))
-            .then(|| "cannot be null: leave it out, or $unset it".into());
+        return (!fields.takes_null(name)).then(|| "cannot be null: leave it out, or $unset it".into());
     }
     if let Some(field) = field.filter(|field| !field.kind.admits(value)) {
         return Some(format!("must be {}", field.kind.describe()));

@@ -1,12 +1,12 @@
 //! The query parameters of the CRUD dialect. Only their form is checked here: each store knows its own fields.
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::{
     Code, Error, Result,
     caller::Acl,
     fields::Fields,
-    filter::{Filter, FilterParser},
+    filter::{Filter, FilterParser, Test},
     id::UserId,
     json::{self, Object},
     path::Path,
@@ -67,6 +67,8 @@ fn take_object(parameters: &mut Parameters, name: &str) -> Result<Option<Object>
 /// Which users a request is about. All its parts must hold.
 #[derive(Clone, Debug)]
 pub struct Selection {
+    /// Only these users. Unlike a filter, the list may hold ids of any shape.
+    pub ids: Option<Vec<UserId>>,
     /// Filters in the language of `_q`.
     pub filters: Vec<Value>,
     /// `field=value` parameters.
@@ -78,16 +80,21 @@ pub struct Selection {
 impl Selection {
     /// Every user in every state.
     pub fn everyone() -> Self {
-        Self { filters: Vec::new(), equalities: Vec::new(), states: State::ALL.into(), acl: Acl::default() }
+        Self { ids: None, filters: Vec::new(), equalities: Vec::new(), states: State::ALL.into(), acl: Acl::default() }
     }
 
     pub fn with_ids<'a>(ids: impl IntoIterator<Item = &'a UserId>) -> Self {
-        Self::everyone().and(json!({ ID: { "$in": ids.into_iter().collect::<Vec<_>>() } }))
+        Self { ids: Some(ids.into_iter().cloned().collect()), ..Self::everyone() }
     }
 
     pub fn and(mut self, filter: Value) -> Self {
         self.filters.push(filter);
         self
+    }
+
+    /// Whether it lists ids, and not this one.
+    pub fn rules_out(&self, id: &UserId) -> bool {
+        self.ids.as_ref().is_some_and(|ids| !ids.contains(id))
     }
 
     pub fn within(self, acl: &Acl) -> Self {
@@ -101,18 +108,21 @@ impl Selection {
         if let Some((name, _)) = parameters.iter().find(|(name, _)| reserved.contains(&name.as_str())) {
             return Err(invalid(name, "is not a parameter of this route"));
         }
-        Ok(Self { filters, equalities: parameters, states, acl: Acl::default() })
+        Ok(Self { ids: None, filters, equalities: parameters, states, acl: Acl::default() })
     }
 
     /// Whether the caller named no condition, so that a write would reach everyone.
     pub fn is_unfiltered(&self) -> bool {
-        self.equalities.is_empty() && self.filters.iter().all(is_vacuous)
+        self.ids.is_none() && self.equalities.is_empty() && self.filters.iter().all(is_vacuous)
     }
 
     /// Everything but the states, checked against `fields`.
     pub fn filter(&self, fields: &Fields) -> Result<Filter> {
         let mut parser = FilterParser::new(fields);
         let mut all = self.filters.iter().chain(&self.acl.rows).map(|f| parser.parse(f)).collect::<Result<Vec<_>>>()?;
+        if let Some(ids) = &self.ids {
+            all.push(Filter::Test(Path::of(ID), Test::OneOf(ids.iter().map(|id| id.as_str().into()).collect())));
+        }
         let mut names: Vec<&str> = self.equalities.iter().map(|(name, _)| name.as_str()).collect();
         names.sort_unstable();
         names.dedup();

@@ -65,7 +65,7 @@ impl Record {
     }
 
     pub fn from_stored(fields: Object) -> Result<Self> {
-        let id = fields.get(ID).and_then(Value::as_str).and_then(UserId::parse);
+        let id = fields.get(ID).and_then(UserId::from_stored);
         Ok(Self { id: id.ok_or_else(|| Error::upstream("The store returned a user without a usable _id"))?, fields })
     }
 
@@ -75,6 +75,11 @@ impl Record {
 
     pub fn id(&self) -> &UserId {
         &self.id
+    }
+
+    /// Whether the store can find the record again by its id.
+    pub fn has_usable_id(&self) -> bool {
+        self.text(ID).and_then(UserId::parse).is_some()
     }
 
     pub fn fields(&self) -> &Object {
@@ -196,19 +201,21 @@ impl Profile {
 pub struct Change {
     pub after: Record,
     pub paths: Vec<Path>,
+    /// Those of the paths at which only some elements of an array were added, removed or changed.
+    pub edited_arrays: Vec<Path>,
 }
 
 impl Change {
     /// Writes nothing but the timestamps and their authors.
     pub fn none(record: &Record) -> Self {
-        Self { after: record.clone(), paths: Vec::new() }
+        Self { after: record.clone(), paths: Vec::new(), edited_arrays: Vec::new() }
     }
 
     pub fn with(mut self, field: &'static str, value: Option<Value>) -> Self {
         if !self.writes(field) {
             self.paths.push(Path::of(field));
         }
-        Self { after: self.after.with(field, value), paths: self.paths }
+        Self { after: self.after.with(field, value), ..self }
     }
 
     pub fn writes(&self, field: &str) -> bool {

@@ -35,6 +35,8 @@ impl Schema {
             return Err(Error::too_large(format!("A schema may take {} KiB", MAX_BYTES / 1024)));
         }
         super::references::check(schema).map_err(|why| invalid("", why))?;
+        let schema = &mut schema.clone();
+        super::nullable::expand(schema);
         let mut options = jsonschema::options()
             .offline()
             .should_validate_formats(true)

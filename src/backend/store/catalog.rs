@@ -15,7 +15,7 @@ use crate::model::{
     Code, Error, Result,
     fields::Fields,
     group::{Group, GroupRules},
-    record::GROUP,
+    record::{BLOCKED, EMAIL, EXPIRATION, GROUP, ROLES, USERNAME},
     schema::Schema,
     time::Clock,
 };
@@ -79,7 +79,10 @@ impl Catalog {
     }
 
     pub async fn groups(&self) -> Result<Arc<Groups>> {
-        let load = async { Ok(Arc::new(self.compile(self.directory.groups().await?))) };
+        let load = async {
+            let groups = self.directory.groups().await?;
+            Ok(Arc::new(self.compile(groups, self.directory.nullable_fields().await)))
+        };
         self.groups.try_get_with(self.edition(), load).await.map_err(Arc::unwrap_or_clone)
     }
 
@@ -111,14 +114,23 @@ impl Catalog {
         self.schemas.get_with(group.crud_schema.to_string(), || Schema::compile(&group.crud_schema).map(Arc::new))
     }
 
-    fn compile(&self, groups: Vec<Group>) -> Groups {
+    fn compile(&self, groups: Vec<Group>, nullable_in_store: Vec<String>) -> Groups {
         let schemas: Vec<_> = groups.iter().map(|group| self.schema_of(group)).collect();
         let standard = Fields::standard();
         let mut fields = schemas.iter().flatten().fold(Fields::default(), |all, schema| all.widened_by(&schema.fields));
         fields = fields.overridden_by(&standard);
         fields.open = self.directory.has_own_fields();
+        fields.also_nullable = nullable_in_store.into_iter().collect();
         let rules = |(group, schema): (Group, Result<Arc<Schema>>)| {
-            let own = schema.iter().fold(fields.clone(), |all, schema| all.overridden_by(&schema.fields));
+            let mut own = fields.clone();
+            if let Ok(schema) = &schema {
+                own = own.overridden_by(&schema.fields);
+                // A standard field keeps its type, but the group may let it be null.
+                let nullable = [EMAIL, USERNAME, ROLES, BLOCKED, EXPIRATION]
+                    .into_iter()
+                    .filter(|name| schema.fields.takes_null(name));
+                own.also_nullable.extend(nullable.map(str::to_owned));
+            }
             (group.user_group.clone(), Arc::new(GroupRules { group, schema, fields: own.overridden_by(&standard) }))
         };
         Groups { by_name: groups.into_iter().zip(schemas).map(rules).collect(), fields }

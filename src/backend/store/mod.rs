@@ -16,8 +16,9 @@ use crate::model::{
     caller::{Acl, Origin},
     finding::Finding,
     group::{Group, Role},
-    id::UserId,
+    id::{IdKind, UserId},
     json::Object,
+    matching::Matching,
     query::{ListQuery, Selection, Shape},
     record::{Change, ID, Record},
     state::State,
@@ -30,6 +31,11 @@ pub type DocumentStream = BoxStream<'static, Result<Object>>;
 pub trait UserStore: Send + Sync {
     /// One page, as a JSON array.
     async fn list(&self, query: &ListQuery, origin: &Origin) -> Result<ByteStream>;
+
+    /// One page for Muster's own use, which a lower page limit of the store does not cut short.
+    async fn page(&self, query: &ListQuery, origin: &Origin) -> Result<Vec<Object>> {
+        parse_page(self.list(query, origin).await?).await
+    }
 
     /// Every match, with no limit unless the query has one.
     async fn scan(&self, query: &ListQuery, origin: &Origin) -> Result<DocumentStream>;
@@ -69,6 +75,16 @@ pub trait UserStore: Send + Sync {
     /// `None` if the store has no index that ignores case.
     async fn login_owners(&self, keys: Vec<String>) -> Result<Option<HashMap<String, UserId>>>;
 
+    /// The type of the store's ids, which new ones must have.
+    async fn id_kind(&self) -> Result<IdKind> {
+        Ok(IdKind::ObjectId)
+    }
+
+    /// How a text field can be searched.
+    async fn matching(&self, _field: &'static str) -> Result<Matching> {
+        Ok(Matching::Patterns)
+    }
+
     async fn check(&self) -> Result<()>;
 
     /// Looks more closely at how the store is set up, for `muster doctor`. It runs only once `check` has passed.
@@ -82,12 +98,13 @@ pub trait UserStore: Send + Sync {
     }
 }
 
-impl dyn UserStore {
-    pub async fn page(&self, query: &ListQuery, origin: &Origin) -> Result<Vec<Object>> {
-        let chunks: Vec<Bytes> = self.list(query, origin).await?.try_collect().await?;
-        Ok(serde_json::from_slice(&chunks.concat())?)
-    }
+/// Reads the documents of what `UserStore::list` gave.
+pub async fn parse_page(page: ByteStream) -> Result<Vec<Object>> {
+    let chunks: Vec<Bytes> = page.try_collect().await?;
+    Ok(serde_json::from_slice(&chunks.concat())?)
+}
 
+impl dyn UserStore {
     /// Whole records; at most one page of them.
     pub async fn records(&self, selection: Selection, origin: &Origin) -> Result<Vec<Record>> {
         let page = self.page(&ListQuery::first(ListQuery::MAX_LIMIT, selection), origin).await?;
@@ -127,4 +144,9 @@ pub trait Directory: Send + Sync {
 
     /// Whether the store may have fields that no group declares.
     fn has_own_fields(&self) -> bool;
+
+    /// The fields that the store itself declares as nullable, as far as it tells.
+    async fn nullable_fields(&self) -> Vec<String> {
+        Vec::new()
+    }
 }

@@ -10,17 +10,16 @@ use std::{
 use bytes::{Bytes, BytesMut};
 use futures_util::{StreamExt, TryStreamExt, stream::BoxStream};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::utf8_percent_encode;
 use reqwest::{Client, Request, RequestBuilder, Response, redirect::Policy};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
 use super::metrics::{Metrics, UpstreamLabels};
-use crate::model::{Error, Result, caller::Origin};
+use crate::model::{Error, Result, caller::Origin, id::PATH_SEGMENT};
 
 pub const USER_AGENT: &str = concat!("muster/", env!("CARGO_PKG_VERSION"));
 const MAX_ANSWER_BYTES: usize = 32 << 20;
-const SEGMENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
 pub type ByteStream = BoxStream<'static, Result<Bytes>>;
 
@@ -70,7 +69,7 @@ impl Upstream {
     pub fn call_on(&self, method: Method, route: &str, id: &str) -> Call<'_> {
         // A URL parser takes these for moves along the path, even when encoded once.
         let id = if matches!(id, "" | "." | "..") { format!("({id})") } else { id.to_owned() };
-        let url = format!("{}{}", self.base, route.replace(":id", &utf8_percent_encode(&id, SEGMENT).to_string()));
+        let url = format!("{}{}", self.base, route.replace(":id", &utf8_percent_encode(&id, PATH_SEGMENT).to_string()));
         Call { upstream: self, request: self.client.request(method.clone(), url), method, route: route.to_owned() }
     }
 

@@ -1,6 +1,7 @@
 //! The list of users, and one user.
 
 use axum::{Json, body::Body, response::Response};
+use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -42,7 +43,12 @@ fn search(console: &Console) -> Result<Search> {
 /// The users that `ids` lists, or else all that the search finds.
 async fn chosen(console: &Console) -> Result<Selection> {
     let Some(ids) = console.page.parameter("ids") else { return search(console)?.selection(&console.service).await };
-    let ids: Option<Vec<UserId>> = ids.split(',').map(UserId::parse).collect();
+    // Each is percent-encoded, since the id of a record in a CRUD collection may hold a comma.
+    let takes_any_text = console.service.settings.crud.is_some();
+    let read = |id: &str| {
+        UserId::parse(&percent_decode_str(id).decode_utf8().ok()?).filter(|id| takes_any_text || id.is_generated())
+    };
+    let ids: Option<Vec<UserId>> = ids.split(',').map(read).collect();
     let refusal = || Error::field(Code::InvalidQuery, "ids", format!("must list at most {} ids", ListQuery::MAX_LIMIT));
     Ok(Selection::with_ids(&ids.filter(|ids| ids.len() <= ListQuery::MAX_LIMIT as usize).ok_or_else(refusal)?))
 }
@@ -51,7 +57,7 @@ pub async fn list(console: Console) -> Result<Response> {
     let service = &console.service;
     let sort = console.page.parameter("sort").unwrap_or(NEWEST_FIRST);
     let query = ListQuery {
-        sort: ListQuery::parse(vec![("_s".into(), sort.into())])?.sort,
+        sort: people::sort_keys(service, sort).await?,
         skip: console.skip()?,
         ..ListQuery::first(PAGE_SIZE + 1, chosen(&console).await?)
     };

@@ -37,7 +37,12 @@ impl Patch {
                 None => {}
             }
         }
-        Ok(Change { after: Record::from_stored(document)?, paths: self.paths().cloned().collect() })
+        let array_edits = self.edits.iter().filter(|(_, edit)| matches!(edit, Edit::Array(_)));
+        Ok(Change {
+            after: Record::from_stored(document)?,
+            paths: self.paths().cloned().collect(),
+            edited_arrays: array_edits.map(|(path, _)| path.clone()).collect(),
+        })
     }
 }
 

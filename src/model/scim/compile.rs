@@ -12,6 +12,7 @@ use super::{
 use crate::model::{
     Result,
     id::UserId,
+    matching::{Matching, spellings},
     path::Path,
     record::{BLOCKED, CREATED_AT, EMAIL, ID, ROLES, UPDATED_AT, USERNAME},
     time::Time,
@@ -78,8 +79,14 @@ fn constant(holds: bool) -> Value {
     among(ID, json!([]), holds)
 }
 
-fn present(field: &str, negated: bool) -> Value {
-    among(field, json!([null, ""]), !negated)
+fn present(mapping: &Mapping, field: &str, negated: bool) -> Value {
+    // An encrypted field cannot be compared with null.
+    let exists = json!({ field: { "$exists": !negated } });
+    match mapping.matching(field) {
+        Matching::Patterns => among(field, json!([null, ""]), !negated),
+        Matching::Equality => joined(vec![exists, among(field, json!([""]), !negated)], !negated),
+        Matching::Nothing => exists,
+    }
 }
 
 fn joined(filters: Vec<Value>, all: bool) -> Value {
@@ -118,9 +125,16 @@ fn text_test(field: &str, case_exact: bool, operator: Operator, text: &str, nega
     Some(if negated { json!({ COMPLEMENT: matching }) } else { matching })
 }
 
+/// On an encrypted field only a whole value can be found, so `co`, `sw` and `ew` act as `eq`.
+fn whole_value_test(field: &str, case_exact: bool, operator: Operator, text: &str, negated: bool) -> Option<Value> {
+    let values = if case_exact { json!([text]) } else { json!(spellings(text)) };
+    matches!(operator, Operator::Equals | Operator::StartsWith | Operator::EndsWith | Operator::Contains)
+        .then(|| among(field, values, negated))
+}
+
 /// Applies a test to the username, or to the email of a user who has none.
-fn on_user_name(test: impl Fn(&str) -> Option<Value>, negated: bool) -> Option<Value> {
-    let on_email = joined(vec![present(USERNAME, !negated), test(EMAIL)?], !negated);
+fn on_user_name(mapping: &Mapping, test: impl Fn(&str) -> Option<Value>, negated: bool) -> Option<Value> {
+    let on_email = joined(vec![present(mapping, USERNAME, !negated), test(EMAIL)?], !negated);
     Some(joined(vec![test(USERNAME)?, on_email], negated))
 }
 
@@ -141,16 +155,22 @@ impl Compiler<'_> {
             Expr::Present(name) => (self.within.join(name), None),
             Expr::Compare(name, operator, operand) => (self.within.join(name), Some((*operator, operand))),
         };
+        let mapping = self.mapping;
         let unmapped = || invalid_filter(format!("Users cannot be filtered by {name}"));
         match (place(&name, self.mapping), test) {
-            (Some(place), None) => Ok(place.presence(negated)),
-            (Some(place), Some((operator, operand))) => place
-                .comparison(operator, operand, negated)
-                .ok_or_else(|| invalid_filter(format!("{name} cannot be compared with that operator or value"))),
+            (Some(place), None) => Ok(place.presence(mapping, negated)),
+            (Some(place), Some((operator, operand))) => {
+                place.comparison(mapping, operator, operand, negated).ok_or_else(|| {
+                    let is_encrypted =
+                        matches!(place, Place::Text(attribute) if mapping.encrypted.contains_key(attribute.field));
+                    let reason = if is_encrypted { ", because it is encrypted" } else { "" };
+                    invalid_filter(format!("{name} cannot be compared with that operator or value{reason}"))
+                })
+            }
             (None, Some(_)) => Err(unmapped()),
             (None, None) => {
                 let parts = self.mapping.all().filter(|attribute| name.covers(attribute.keys));
-                let parts: Vec<_> = parts.map(|attribute| present(attribute.field, negated)).collect();
+                let parts: Vec<_> = parts.map(|attribute| present(mapping, attribute.field, negated)).collect();
                 if parts.is_empty() { Err(unmapped()) } else { Ok(joined(parts, negated)) }
             }
         }
@@ -158,21 +178,22 @@ impl Compiler<'_> {
 }
 
 impl Place {
-    fn presence(&self, negated: bool) -> Value {
+    fn presence(&self, mapping: &Mapping, negated: bool) -> Value {
         match self {
             Self::Id | Self::Active | Self::Time(_) => constant(!negated),
             Self::Roles => json!({ "roles.0": { "$exists": !negated } }),
             Self::Text(attribute) if attribute.field == USERNAME => {
-                joined(vec![present(USERNAME, negated), present(EMAIL, negated)], negated)
+                joined(vec![present(mapping, USERNAME, negated), present(mapping, EMAIL, negated)], negated)
             }
-            Self::Text(attribute) | Self::Fixed(attribute, _) => present(attribute.field, negated),
+            Self::Text(attribute) | Self::Fixed(attribute, _) => present(mapping, attribute.field, negated),
         }
     }
 
-    fn comparison(&self, operator: Operator, operand: &Value, negated: bool) -> Option<Value> {
+    fn comparison(&self, mapping: &Mapping, operator: Operator, operand: &Value, negated: bool) -> Option<Value> {
         match (self, operator) {
             (Self::Id, Operator::Equals) => {
-                Some(among(ID, json!(Vec::from_iter(UserId::parse(operand.as_str()?))), negated))
+                let id = UserId::parse(operand.as_str()?).filter(|id| mapping.id_kind.admits(id));
+                Some(among(ID, json!(Vec::from_iter(id)), negated))
             }
             (Self::Active, Operator::Equals) => Some(among(BLOCKED, json!([true]), boolean(operand)? != negated)),
             (Self::Roles, Operator::Equals) => Some(among(ROLES, json!([operand.as_str()?]), negated)),
@@ -182,12 +203,19 @@ impl Place {
                 let equal = || (operator == Operator::Equals).then(|| among(field, json!([time]), negated));
                 range(field, operator, time.into(), negated).or_else(equal)
             }
-            (Self::Fixed(_, value), _) if operator.holds(value, operand, false) => Some(self.presence(negated)),
+            (Self::Fixed(_, value), _) if operator.holds(value, operand, false) => {
+                Some(self.presence(mapping, negated))
+            }
             (Self::Fixed(..), _) => Some(constant(negated)),
             (Self::Text(attribute), _) => {
-                let test =
-                    |field: &str| text_test(field, attribute.is_case_exact(), operator, operand.as_str()?, negated);
-                if attribute.field == USERNAME { on_user_name(test, negated) } else { test(attribute.field) }
+                let text = operand.as_str()?;
+                let test = |field: &str| match mapping.matching(field) {
+                    Matching::Patterns => text_test(field, attribute.is_case_exact(), operator, text, negated),
+                    Matching::Equality => whole_value_test(field, attribute.is_case_exact(), operator, text, negated),
+                    // An email that cannot be searched must not hide the usernames.
+                    Matching::Nothing => (field != attribute.field).then(|| constant(negated)),
+                };
+                if attribute.field == USERNAME { on_user_name(mapping, test, negated) } else { test(attribute.field) }
             }
         }
     }

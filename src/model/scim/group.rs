@@ -34,7 +34,7 @@ pub struct Group {
 }
 
 fn render_member(id: &UserId, base: &str) -> Value {
-    json!({ "value": id, "type": "User", "$ref": format!("{base}/Users/{id}") })
+    json!({ "value": id, "type": "User", "$ref": format!("{base}/Users/{}", id.in_path()) })
 }
 
 /// The ids in a list of members. One that no user could have is `Err`.

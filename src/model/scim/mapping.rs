@@ -1,8 +1,12 @@
 //! Which field of a record each attribute of a User is. Reading, writing, filters and discovery all follow it.
 
+use std::collections::HashMap;
+
 use super::{ENTERPRISE_SCHEMA as ENTERPRISE, name::Name};
 use crate::model::{
     fields::{Fields, Kind},
+    id::IdKind,
+    matching::Matching,
     record::{EMAIL, EXTERNAL_ID, USERNAME},
 };
 
@@ -52,17 +56,29 @@ impl Attribute {
 }
 
 /// The attributes that one group has fields for.
-pub struct Mapping(Vec<&'static Attribute>);
+pub struct Mapping {
+    attributes: Vec<&'static Attribute>,
+    /// The type of the store's ids. Only filters need this and `encrypted`.
+    pub id_kind: IdKind,
+    /// The fields on which the store takes no pattern, with what it does take.
+    pub encrypted: HashMap<&'static str, Matching>,
+}
 
 impl Mapping {
     /// `declared` is what the group's own schema declares. Every user can have an email and a username.
     pub fn new(declared: &Fields) -> Self {
         let has = |field: &str| [USERNAME, EMAIL].contains(&field) || *declared.kind(field) == Kind::Text;
-        Self(ATTRIBUTES.iter().filter(|attribute| has(attribute.field)).collect())
+        let attributes = ATTRIBUTES.iter().filter(|attribute| has(attribute.field)).collect();
+        Self { attributes, id_kind: IdKind::default(), encrypted: HashMap::new() }
+    }
+
+    /// How the store can search a field.
+    pub fn matching(&self, field: &str) -> Matching {
+        self.encrypted.get(field).copied().unwrap_or(Matching::Patterns)
     }
 
     pub fn all(&self) -> impl Iterator<Item = &'static Attribute> {
-        self.0.iter().copied()
+        self.attributes.iter().copied()
     }
 
     pub fn has_enterprise(&self) -> bool {

@@ -75,7 +75,7 @@ pub fn render(record: &Record, mapping: &Mapping, roles: &[&str], shows_active: 
         user["groups"] =
             roles.iter().map(|role| json!({ "value": role, "$ref": group::location(base, role) })).collect();
     }
-    let location = format!("{base}/Users/{}", record.id());
+    let location = format!("{base}/Users/{}", record.id().in_path());
     user["meta"] = json!({ "resourceType": "User", "location": location, "version": version_of(record) });
     for (key, field) in [("created", CREATED_AT), ("lastModified", UPDATED_AT)] {
         if let Some(time) = record.text(field) {

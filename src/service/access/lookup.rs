@@ -30,10 +30,17 @@ pub fn is_primary(user: &Record, address: &str) -> bool {
     user.text(EMAIL).is_some_and(|email| login_key(email) == login_key(address))
 }
 
-/// Finds the users who are not DELETED and have this text in one of `fields`, ignoring case.
-pub async fn search(service: &Service, fields: &[&str], text: &str, origin: &Origin) -> Result<Vec<Record>> {
-    let same = json!({ "$regex": format!("^{}$", regex::escape(text)), "$options": "i" });
-    let any: Vec<_> = fields.iter().map(|field| json!({ *field: same })).collect();
+/// Finds the users who are not DELETED and have this text in one of `fields`, ignoring case as far as
+/// encryption allows.
+pub async fn search(service: &Service, fields: &[&'static str], text: &str, origin: &Origin) -> Result<Vec<Record>> {
+    let pattern = format!("^{}$", regex::escape(text));
+    let mut any = Vec::new();
+    for field in fields {
+        any.extend(service.store.matching(field).await?.filter(field, &pattern, text));
+    }
+    if any.is_empty() {
+        return Ok(Vec::new());
+    }
     let living = Selection { states: vec![State::Public, State::Draft, State::Trash], ..Selection::everyone() };
     service.store.records(living.and(json!({ "$or": any })), origin).await
 }

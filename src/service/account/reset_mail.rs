@@ -3,7 +3,7 @@
 use super::mail::Recipient;
 use crate::{
     backend::{
-        identity::Provider,
+        identity::{Lookup, Provider},
         mail::parse_address,
         queue,
         tables::{
@@ -14,7 +14,7 @@ use crate::{
     model::{
         Code, Error, Result,
         action::Action,
-        caller::Caller,
+        caller::{Caller, Origin},
         event::Event,
         query::Selection,
         record::{EMAIL, Record},
@@ -30,6 +30,31 @@ fn needs_our_link(account: &AccountState) -> bool {
     account.unconfirmed.is_some() || account.must_change_password
 }
 
+/// Finds where a user's reset mail goes. A record made with `POST /users/with-id` may have no email, and then a
+/// provider that sends the mail itself is asked for the one that it has.
+pub(in crate::service) async fn reset_address(
+    service: &Service,
+    user: &Record,
+    origin: &Origin,
+) -> Result<Option<String>> {
+    let (None, Some(auth_user_id), Provider::Remote(remote)) =
+        (user.text(EMAIL), user.auth_user_id(), &service.identity)
+    else {
+        return Ok(user.text(EMAIL).map(str::to_owned));
+    };
+    if needs_our_link(&accounts::state(&service.db, user.id()).await?) {
+        return Ok(None);
+    }
+    Ok(match remote.find(auth_user_id, origin).await? {
+        Lookup::Found(found) => found.email,
+        Lookup::Missing => None,
+        Lookup::Unknown => {
+            let details = remote.details(&[auth_user_id], origin).await?;
+            details.get(auth_user_id).and_then(|found| found.get(EMAIL)?.as_str()).map(str::to_owned)
+        }
+    })
+}
+
 impl ResetMailTask {
     /// Sends the mail, unless the user is gone.
     pub async fn run(&self, service: &Service) -> Result<()> {
@@ -40,11 +65,12 @@ impl ResetMailTask {
     }
 
     async fn send_to(&self, service: &Service, user: &Record) -> Result<()> {
-        let (Some(auth_user_id), Some(email)) = (user.auth_user_id(), user.text(EMAIL)) else { return Ok(()) };
+        let Some(auth_user_id) = user.auth_user_id() else { return Ok(()) };
+        let Some(email) = reset_address(service, user, &self.origin).await? else { return Ok(()) };
         let recipient = Recipient::to(service, user).await?;
         match &service.identity {
             Provider::Remote(remote) if !needs_our_link(&recipient.account) => {
-                remote.send_reset_mail(auth_user_id, email, self.connection.as_deref(), &self.origin).await
+                remote.send_reset_mail(auth_user_id, &email, self.connection.as_deref(), &self.origin).await
             }
             _ => recipient.password_link().await,
         }
@@ -62,7 +88,7 @@ pub async fn request_reset(service: &Service, caller: &Caller, account: &str) ->
         }
         let access_state = accounts::access_state(&service.db, user.id(), None).await?;
         caller.check_may_change(user.id(), access_state.role)?;
-        parse_address(user.text(EMAIL).unwrap_or_default())?;
+        parse_address(&reset_address(service, &user, &caller.origin).await?.unwrap_or_default())?;
 
         let throttle = Throttle::new(&format!("reset mail for {}", user.id()), MAILS_PER_HOUR, HOUR);
         service.count_attempt(&[throttle], Code::TooManyMails, "This user has been sent too many mails").await?;

@@ -119,7 +119,7 @@ async fn create_root(
     if service.catalog.rules(group).await?.group.auth_user_creation_disabled {
         return Err(Error::new(Code::AuthUserCreationDisabled, format!("Users of the group {group} get no account")));
     }
-    let id = UserId::mint(service.now());
+    let id = create::new_id(service).await?;
     let fields = Object::from_iter([(GROUP.into(), group.as_str().into()), (EMAIL.into(), email.trim().into())]);
     let provider_account =
         Some(ProviderAccountOptions { password: password.cloned(), ..ProviderAccountOptions::default() });

@@ -67,7 +67,7 @@ pub async fn sign_up(service: &Service, mut fields: Object, origin: &Origin) -> 
     profile::check_self_service(&rules, &fields)?;
     fields.extend([(GROUP.into(), group.as_str().into()), (EMAIL.into(), request.email.as_str().into())]);
     fields.extend(request.username.as_deref().map(|username| (USERNAME.into(), Value::from(username))));
-    let id = UserId::mint(service.now());
+    let id = create::new_id(service).await?;
     create::draft(service, id.clone(), fields.clone(), None, &rules, origin.actor(), service.now())?;
     count_request(service, "signup", &request.email, origin).await?;
 

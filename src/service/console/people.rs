@@ -10,8 +10,9 @@ use crate::{
         Code, Error, Result,
         caller::Caller,
         group::MAX_LOGIN_CHARS,
-        id::UserId,
-        query::{ListQuery, Selection},
+        id::{IdKind, UserId},
+        matching::Matching,
+        query::{ListQuery, Selection, SortKey},
         record::{AUTH_USER_ID, BLOCKED, CREATED_AT, EMAIL, EXPIRATION, GROUP, ID, NAME, Record, USERNAME},
         state::State,
         time::{DAY, Time},
@@ -38,7 +39,7 @@ impl Status {
             Self::Active => json!({
                 BLOCKED: { "$ne": true },
                 AUTH_USER_ID: { "$exists": true },
-                "$or": [{ EXPIRATION: { "$exists": false } }, { EXPIRATION: { "$gt": now } }],
+                "$or": [{ EXPIRATION: null }, { EXPIRATION: { "$gt": now } }],
             }),
             Self::Blocked => json!({ BLOCKED: true }),
             Self::Expired => json!({ EXPIRATION: { "$lte": now } }),
@@ -86,21 +87,44 @@ impl Search {
         if text.is_empty() {
             return Ok(selection);
         }
-        if let Some(id) = UserId::parse(text) {
-            return Ok(selection.and(json!({ ID: id })));
+        let id = UserId::parse(text);
+        if id.as_ref().is_some_and(UserId::is_generated) {
+            return Ok(Selection { ids: Some(Vec::from_iter(id)), ..selection });
         }
-        if self.by_prefix {
-            let range = |start: &str| json!({ "$gte": start, "$lt": format!("{start}{}", char::MAX) });
-            let ranges = [range(text), range(&text.to_lowercase())];
-            let branches = ranges.iter().flat_map(|range| [json!({ EMAIL: range }), json!({ USERNAME: range })]);
-            return Ok(selection.and(json!({ "$or": branches.collect::<Vec<_>>() })));
-        }
+        let id_kind = service.store.id_kind().await?;
+        let mut branches = Vec::from_iter(id.filter(|id| id_kind.admits(id)).map(|id| json!({ ID: id })));
         // Names are not in a column, so they are searched only for what could be one.
-        let by_name = !text.contains('@') && has_names(service).await?;
-        let fields = [EMAIL, USERNAME].into_iter().chain(by_name.then_some(NAME));
-        let pattern = json!({ "$regex": regex::escape(text), "$options": "i" });
-        Ok(selection.and(json!({ "$or": fields.map(|field| json!({ field: pattern })).collect::<Vec<_>>() })))
+        let by_name = !self.by_prefix && !text.contains('@') && has_names(service).await?;
+        for field in [EMAIL, USERNAME].into_iter().chain(by_name.then_some(NAME)) {
+            match service.store.matching(field).await? {
+                Matching::Patterns if self.by_prefix => {
+                    let range =
+                        |start: &str| json!({ field: { "$gte": start, "$lt": format!("{start}{}", char::MAX) } });
+                    branches.extend([range(text), range(&text.to_lowercase())]);
+                }
+                matching => branches.extend(matching.filter(field, &regex::escape(text), text)),
+            }
+        }
+        if branches.is_empty() {
+            return Err(Error::field(
+                Code::InvalidQuery,
+                "q",
+                "must be an id: the other fields are encrypted and not searchable",
+            ));
+        }
+        Ok(selection.and(json!({ "$or": branches })))
     }
+}
+
+/// Reads the order of the list. `_id` stands for the order of creation, which ids that are text need not follow.
+pub async fn sort_keys(service: &Service, sort: &str) -> Result<Vec<SortKey>> {
+    let keys = match sort.strip_suffix(ID) {
+        Some(direction @ ("" | "-")) if service.store.id_kind().await? == IdKind::Text => {
+            format!("{direction}{CREATED_AT},{sort}")
+        }
+        _ => sort.to_owned(),
+    };
+    Ok(ListQuery::parse(vec![("_s".into(), keys)])?.sort)
 }
 
 /// Says whether any group declares a `name` field.
@@ -151,6 +175,9 @@ pub async fn list(service: &Service, caller: &Caller, mut query: ListQuery) -> R
 /// Returns display names for up to 200 user ids. A page can do without them, so a store that fails gives none.
 pub async fn labels(service: &Service, caller: &Caller, ids: &[&str]) -> HashMap<String, String> {
     let mut ids: Vec<UserId> = ids.iter().filter_map(|id| UserId::parse(id)).collect();
+    // Many are not users at all, and each id of another type would cost a call.
+    let id_kind = service.store.id_kind().await.unwrap_or_default();
+    ids.retain(|id| id_kind.admits(id));
     ids.sort_unstable_by(|a, b| a.as_str().cmp(b.as_str()));
     ids.dedup();
     if ids.is_empty() {

@@ -14,7 +14,7 @@ use crate::{
         id::UserId,
         patch::Patch,
         query::{ListQuery, Selection, Shape},
-        record::{ID, ROLES, Record},
+        record::{ROLES, Record},
         scim::{
             fault::{invalid_value, too_many},
             group::Group,
@@ -27,7 +27,7 @@ const MAX_MEMBERSHIPS: usize = 100_000;
 const MAX_CHANGES: usize = 10_000;
 
 fn among<'a>(service: &Service, ids: impl IntoIterator<Item = &'a UserId>) -> Selection {
-    scope_with(service, json!({ ID: { "$in": Vec::from_iter(ids) } }))
+    Selection { ids: Some(ids.into_iter().cloned().collect()), ..scope_with(service, json!({})) }
 }
 
 /// Returns each group its members, in one pass over the store. With `only`, no other user is looked at.

@@ -3,7 +3,9 @@
 use serde_json::{Value, json};
 
 use crate::{
-    model::{Code, Error, Result, query::Selection, record::GROUP, scim::mapping::Mapping, state::State},
+    model::{
+        Code, Error, Result, matching::Matching, query::Selection, record::GROUP, scim::mapping::Mapping, state::State,
+    },
     service::Service,
 };
 
@@ -24,6 +26,19 @@ pub async fn mapping(service: &Service) -> Result<Mapping> {
     })
 }
 
+/// Returns the mapping along with what the store allows in a filter.
+pub async fn mapping_for_filters(service: &Service) -> Result<Mapping> {
+    let mut mapping = mapping(service).await?;
+    mapping.id_kind = service.store.id_kind().await?;
+    for field in mapping.all().map(|attribute| attribute.field).collect::<Vec<_>>() {
+        let matching = service.store.matching(field).await?;
+        if matching != Matching::Patterns {
+            mapping.encrypted.insert(field, matching);
+        }
+    }
+    Ok(mapping)
+}
+
 fn public() -> Selection {
     Selection { states: vec![State::Public], ..Selection::everyone() }
 }
@@ -36,6 +51,10 @@ pub fn scope(service: &Service) -> Selection {
 /// Selects the users that SCIM sees and that meet a filter. The group is given as a pattern, or else a database with no
 /// statistics would rather walk the group's index than use that of the filter.
 pub fn scope_with(service: &Service, filter: Value) -> Selection {
+    // MongoDB needs no such help, and refuses a pattern on an encrypted field.
+    if service.settings.crud.is_some() {
+        return scope(service).and(filter);
+    }
     let group = format!("^{}$", regex::escape(&service.settings.integrations.scim_group));
     public().and(filter).and(json!({ GROUP: { "$regex": group } }))
 }

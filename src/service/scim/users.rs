@@ -2,9 +2,12 @@
 
 use serde_json::{Value, json};
 
-use super::scope::{base, mapping, scope, scope_with};
+use super::scope::{base, mapping, mapping_for_filters, scope, scope_with};
 use crate::{
-    backend::tables::{accounts, scim_notes},
+    backend::{
+        leases::{Lease, LockKey},
+        tables::{accounts, scim_notes},
+    },
     model::{
         Code, Error, Result,
         caller::Caller,
@@ -12,7 +15,7 @@ use crate::{
         json::Object,
         patch::Patch,
         query::{ListQuery, Selection, Shape, SortKey},
-        record::{GROUP, ID, Record, UPDATED_AT},
+        record::{EMAIL, GROUP, ID, Record, STATE, UPDATED_AT, USERNAME},
         scim::{
             compile::{self, COMPLEMENT},
             fault::{changed, too_many},
@@ -23,9 +26,11 @@ use crate::{
             user::{self, Active, Draft},
             version,
         },
+        state::State,
     },
     service::{
         Service,
+        access::lookup,
         users::{
             create::{self, NewUser, ProviderAccountOptions},
             read, remove, update,
@@ -64,10 +69,13 @@ async fn for_writing(
 ) -> Result<(Record, Selection)> {
     let before = record(service, caller, id).await?;
     version::check(&user::version_of(&before), if_match)?;
-    let selection = match if_match.filter(|header| header.trim() != "*") {
-        Some(_) => scope(service).and(json!({ UPDATED_AT: before.text(UPDATED_AT) })),
-        None => scope(service),
-    };
+    let mut selection = scope(service);
+    if if_match.is_some_and(|header| header.trim() != "*") {
+        match before.text(UPDATED_AT) {
+            Some(updated_at) => selection.equalities.push((UPDATED_AT.into(), updated_at.into())),
+            None => selection.filters.push(json!({ UPDATED_AT: null })),
+        }
+    }
     Ok((before, selection))
 }
 
@@ -95,7 +103,7 @@ pub async fn get(service: &Service, caller: &Caller, id: &UserId) -> Result<Valu
 
 /// Searches the Users.
 pub async fn search(service: &Service, caller: &Caller, search: &Search) -> Result<Page> {
-    let mapping = mapping(service).await?;
+    let mapping = mapping_for_filters(service).await?;
     let path = search.sort_by.as_ref().map(|name| compile::sort_path(name, &mapping)).transpose()?;
     let (selection, total) = matching(service, caller, search, &mapping).await?;
     if search.count == 0 || u64::from(search.skip) >= total {
@@ -119,10 +127,11 @@ async fn matching(service: &Service, caller: &Caller, search: &Search, mapping: 
     for mut filter in compile::alternatives(expr, mapping)? {
         for clause in complements(&mut filter) {
             let selection = scope_with(service, clause[COMPLEMENT].take()).within(&caller.acl);
-            let ids = service.store.ids(selection, Some(MAX_RULED_OUT + 1), &caller.origin).await?;
+            let mut ids = service.store.ids(selection, Some(MAX_RULED_OUT + 1), &caller.origin).await?;
             if ids.len() > MAX_RULED_OUT as usize {
                 return Err(too_many(format!("A negated comparison of text may rule out {MAX_RULED_OUT} users")));
             }
+            ids.retain(|id| mapping.id_kind.admits(id));
             *clause = json!({ ID: { "$nin": ids } });
         }
         let selection = scope_with(service, filter);
@@ -141,6 +150,28 @@ fn complements(filter: &mut Value) -> Vec<&mut Value> {
     branches.flatten().flat_map(complements).collect()
 }
 
+/// Runs a write that gives a user this `userName`, unless another user has it. A CRUD collection need not have a
+/// unique index, and a provider may not keep usernames.
+async fn claiming_user_name<T>(
+    service: &Service,
+    caller: &Caller,
+    name: Option<&str>,
+    owner: Option<&UserId>,
+    write: impl Future<Output = Result<T>>,
+) -> Result<T> {
+    let (Some(name), Some(_)) = (name, &service.settings.crud) else { return write.await };
+    lookup::check_login("userName", name)?;
+    let work = async |lease: &Lease| {
+        lease.take(LockKey::Signup(name)).await?;
+        let holders = lookup::search(service, &[USERNAME, EMAIL], name, &caller.origin).await?;
+        if holders.iter().any(|holder| Some(holder.id()) != owner) {
+            return Err(Error::taken(USERNAME));
+        }
+        write.await
+    };
+    service.with_lease(work).await
+}
+
 /// Creates a User. No mail is sent: the directory that provisions a user also tells them how to log in.
 pub async fn create(service: &Service, caller: &Caller, resource: &Object) -> Result<Value> {
     let mapping = mapping(service).await?;
@@ -148,7 +179,11 @@ pub async fn create(service: &Service, caller: &Caller, resource: &Object) -> Re
     fields.insert(GROUP.into(), service.settings.integrations.scim_group.as_str().into());
     fields.extend(member(resource, "password").map(|password| ("password".into(), password.clone())));
     let provider_account = Some(ProviderAccountOptions::take(service, &mut fields)?);
-    let id = create::create(service, caller, NewUser { fields, provider_account }).await?;
+    // SCIM sees no other state.
+    fields.insert(STATE.into(), State::Public.as_str().into());
+    let name = fields.get(USERNAME).and_then(Value::as_str).map(str::to_owned);
+    let creation = Box::pin(create::create(service, caller, NewUser { fields, provider_account }));
+    let id = claiming_user_name(service, caller, name.as_deref(), None, creation).await?;
     render_one(service, &mapping, record(service, caller, &id).await?).await
 }
 
@@ -166,7 +201,10 @@ pub async fn edit(
     caller.check_may_change(id, accounts::role(&service.db, id).await?)?;
     let draft = Draft::new(&mapping, Some(&record), edit)?;
     if let Some(changes) = draft.changes(&record) {
-        let updated = update::update(service, caller, id, &selection, &Patch::parse(changes)?).await;
+        let name = changes["$set"][USERNAME].as_str().map(str::to_owned);
+        let patch = Patch::parse(changes)?;
+        let update = Box::pin(update::update(service, caller, id, &selection, &patch));
+        let updated = claiming_user_name(service, caller, name.as_deref(), Some(id), update).await;
         record = Record::from_stored(updated.map_err(|error| missing_or_changed(error, if_match))?)?;
     }
     let notes = match draft.active {

@@ -110,9 +110,21 @@ fn binding(service: &Service, record: &Record) -> Option<Part> {
     (service.rond.is_some() && !record.roles().is_empty()).then_some(Part::Roles)
 }
 
+/// Makes an id of the type that the store has.
+pub async fn new_id(service: &Service) -> Result<UserId> {
+    let kind = service.store.id_kind().await.map_err(|error| error.during("creating user"))?;
+    Ok(UserId::mint(service.now()).shaped_for(kind))
+}
+
+/// Gives a new user's fields the state of `MUSTER_DEFAULT_STATE`, unless they name one.
+pub fn fill_in_state(service: &Service, fields: &mut Object) {
+    fields.entry(STATE).or_insert_with(|| service.settings.users.default_state.as_str().into());
+}
+
 /// Creates a user's record and, unless that is postponed, their provider account.
-pub async fn create(service: &Service, caller: &Caller, user: NewUser) -> Result<UserId> {
-    create_as(service, caller, UserId::mint(service.now()), user, Vec::new()).await
+pub async fn create(service: &Service, caller: &Caller, mut user: NewUser) -> Result<UserId> {
+    fill_in_state(service, &mut user.fields);
+    create_as(service, caller, new_id(service).await?, user, Vec::new()).await
 }
 
 /// Creates a user with an id that the caller has minted. `along_with` commits only if the user is created.
@@ -224,7 +236,8 @@ async fn start_timer(write: &mut Write<'_>, record: Record) -> Result<()> {
 
 /// Makes a record for a provider account that the provider already has.
 pub async fn adopt(service: &Service, caller: &Caller, mut fields: Object) -> Result<UserId> {
-    let id = UserId::mint(service.now());
+    fill_in_state(service, &mut fields);
+    let id = new_id(service).await?;
     let origin = &caller.origin;
     let steps = async |write: &mut Write<'_>| {
         let auth_user_id =

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 
 use crate::{
-    backend::upstream::ByteStream,
+    backend::{store::parse_page, upstream::ByteStream},
     model::{
         Error, Result,
         caller::Caller,
@@ -27,7 +27,7 @@ pub async fn list(service: &Service, caller: &Caller, mut query: ListQuery) -> R
         if added.is_empty() {
             return service.store.list(&query, &caller.origin).await;
         }
-        let mut rows = service.store.page(&query, &caller.origin).await?;
+        let mut rows = parse_page(service.store.list(&query, &caller.origin).await?).await?;
         let accounts = accounts_of(service, caller, &query, &rows).await?;
         let ids: Vec<&str> = accounts.iter().flatten().map(String::as_str).collect();
         let details = service.identity.details(&ids, &caller.origin).await?;

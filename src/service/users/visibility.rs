@@ -9,7 +9,7 @@ use crate::{
         caller::{Acl, Caller, Origin},
         id::UserId,
         query::{Selection, Shape},
-        record::{AUTH_USER_ID, ID, Record},
+        record::{AUTH_USER_ID, Record},
         state::State,
     },
     service::{Service, journal::Write},
@@ -22,6 +22,9 @@ pub(in crate::service) async fn visible(
     id: &UserId,
     selection: &Selection,
 ) -> Result<Record> {
+    if selection.rules_out(id) {
+        return Err(Error::user_not_found());
+    }
     let record = if selection.filters.is_empty() && selection.equalities.is_empty() && caller.acl.rows.is_empty() {
         service.store.read(id, &caller.origin).await?.filter(|record| selection.states.contains(&record.state()))
     } else {
@@ -59,7 +62,7 @@ pub(super) async fn has_own_provider_account(
     if service.settings.crud.is_none() {
         return Ok(true);
     }
-    let others = json!({ AUTH_USER_ID: auth_user_id, ID: { "$ne": record.id() } });
-    let others = Selection { states: rivals.to_vec(), ..Selection::everyone() }.and(others);
-    Ok(service.store.count(&others, origin).await? == 0)
+    let naming =
+        Selection { states: rivals.to_vec(), ..Selection::everyone() }.and(json!({ AUTH_USER_ID: auth_user_id }));
+    Ok(service.store.ids(naming, Some(2), origin).await?.iter().all(|id| id == record.id()))
 }

@@ -229,3 +229,29 @@ async fn a_back_office_can_encode_its_filter_and_the_gateway_cannot_touch_an_ope
     app.set(&id, json!({ "name": "x" })).await.error(403, "operator_protected");
     app.set(&id, json!({ "name": "x" })).bearer(&key).await.ok();
 }
+
+#[tokio::test]
+async fn a_missing_configuration_file_only_warns() {
+    let app = Setup::platform().set("CONFIGURATION_PATH", "/no/such/file.json").start().await;
+    app.create("ada", json!({})).await;
+    assert_eq!(app.get("/users/").await.ok()[0]["email"], "ada@example.com");
+    assert!(app.service.settings.warnings.iter().any(|warning| warning.contains("/no/such/file.json")));
+}
+
+#[tokio::test]
+async fn a_record_without_an_email_gets_its_reset_mail_at_the_providers_address() {
+    for provider in [Provider::Auth0Client, Provider::Auth0, Provider::Keycloak] {
+        let app = Setup::platform().provider(provider).start().await;
+        let auth_user_id = app.provider().add_account("ada@example.com", crate::support::PASSWORD);
+        // Lets the provider's search catch up.
+        app.clock.advance(std::time::Duration::from_secs(5));
+        app.post("/users/with-id", json!({ "authUserId": auth_user_id, "userGroup": "user" })).await.ok();
+        app.post("/users/change-password", json!({ "authUserId": auth_user_id })).await.no_content();
+        let job = app.post("/jobs/change-password/bulk", json!({ "authUsersIds": [auth_user_id] })).await.expect(202);
+        app.run_tasks().await;
+        let job = app.get(&format!("/jobs/change-password/bulk/{}", job.json["jobId"].as_str().unwrap())).await.ok();
+        assert_eq!(job["summary"]["completed"], 1, "{job}");
+        let recipients: Vec<String> = app.provider().password_mails().into_iter().map(|mail| mail.email).collect();
+        assert_eq!(recipients, ["ada@example.com"; 2], "{provider:?}");
+    }
+}

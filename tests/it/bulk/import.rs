@@ -191,7 +191,7 @@ async fn the_crud_service_is_called_by_the_batch() {
     let app = with_people_group(Setup::new().crud()).await;
     app.wire.clear();
     assert_eq!(counts(&app.import("", many_users(2000)).await.ok()), [2000, 0, 0]);
-    app.wire.verify(Matcher::to(Service::Crud), 6);
+    app.wire.verify(Matcher::to(Service::Crud), 7);
     app.wire.clear();
     let renamed = many_users(2000).replace("userGroup,", "name,");
     assert_eq!(counts(&app.import("matchOn=email", renamed).await.ok()), [0, 2000, 0]);

@@ -12,13 +12,14 @@ use crate::support::{ManualClock, PASSWORD, Setup, eventually};
 async fn a_bad_setting_stops_the_start_and_is_named() {
     let world = Setup::new().world(ManualClock::real()).await;
     std::fs::write(world.dir.path().join("file"), "").unwrap();
-    let cases: [(&[(&str, &str)], &str); 12] = [
+    let cases: [(&[(&str, &str)], &str); 13] = [
         (&[("HTTP_PORT", "eighty")], "HTTP_PORT"),
         (&[("LOG_LEVEL", "loud")], "LOG_LEVEL"),
         (&[("MUSTER_HOST", "0.0.0.0")], "MUSTER_PUBLIC_URL"),
         (&[("TRUSTED_PROXIES", "10.0.0.0/99")], "TRUSTED_PROXIES"),
         (&[("AUTH_SERVICE", "auth0-client")], "AUTH_CONNECTION"),
         (&[("USERS_CRUD_ENDPOINT", "/users")], "UMS_CONFIG_CRUD_ENDPOINT"),
+        (&[("MUSTER_DEFAULT_STATE", "TRASH")], "MUSTER_DEFAULT_STATE"),
         (&[("CONFIGURATION_PATH", "file")], "CONFIGURATION_PATH"),
         (&[("MUSTER_SMTP_URL", "pigeon://me:hunter2@host")], "MUSTER_SMTP_URL"),
         (&[("MUSTER_DATABASE_URL", "postgres://me:hunter2@127.0.0.1:1/db")], "MUSTER_DATABASE_URL"),

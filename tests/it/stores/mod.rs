@@ -1,5 +1,6 @@
 //! The user stores.
 
+mod collections;
 mod contract;
 mod crud;
 mod exchanges;

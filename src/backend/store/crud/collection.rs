@@ -1,6 +1,14 @@
 //! One collection of the CRUD Service: how its requests are spelled, and what its errors mean.
 
-use std::{fmt::Write, io, time::Duration};
+use std::{
+    fmt::Write,
+    io,
+    sync::{
+        Arc,
+        atomic::{AtomicU32, Ordering},
+    },
+    time::Duration,
+};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use http::Method;
@@ -11,23 +19,31 @@ use tokio_util::io::StreamReader;
 use crate::{
     backend::{
         store::DocumentStream,
-        upstream::{Answer, Call, Upstream},
+        upstream::{Answer, ByteStream, Call, Upstream},
     },
     model::{
         Code, Error, Result,
         caller::Origin,
-        query::{ListQuery, Parameters, Selection, Shape},
+        query::{ListQuery, Parameters, Selection, Shape, page_size},
+        record::ID,
     },
 };
 
 const EXPORT_TIME_LIMIT: Duration = Duration::from_secs(6 * 3600);
 
+#[derive(Clone)]
 pub struct Collection {
     pub upstream: Upstream,
     pub path: String,
+    /// The service's `CRUD_MAX_LIMIT`, once a refusal has told it.
+    max_limit: Arc<AtomicU32>,
 }
 
 impl Collection {
+    pub fn new(upstream: Upstream, path: &str) -> Self {
+        Self { upstream, path: path.to_owned(), max_limit: Arc::new(AtomicU32::new(u32::MAX)) }
+    }
+
     /// `route` follows the collection's path, and may hold `:id`.
     pub fn call(&self, method: Method, route: &str, id: &str, origin: &Origin) -> Call<'_> {
         self.upstream.call_on(method, &format!("{}{route}", self.path), id).on_behalf_of(origin)
@@ -35,7 +51,8 @@ impl Collection {
 
     pub fn selecting(&self, method: Method, route: &str, id: &str, selection: &Selection, origin: &Origin) -> Call<'_> {
         let mut parameters = selection.equalities.clone();
-        match selection.filters.as_slice() {
+        let among_ids = selection.ids.as_ref().map(|ids| json!({ ID: { "$in": ids } }));
+        match selection.filters.iter().chain(&among_ids).collect::<Vec<_>>().as_slice() {
             [] => {}
             [only] => parameters.push(("_q".into(), only.to_string())),
             several => parameters.push(("_q".into(), json!({ "$and": several }).to_string())),
@@ -58,6 +75,30 @@ impl Collection {
         self.selecting(Method::GET, route, "", &query.selection, origin).query(&parameters)
     }
 
+    /// Lists a page for a caller, whom the service's page limit binds.
+    pub async fn list(&self, query: &ListQuery, origin: &Origin) -> Result<ByteStream> {
+        let refusal = match self.listing("/", query, origin).stream().await? {
+            Ok(page) => return Ok(page),
+            Err(refusal) => refusal,
+        };
+        // Under a limit below 25 the service refuses its own default.
+        let (None, Some(most)) = (query.limit, exceeded_limit(&refusal)) else { return Err(explain(&refusal)) };
+        let shorter = ListQuery { limit: Some(most), ..query.clone() };
+        self.listing("/", &shorter, origin).stream().await?.map_err(|answer| explain(&answer))
+    }
+
+    /// Asks for a page that Muster needs whole. One above the service's limit comes from the export route.
+    pub async fn page(&self, query: &ListQuery, origin: &Origin) -> Result<Answer> {
+        let limit = page_size(query.limit)?;
+        if limit <= self.max_limit.load(Ordering::Relaxed) {
+            let answer = self.listing("/", query, origin).send().await?;
+            let Some(most) = exceeded_limit(&answer) else { return Ok(answer) };
+            self.max_limit.store(most, Ordering::Relaxed);
+        }
+        let query = ListQuery { limit: Some(limit), ..query.clone() };
+        self.listing("/export", &query, origin).headers([("accept", "application/json")]).send().await
+    }
+
     /// The export route has no page limit. It may run long, but each document must come within `patience`.
     pub async fn export(&self, query: &ListQuery, origin: &Origin, patience: Duration) -> Result<DocumentStream> {
         let name = format!("CRUD GET {}/export", self.path);
@@ -76,6 +117,21 @@ impl Collection {
         let lines = stream::try_unfold(lines, next).try_filter(|line| std::future::ready(!line.trim().is_empty()));
         Ok(lines.map(|line| Ok(serde_json::from_str(&line?)?)).boxed())
     }
+}
+
+/// The limit in a refusal such as `querystring/_l must be <= 100`.
+fn exceeded_limit(answer: &Answer) -> Option<u32> {
+    if answer.status != 400 {
+        return None;
+    }
+    let message = answer.said(&["message"]);
+    let (subject, most) = message.split_once("<= ")?;
+    if subject.contains("_l ") { most.parse().ok() } else { None }
+}
+
+/// Whether MongoDB refused a condition because its field is encrypted.
+pub fn refuses_encrypted_field(message: &str) -> bool {
+    message.contains("encrypted field") || message.contains("fields encrypted")
 }
 
 pub fn shape_parameters(shape: &Shape) -> Parameters {
@@ -115,6 +171,7 @@ pub fn explain(answer: &Answer) -> Error {
     match answer.status.as_u16() {
         400 => Error::new(Code::RefusedByStore, message),
         500 if BAD_INPUT.iter().any(|start| message.starts_with(start)) => Error::new(Code::RefusedByStore, message),
+        500 if refuses_encrypted_field(&message) => Error::new(Code::RefusedByStore, message),
         431 => Error::too_large("The query is longer than the CRUD Service takes, which is about 16 KiB"),
         _ => answer.failure(),
     }

@@ -5,7 +5,10 @@ use http::Method;
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use super::collection::{Collection, accepted};
+use super::{
+    collection::{Collection, accepted},
+    definition::Definition,
+};
 use crate::{
     backend::{
         store::Directory,
@@ -30,13 +33,18 @@ const MAX_DEFINITIONS: usize = 20_000;
 pub struct CrudDirectory {
     groups: Collection,
     roles: Option<Collection>,
+    users: Definition,
 }
 
 impl CrudDirectory {
     pub fn new(settings: &CrudSettings, network: &Network) -> Result<Self> {
         let upstream = Upstream::new("CRUD", &settings.url, network)?;
-        let collection = |path: &String| Collection { upstream: upstream.clone(), path: path.clone() };
-        Ok(Self { groups: collection(&settings.groups), roles: settings.roles.as_ref().map(collection) })
+        let collection = |path: &String| Collection::new(upstream.clone(), path);
+        Ok(Self {
+            groups: collection(&settings.groups),
+            roles: settings.roles.as_ref().map(collection),
+            users: Definition::of(collection(&settings.users)),
+        })
     }
 
     fn role_collection(&self) -> Result<&Collection> {
@@ -49,7 +57,7 @@ fn named(key: &str, name: &str) -> Selection {
 }
 
 async fn page(collection: &Collection, query: &ListQuery, origin: &Origin) -> Result<Vec<Object>> {
-    collection.listing("/", query, origin).send().await?.success()?.json()
+    collection.page(query, origin).await?.success()?.json()
 }
 
 async fn all<T: DeserializeOwned>(collection: &Collection) -> Result<Vec<T>> {
@@ -129,5 +137,11 @@ impl Directory for CrudDirectory {
 
     fn has_own_fields(&self) -> bool {
         true
+    }
+
+    /// Groups stay usable while the users collection does not answer.
+    async fn nullable_fields(&self) -> Vec<String> {
+        let fields = self.users.fields().await.unwrap_or_default();
+        fields.iter().filter(|(_, field)| field.is_nullable).map(|(name, _)| name.clone()).collect()
     }
 }

@@ -1,88 +1,71 @@
 //! The user store in a Mia-Platform CRUD Service, 6.9 or later.
 
+mod arrays;
+mod by_id;
 mod collection;
+mod definition;
+mod diagnosis;
 pub mod directory;
+mod insert;
+mod operators;
+mod version;
 
-use std::{
-    collections::{HashMap, HashSet},
-    time::Duration,
-};
+use std::{collections::HashMap, time::Duration};
 
 use async_trait::async_trait;
 use bytes::Bytes;
+use futures_util::{StreamExt, stream};
 use http::Method;
-use reqwest::multipart::{Form, Part};
 use serde_json::{Value, json};
 
-use self::collection::{Collection, accepted, explain, found, shape_parameters};
+use self::{
+    collection::{Collection, accepted},
+    definition::Definition,
+};
 use super::{DocumentStream, UserStore};
 use crate::{
     backend::upstream::{ByteStream, Network, Upstream},
     config::backends::CrudSettings,
     model::{
         Error, Result,
-        caller::Origin,
-        id::UserId,
+        caller::{Acl, Origin},
+        finding::Finding,
+        id::{IdKind, UserId},
         json::Object,
+        matching::Matching,
         query::{ListQuery, Selection, Shape},
-        record::{self, AUTH_USER_ID, Change, ID, Record, UPDATED_AT},
+        record::{AUTH_USER_ID, Change, ID, Record, UPDATED_AT},
         state::State,
     },
 };
 
+/// How many of the records that name one provider account are compared.
+const MAX_RECORDS_OF_ACCOUNT: u32 = 25;
+
 pub struct CrudStore {
     users: Collection,
+    definition: Definition,
+    /// The state that Muster gives a new user, for `doctor` to compare with the collection's.
+    default_state: State,
     timeout: Duration,
 }
 
 /// The `PUBLIC` documents of another service's collection that match `filter`.
 pub async fn read_collection(url: &str, filter: Value, network: &Network) -> Result<DocumentStream> {
-    let collection = Collection { upstream: Upstream::new("CRUD", url, network)?, path: String::new() };
+    let collection = Collection::new(Upstream::new("CRUD", url, network)?, "");
     let selection = Selection { states: vec![State::Public], ..Selection::everyone() }.and(filter);
     collection.export(&ListQuery::all(selection), &Origin::default(), network.timeout).await
 }
 
-/// A record without the fields that the service keeps by itself.
-fn without(record: &Record, unwanted: impl Fn(&str) -> bool) -> Object {
-    record
-        .fields()
-        .iter()
-        .filter(|(name, _)| !unwanted(name))
-        .map(|(name, value)| (name.clone(), value.clone()))
-        .collect()
-}
-
-/// Only `$set` and `$unset` are sent, with values worked out by Muster, so a repeat changes nothing more.
-fn operators(change: &Change) -> Value {
-    let mut operators = json!({});
-    for path in &change.paths {
-        match path.get(change.after.fields()) {
-            Some(value) => operators["$set"][path.as_str()] = value.clone(),
-            None => operators["$unset"][path.as_str()] = true.into(),
-        }
-    }
-    operators
-}
-
-/// A filter that holds only while nobody has written since `record` was read.
-fn unchanged(record: &Record) -> Vec<(String, String)> {
-    record.text(UPDATED_AT).map(|time| (UPDATED_AT.to_owned(), time.to_owned())).into_iter().collect()
+/// The ids that a query lists, if it wants their records in no particular order.
+fn unordered_ids(query: &ListQuery) -> Option<&[UserId]> {
+    if query.sort.is_empty() && query.skip == 0 { query.selection.ids.as_deref() } else { None }
 }
 
 impl CrudStore {
-    pub fn new(settings: &CrudSettings, network: &Network) -> Result<Self> {
-        let upstream = Upstream::new("CRUD", &settings.url, network)?;
-        Ok(Self { users: Collection { upstream, path: settings.users.clone() }, timeout: network.timeout })
-    }
-
-    async fn records(&self, selection: Selection, origin: &Origin) -> Result<Vec<Record>> {
-        let answer = accepted(self.users.listing("/", &ListQuery::first(25, selection), origin).send().await?)?;
-        answer.json::<Vec<Object>>()?.into_iter().map(Record::from_stored).collect()
-    }
-
-    /// A 404 is also what an unknown collection or a misrouted call gets. Only an empty list says that a record is gone.
-    async fn listed(&self, id: &UserId, origin: &Origin) -> Result<Option<Record>> {
-        Ok(self.records(Selection::everyone().and(json!({ ID: id })), origin).await?.pop())
+    pub fn new(settings: &CrudSettings, default_state: State, network: &Network) -> Result<Self> {
+        let users = Collection::new(Upstream::new("CRUD", &settings.url, network)?, &settings.users);
+        Ok(Self { definition: Definition::of(users.clone()), users, default_state, timeout: network.timeout })
     }
 
     async fn reread(&self, id: &UserId, origin: &Origin) -> Result<Record> {
@@ -90,44 +73,66 @@ impl CrudStore {
         self.read(id, origin).await.and_then(|record| record.ok_or_else(Error::stale)).map_err(Error::uncertain)
     }
 
-    /// The only route that takes an id and gives the document back. It leaves the state to the collection.
-    async fn upsert(&self, record: &Record, origin: &Origin) -> Result<Record> {
-        let selection = Selection::everyone().and(json!({ ID: record.id() }));
-        let call = self.users.selecting(Method::POST, "/upsert-one", "", &selection, origin);
-        let answer = accepted(call.json(&json!({ "$setOnInsert": without(record, record::is_system) })).send().await?)?;
-        Record::from_stored(answer.json()?).map_err(Error::uncertain)
+    async fn as_one_query(&self, query: &ListQuery) -> Result<ListQuery> {
+        Ok(ListQuery { selection: self.as_filter(&query.selection).await?, ..query.clone() })
     }
 
-    /// The only route that takes both an id and a state. It drops unknown fields without a word.
-    async fn import(&self, records: &[&Record], origin: &Origin) -> Result<()> {
-        let documents: Vec<Object> =
-            records.iter().map(|r| without(r, |name| record::METADATA_FIELDS.contains(&name))).collect();
-        let file = Part::bytes(serde_json::to_vec(&documents)?).file_name("users.json").mime_str("application/json");
-        let form = Form::new().part("file", file.map_err(Error::internal)?);
-        // The service leaves a connection unusable after a failed import.
-        let call = self.users.call(Method::POST, "/import", "", origin).headers([("connection", "close")]);
-        accepted(call.with(|request| request.multipart(form)).send().await?).map(drop)
+    /// For a selection with `updatedAt=…` that found nothing: the record may have that very value, stored as text.
+    async fn find_by_text_timestamp(
+        &self,
+        id: &UserId,
+        mut selection: Selection,
+        origin: &Origin,
+    ) -> Result<Option<Bytes>> {
+        let wanted: Vec<_> = selection.equalities.extract_if(.., |(name, _)| name == UPDATED_AT).collect();
+        let [(_, wanted)] = &wanted[..] else { return Ok(None) };
+        let Some(document) = self.find(id, &selection, &Shape::Whole, origin).await? else { return Ok(None) };
+        Ok((Record::parse(&document)?.text(UPDATED_AT) == Some(wanted)).then_some(document))
     }
 
-    /// Checks fields that the other routes would drop or not miss.
-    async fn validate(&self, document: &Object, origin: &Origin) -> Result<()> {
-        let answer = self.users.call(Method::POST, "/validate", "", origin).json(document).send().await;
-        answer.and_then(accepted).map(drop).map_err(|error| Error { uncertain: false, ..error })
+    /// Sends the changes in one call, and gives those that it missed although nobody else has written.
+    async fn update_in_bulk<'a>(
+        &self,
+        changes: Vec<(&'a Record, &'a Change)>,
+        entries: &[Value],
+        origin: &Origin,
+    ) -> Result<Vec<(&'a Record, &'a Change)>> {
+        let call = self.users.call(Method::PATCH, "/bulk", "", origin).json(&entries);
+        let changed: usize = accepted(call.send().await?)?.json()?;
+        if changed == changes.len() {
+            return Ok(Vec::new());
+        }
+        let ids: Vec<UserId> = changes.iter().map(|(before, _)| before.id().clone()).collect();
+        let current = (self as &dyn UserStore).read_many(&ids, &Acl::default(), origin).await?;
+        let is_untouched = |before: &Record| current.get(before.id()).is_some_and(|now| version::is_same(now, before));
+        let missed: Vec<_> = changes.into_iter().filter(|(before, _)| is_untouched(before)).collect();
+        if changed + missed.len() == ids.len() { Ok(missed) } else { Err(Error::stale()) }
     }
 }
 
 #[async_trait]
 impl UserStore for CrudStore {
     async fn list(&self, query: &ListQuery, origin: &Origin) -> Result<ByteStream> {
-        self.users.listing("/", query, origin).stream().await?.map_err(|answer| explain(&answer))
+        self.users.list(&self.as_one_query(query).await?, origin).await
+    }
+
+    async fn page(&self, query: &ListQuery, origin: &Origin) -> Result<Vec<Object>> {
+        match unordered_ids(query) {
+            Some(ids) => self.find_each(ids, query, origin).await,
+            None => accepted(self.users.page(&self.as_one_query(query).await?, origin).await?)?.json(),
+        }
     }
 
     async fn scan(&self, query: &ListQuery, origin: &Origin) -> Result<DocumentStream> {
-        self.users.export(query, origin, self.timeout).await
+        match unordered_ids(query) {
+            Some(ids) => Ok(stream::iter(self.find_each(ids, query, origin).await?).map(Ok).boxed()),
+            None => self.users.export(&self.as_one_query(query).await?, origin, self.timeout).await,
+        }
     }
 
     async fn count(&self, selection: &Selection, origin: &Origin) -> Result<u64> {
-        accepted(self.users.selecting(Method::GET, "/count", "", selection, origin).send().await?)?.json()
+        let call = self.users.selecting(Method::GET, "/count", "", &self.as_filter(selection).await?, origin);
+        accepted(call.send().await?)?.json()
     }
 
     async fn estimate_count(&self, selection: &Selection, origin: &Origin) -> Result<u64> {
@@ -136,89 +141,114 @@ impl UserStore for CrudStore {
     }
 
     async fn get(&self, id: &UserId, selection: &Selection, shape: &Shape, origin: &Origin) -> Result<Option<Bytes>> {
-        let call = self.users.selecting(Method::GET, "/:id", id.as_str(), selection, origin);
-        Ok(found(call.query(&shape_parameters(shape)).send().await?)?.map(|answer| answer.body))
+        if selection.rules_out(id) {
+            return Ok(None);
+        }
+        let selection = Selection { ids: None, ..selection.clone() };
+        let outcome = self.find(id, &selection, shape, origin).await;
+        let has_missed = outcome.as_ref().map_or_else(Error::is_refusal, Option::is_none);
+        if has_missed
+            && matches!(shape, Shape::Whole)
+            && let Some(document) = self.find_by_text_timestamp(id, selection, origin).await?
+        {
+            return Ok(Some(document));
+        }
+        outcome
     }
 
     async fn read(&self, id: &UserId, origin: &Origin) -> Result<Option<Record>> {
-        match self.get(id, &Selection::everyone(), &Shape::Whole, origin).await? {
+        let everyone = Selection::everyone();
+        match self.find_by_path(id, &everyone, &Shape::Whole, origin).await? {
             Some(document) => Record::parse(&document).map(Some),
-            None => self.listed(id, origin).await,
+            // A 404 is also what a misrouted call gets. Only an empty list says that a record is gone.
+            None => {
+                self.find_by_filter(id, &everyone, &Shape::Whole, origin).await?.map(Record::from_stored).transpose()
+            }
         }
     }
 
     async fn by_auth_user_id(&self, account: &str, origin: &Origin) -> Result<Option<Record>> {
         let selection = Selection { equalities: vec![(AUTH_USER_ID.into(), account.into())], ..Selection::everyone() };
+        let documents = self.page(&ListQuery::first(MAX_RECORDS_OF_ACCOUNT, selection), origin).await?;
+        let records = documents.into_iter().map(Record::from_stored).collect::<Result<Vec<_>>>()?;
         // An inherited collection may name one account twice; the record that is in use decides.
-        Ok(self.records(selection, origin).await?.into_iter().min_by_key(|record| record.state() as u8))
+        Ok(records.into_iter().min_by_key(|record| record.state() as u8))
     }
 
     async fn insert(&self, record: &Record, origin: &Origin) -> Result<Record> {
-        self.validate(&without(record, record::is_system), origin).await?;
-        if record.state() != State::Public {
-            self.import(&[record], origin).await?;
-            return self.reread(record.id(), origin).await;
-        }
-        let mut stored = self.upsert(record, origin).await?;
-        while stored.state() != State::Public {
-            let next = stored.state().step_towards(State::Public);
-            stored = self.set_state(&stored, next, origin).await.map_err(Error::uncertain)?;
-        }
-        Ok(stored)
+        self.insert_one(record, origin).await
     }
 
     async fn update(&self, before: &Record, change: &Change, origin: &Origin) -> Result<Record> {
-        let selection = Selection { equalities: unchanged(before), ..Selection::everyone() };
-        let call = self.users.selecting(Method::PATCH, "/:id", before.id().as_str(), &selection, origin);
-        let answer = found(call.json(&operators(change)).send().await?)?.ok_or_else(Error::stale)?;
-        Record::from_stored(answer.json()?).map_err(Error::uncertain)
+        let operators = &self.operators(before, change, origin).await?;
+        let write = |updated_at: String| async move {
+            let selection = Selection {
+                equalities: vec![(UPDATED_AT.into(), updated_at)],
+                filters: Vec::from_iter(operators.element_filter.clone()),
+                ..Selection::everyone()
+            };
+            self.patch(before, &selection, &operators.body, origin).await
+        };
+        let record = self.compare_and_set(before, origin, write).await.map_err(operators::explain_failed_cast)?;
+        operators.check_result(&record).map(|()| record)
     }
 
     async fn set_state(&self, before: &Record, state: State, origin: &Origin) -> Result<Record> {
-        let call = self.users.call(Method::POST, "/:id/state", before.id().as_str(), origin).query(&unchanged(before));
-        found(call.json(&json!({ "stateTo": state })).send().await?)?.ok_or_else(Error::stale)?;
-        let moved = self.reread(before.id(), origin).await?;
+        let write = |updated_at: String| async move { self.move_to(before, &updated_at, state, origin).await };
+        let moved = self.compare_and_set(before, origin, write).await?;
         if moved.state() == state { Ok(moved) } else { Err(Error::stale()) }
     }
 
     async fn remove(&self, id: &UserId, origin: &Origin) -> Result<()> {
-        let call = self.users.selecting(Method::DELETE, "/:id", id.as_str(), &Selection::everyone(), origin);
-        if found(call.send().await?)?.is_none() && self.listed(id, origin).await?.is_some() {
-            return Err(Error::internal("CRUD answered 404 to the deletion of a user whom it still lists"));
-        }
-        Ok(())
+        self.delete(id, origin).await
     }
 
     async fn insert_many(&self, records: &[&Record], origin: &Origin) -> Result<()> {
-        // One record for each field is enough to learn that the collection has it.
-        let mut checked = HashSet::new();
-        for record in records {
-            let known = checked.len();
-            checked.extend(record.fields().keys());
-            if checked.len() > known {
-                self.validate(&without(record, record::is_system), origin).await?;
-            }
-        }
-        self.import(records, origin).await
+        self.insert_all(records, origin).await
     }
 
     async fn update_many(&self, changes: &[(&Record, &Change)], origin: &Origin) -> Result<()> {
-        let entry = |(before, change): &(&Record, &Change)| {
-            let unchanged = json!({ UPDATED_AT: before.text(UPDATED_AT) }).to_string();
-            json!({ "filter": { ID: before.id(), "_st": before.state(), "_q": unchanged }, "update": operators(change) })
-        };
-        let call =
-            self.users.call(Method::PATCH, "/bulk", "", origin).json(&changes.iter().map(entry).collect::<Value>());
-        let changed: usize = accepted(call.send().await?)?.json()?;
-        if changed == changes.len() { Ok(()) } else { Err(Error::stale()) }
+        let kind = self.definition.id_kind().await?;
+        let (mut together, mut entries, mut alone) = (Vec::new(), Vec::new(), Vec::new());
+        for &(before, change) in changes {
+            let operators = self.operators(before, change, origin).await?;
+            match version::comparable(before) {
+                Some(updated_at) if operators.is_plain() && kind.admits(before.id()) => {
+                    let unchanged = json!({ UPDATED_AT: updated_at }).to_string();
+                    let filter = json!({ ID: before.id(), "_st": before.state(), "_q": unchanged });
+                    entries.push(json!({ "filter": filter, "update": operators.body }));
+                    together.push((before, change));
+                }
+                _ => alone.push((before, change)),
+            }
+        }
+        if !together.is_empty() {
+            alone.extend(self.update_in_bulk(together, &entries, origin).await?);
+        }
+        for (before, change) in alone {
+            self.update(before, change, origin).await?;
+        }
+        Ok(())
     }
 
     async fn login_owners(&self, _: Vec<String>) -> Result<Option<HashMap<String, UserId>>> {
         Ok(None)
     }
 
+    async fn id_kind(&self) -> Result<IdKind> {
+        self.definition.id_kind().await
+    }
+
+    async fn matching(&self, field: &'static str) -> Result<Matching> {
+        self.definition.matching(field).await
+    }
+
     async fn check(&self) -> Result<()> {
         let query = ListQuery { shape: Shape::Listed(vec![ID.into()]), ..ListQuery::first(1, Selection::everyone()) };
         self.users.listing("/", &query, &Origin::default()).send().await?.success().map(drop)
+    }
+
+    async fn diagnose(&self) -> Result<Vec<Finding>> {
+        diagnosis::examine(&self.definition, self.default_state).await
     }
 }

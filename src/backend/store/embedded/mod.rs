@@ -23,7 +23,7 @@ use crate::{
         caller::Origin,
         id::UserId,
         query::{ListQuery, Selection, Shape, page_size},
-        record::{Change, ID, Record, STATE, UPDATED_AT},
+        record::{Change, Record, STATE, UPDATED_AT},
         state::State,
         time::{Clock, Time},
     },
@@ -81,7 +81,10 @@ impl UserStore for EmbeddedStore {
     }
 
     async fn get(&self, id: &UserId, selection: &Selection, shape: &Shape, _: &Origin) -> Result<Option<Bytes>> {
-        let query = ListQuery::first(1, selection.clone().and(serde_json::json!({ ID: id })));
+        if selection.rules_out(id) {
+            return Ok(None);
+        }
+        let query = ListQuery::first(1, Selection { ids: Some(vec![id.clone()]), ..selection.clone() });
         let select = self.select(&ListQuery { shape: shape.clone(), ..query }).await?;
         Ok(select.page(1, 0).await?.pop().map(Bytes::from))
     }

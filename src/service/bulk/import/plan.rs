@@ -20,7 +20,7 @@ use crate::{
     model::{
         Code, Error, Result,
         caller::{Caller, OperatorRole},
-        id::UserId,
+        id::{IdKind, UserId},
         json::{self, Object},
         patch::Patch,
         path::Path,
@@ -72,7 +72,13 @@ pub struct Planner<'a> {
     groups: Arc<Groups>,
     options: &'a ImportOptions,
     seed: u64,
+    /// Asked of the store with each batch.
+    id_kind: IdKind,
     logins: Logins,
+}
+
+fn not_an_id() -> Error {
+    Error::field(Code::InvalidUser, ID, "is not a user's id")
 }
 
 fn duplicate(field: &str, message: String) -> Error {
@@ -89,13 +95,14 @@ impl<'a> Planner<'a> {
         options: &'a ImportOptions,
         seed: u64,
     ) -> Self {
-        Self { service, caller, layout, groups, options, seed, logins: Logins::default() }
+        Self { service, caller, layout, groups, options, seed, id_kind: IdKind::default(), logins: Logins::default() }
     }
 
     /// Decides what each row of a batch will do.
     pub async fn plan(&mut self, rows: Vec<RawRow>) -> Result<Vec<Planned>> {
         let service = self.service;
         let origin = &self.caller.origin;
+        self.id_kind = service.store.id_kind().await?;
         let names = rows.iter().flat_map(|row| [EMAIL, USERNAME].map(|field| self.layout.text(row, field))).flatten();
         let keys: Vec<String> = names.map(login_key).collect();
         let secondary_addresses = addresses::confirmed_among(&service.db, keys.clone()).await?;
@@ -119,14 +126,17 @@ impl<'a> Planner<'a> {
     /// The existing user that a row is about.
     fn target(&self, row: &RawRow, owners: &HashMap<String, UserId>) -> Result<Option<UserId>> {
         if let Some(id) = self.layout.text(row, ID) {
-            return UserId::parse(id)
-                .map(Some)
-                .ok_or_else(|| Error::field(Code::InvalidUser, ID, "is not a user's id"));
+            return UserId::parse(id).map(Some).ok_or_else(not_an_id);
         }
         let Some(field) = self.options.match_on.as_deref() else { return Ok(None) };
         let Some(key) = self.layout.text(row, field).map(login_key) else { return Ok(None) };
         self.check_unclaimed(field, &key)?;
-        Ok(owners.get(&key).filter(|owner| **owner != UserId::of_row(self.seed, row.number)).cloned())
+        Ok(owners.get(&key).filter(|owner| **owner != self.new_id(row)).cloned())
+    }
+
+    /// The id that a row gets if it makes a new user.
+    fn new_id(&self, row: &RawRow) -> UserId {
+        UserId::of_row(self.seed, row.number).shaped_for(self.id_kind)
     }
 
     fn check_unclaimed(&self, field: &str, key: &str) -> Result<()> {
@@ -165,7 +175,8 @@ impl<'a> Planner<'a> {
         if let Some(group) = self.options.file.default_group.as_deref().filter(|group| !group.is_empty()) {
             fields.entry(GROUP).or_insert_with(|| group.into());
         }
-        let id = UserId::of_row(self.seed, row.number);
+        let id = self.new_id(row);
+        create::fill_in_state(self.service, &mut fields);
         let rules = self.groups.rules(create::group_of(&fields)?)?;
         let record = create::draft(
             self.service,
@@ -198,8 +209,14 @@ impl<'a> Planner<'a> {
         // A login has no NUL in it, so this key is no login's.
         let id_key = format!("\0{id}");
         self.check_unclaimed(ID, &id_key)?;
-        let before =
-            known.records.get(&id).ok_or_else(|| Error::new(Code::UserNotFound, "_id: there is no such user"))?;
+        let Some(before) = known.records.get(&id) else {
+            let could_exist = id.is_generated() || self.id_kind.admits(&id);
+            return Err(if could_exist {
+                Error::new(Code::UserNotFound, "_id: there is no such user")
+            } else {
+                not_an_id()
+            });
+        };
         let (patch, state) = self.differences(row, before)?;
         if patch.is_some() || state.is_some() {
             self.caller.check_may_change(&id, known.operators.get(&id).copied())?;

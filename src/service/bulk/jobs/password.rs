@@ -28,9 +28,9 @@ use crate::{
         event::Event,
         json::Object,
         query::Selection,
-        record::{AUTH_USER_ID, EMAIL, Record},
+        record::{AUTH_USER_ID, Record},
     },
-    service::{Service, core::mail_queue::ResetMailTask},
+    service::{Service, account::reset_mail::reset_address, core::mail_queue::ResetMailTask},
 };
 
 /// After this long a job lets another have a turn.
@@ -92,7 +92,7 @@ async fn take_turn(run: &mut Run<'_>, caller: &Caller) -> Result<()> {
 async fn send(service: &Service, caller: &Caller, user: Option<&Record>) -> Result<Event> {
     let user = user.ok_or_else(|| Error::new(Code::UserNotFound, "No user has this authUserId"))?;
     caller.check_may_change(user.id(), accounts::role(&service.db, user.id()).await?)?;
-    parse_address(user.text(EMAIL).unwrap_or_default())?;
+    parse_address(&reset_address(service, user, &caller.origin).await?.unwrap_or_default())?;
     let mail = ResetMailTask { user: user.id().clone(), connection: None, origin: caller.origin.clone() };
     let sent = mail.run(service).await;
     match (&service.identity, sent) {

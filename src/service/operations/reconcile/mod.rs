@@ -111,13 +111,17 @@ pub async fn survey(service: &Service) -> Result<Survey> {
     let mut named = HashSet::new();
     let mut shared = BTreeSet::new();
     let mut suspects = Vec::new();
+    let mut has_unusable_ids = false;
     while let Some(document) = documents.try_next().await? {
         let record = Record::from_stored(document)?;
         users += 1;
         if let Some(account) = record.auth_user_id().filter(|account| !named.insert((*account).to_owned())) {
             shared.insert(account.to_owned());
         }
-        if !compare(service, &record, &inventory).await?.is_empty() {
+        if !record.has_usable_id() {
+            tracing::warn!(id = %record.id(), "a record cannot be found again by its _id");
+            has_unusable_ids = true;
+        } else if !compare(service, &record, &inventory).await?.is_empty() {
             suspects.push(record.id().clone());
         }
     }
@@ -136,6 +140,9 @@ pub async fn survey(service: &Service) -> Result<Survey> {
         if !has_gone && service.store.by_auth_user_id(account, origin).await?.is_none() {
             drift.push(unowned(kind, account));
         }
+    }
+    if has_unusable_ids {
+        inventory.unchecked.push("records whose _id is not text of at most 256 bytes without control characters");
     }
     Ok(Survey { users, drift, unchecked: inventory.unchecked })
 }

@@ -160,7 +160,7 @@ impl SignIn<'_> {
         }
         let roles = self.roles(Vec::new());
         fields.extend((!roles.is_empty()).then(|| (ROLES.into(), roles.into())));
-        let id = UserId::mint(service.now());
+        let id = create::new_id(service).await?;
         let locale = self.text("locale").and_then(Locale::parse);
         let mut along_with = sso_links::link(&self.provider.issuer, self.subject, &id);
         along_with.push(accounts::set(&id, Field::Locale(locale.as_ref())));

@@ -171,3 +171,20 @@ async fn only_what_the_schema_declares_is_announced_and_kept() {
     let user = scim.get(&path).await.ok();
     assert_eq!(Vec::from_iter(user.as_object().unwrap().keys()), ["schemas", "id", "userName", "active", "meta"]);
 }
+
+#[tokio::test]
+async fn a_user_name_is_unique_in_a_collection_without_an_index() {
+    let scim = Scim::start(Setup::new().crud().provider(crate::support::Provider::Auth0Client)).await;
+    let user =
+        |name: &str, number: u8| json!({ "userName": name, "emails": [{ "value": format!("u{number}@example.com") }] });
+    let parallel = (0..4).map(|number| scim.send("POST", "/Users", user("ada", number)).into_future());
+    let mut statuses: Vec<u16> =
+        futures_util::future::join_all(parallel).await.iter().map(|reply| reply.status).collect();
+    statuses.sort_unstable();
+    assert_eq!(statuses, [201, 409, 409, 409]);
+    refused(scim.send("POST", "/Users", user("ADA", 5)).await, 409, "uniqueness");
+
+    let (_, bruno) = scim.create("/Users", user("bruno", 6)).await;
+    refused(scim.send("PUT", &bruno, user("Ada", 6)).await, 409, "uniqueness");
+    assert_eq!(scim.send("PUT", &bruno, user("Bruno", 6)).await.ok()["userName"], "Bruno");
+}
