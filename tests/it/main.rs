@@ -10,6 +10,8 @@ mod mocks;
 mod pages;
 mod process;
 mod providers;
+mod release;
 mod sheet;
+mod source;
 mod stores;
 mod support;

@@ -1,10 +1,9 @@
 //! The real binary.
 
-mod binary;
+pub mod binary;
 mod commands;
 mod doctor;
 mod kills;
 mod manual;
 mod mocks_guide;
-mod releases;
 mod serving;

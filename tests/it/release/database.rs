@@ -1,17 +1,11 @@
 //! Databases that releases have written must open, whole, for ever. Never change the dumps or what is expected of them.
 
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
 use muster::internals::{Clock, Time};
 use serde_json::{Value, json};
 
-use crate::support::{App, ManualClock, Session, Setup, each, encoded};
-
-macro_rules! from_release {
-    ($file:literal) => {
-        include_str!(concat!("../../data/release-0.1.0/", $file))
-    };
-}
+use crate::support::{App, ManualClock, Session, Setup, World, each, encoded};
 
 #[tokio::test]
 async fn a_database_of_0_1_0_opens_whole() {
@@ -33,7 +27,12 @@ async fn a_database_of_0_1_0_opens_whole() {
     let facts: Value = serde_json::from_str(facts).unwrap();
     let fact = |name: &str| facts[name].as_str().unwrap();
     world.clock.set(Time::parse(fact("writtenAt")).unwrap());
+    let columns = released_columns(&world).await;
+    let before = rows(&world, &columns).await;
     let app = App::start(world.into()).await;
+    let after = rows(&app, &columns).await;
+    let lost: Vec<_> = before.difference(&after).collect();
+    assert!(before.len() > 50 && lost.is_empty(), "{database}: of {} rows, lost {lost:?}", before.len());
 
     // Each answer that the release gave is still given. A later one may say more.
     for (route, answer) in facts["answers"].as_object().unwrap() {
@@ -72,4 +71,43 @@ fn holds(now: &Value, then: &Value) -> bool {
         }
         _ => now == then,
     }
+}
+
+/// Runs a query without Muster, and gives each row's cells as text.
+async fn raw_query(world: &World, query: &str) -> Vec<Vec<String>> {
+    let Some(url) = world.settings.get("MUSTER_DATABASE_URL") else {
+        let connection = rusqlite::Connection::open(world.dir.path().join("data/muster.db")).unwrap();
+        let mut statement = connection.prepare(query).unwrap();
+        let count = statement.column_count();
+        let cells =
+            |row: &rusqlite::Row| (0..count).map(|index| row.get(index).map(Option::unwrap_or_default)).collect();
+        return statement.query_map([], cells).unwrap().map(Result::unwrap).collect();
+    };
+    let (client, connection) = tokio_postgres::connect(url, tokio_postgres::NoTls).await.unwrap();
+    tokio::spawn(connection);
+    let cells = |row: &tokio_postgres::Row| {
+        (0..row.len()).map(|index| row.get::<_, Option<String>>(index).unwrap_or_default()).collect()
+    };
+    client.query(query, &[]).await.unwrap().iter().map(cells).collect()
+}
+
+/// Each table of the dump, with an expression that selects all its columns.
+async fn released_columns(world: &World) -> Vec<Vec<String>> {
+    let query = if world.settings.contains_key("MUSTER_DATABASE_URL") {
+        "SELECT CAST(table_name AS text), string_agg('CAST(' || column_name || ' AS text)', ',')
+         FROM information_schema.columns WHERE table_schema = current_schema() GROUP BY 1"
+    } else {
+        "SELECT t.name, group_concat('CAST(' || c.name || ' AS text)') FROM sqlite_schema AS t, pragma_table_info(t.name) AS c
+         WHERE t.type = 'table' AND t.name NOT LIKE 'user_trigrams%' GROUP BY 1"
+    };
+    raw_query(world, query).await
+}
+
+async fn rows(world: &World, tables: &[Vec<String>]) -> BTreeSet<String> {
+    let mut rows = BTreeSet::new();
+    for table in tables {
+        let found = raw_query(world, &format!("SELECT {} FROM {}", table[1], table[0])).await;
+        rows.extend(found.iter().map(|row| format!("{} {row:?}", table[0])));
+    }
+    rows
 }
