@@ -11,6 +11,7 @@ mod passwords;
 mod regaining;
 mod second_factor;
 mod signup;
+mod smtp;
 mod sso;
 mod visitors;
 

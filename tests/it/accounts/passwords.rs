@@ -119,3 +119,14 @@ async fn an_admin_sets_or_generates_a_password(setup: Setup) {
     set_account(&app, &id, json!({ "operatorRole": "support" })).await.ok();
     assign(json!({})).await.error(403, "operator_protected");
 }
+
+#[test]
+fn every_listed_password_is_found_and_no_other() {
+    use muster::internals::common_passwords::is_common;
+    let list: Vec<&str> = include_str!("../../../src/model/common_passwords/list.txt").lines().collect();
+    assert!(list.len() > 40_000 && list.is_sorted() && list.iter().all(|password| is_common(password)));
+    assert!(is_common("PassWord1"));
+    for other in ["", "\n", " ", "passwor", "password\npassword!", "\u{10ffff}", PASSWORD] {
+        assert!(!is_common(other), "{other:?}");
+    }
+}

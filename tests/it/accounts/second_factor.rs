@@ -106,3 +106,22 @@ async fn a_session_from_before_the_enrolment_cannot_ride_on_it() {
     Authenticator::enrol(&app, &owners).await;
     app.request("POST", "/account/tasks/finish").bearer(&thiefs).await.expect(401);
 }
+
+#[tokio::test]
+async fn a_session_records_how_and_when_it_was_proved() {
+    let (app, id, _, device) = enrolled().await;
+    let newest = async || {
+        let session = app.get(&format!("/users/{id}/sessions")).await.ok()[0].take();
+        json!([session["authMethods"], session["authenticatedAt"], session["createdAt"]])
+    };
+    assert_eq!(newest().await, json!([["pwd"], app.clock.now(), app.clock.now()]));
+
+    // The proof is older than the full session if pending steps came between them.
+    set_account(&app, &id, json!({ "requirePasswordChange": true })).await.ok();
+    let restricted = access(&login(&app, &device.recovery[0]).await.ok());
+    let proved_at = app.clock.now();
+    app.clock.advance(std::time::Duration::from_secs(60));
+    change_password(&app, &restricted, PASSWORD, "Another-horse-43").await.no_content();
+    app.post("/account/tasks/finish", json!({})).bearer(&restricted).await.ok();
+    assert_eq!(newest().await, json!([["pwd", "otp"], proved_at, app.clock.now()]));
+}

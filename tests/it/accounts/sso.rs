@@ -162,6 +162,9 @@ async fn it_does_not_get_round_the_second_factor() {
     post("/account/tasks", json!({ "otp": device.code(app, 1) })).await.ok();
     let full = post("/account/tasks/finish", json!({})).await.expect(200);
     app.get("/userinfo").anonymous().header("cookie", cookie(&full, "sid")).await.ok();
+    let sessions = app.get("/account/sessions").anonymous().header("cookie", cookie(&full, "sid")).await.ok();
+    let current = sessions.as_array().unwrap().iter().find(|session| session["current"] == true).unwrap();
+    assert_eq!(current["authMethods"], json!(["sso", "otp"]));
 }
 
 #[tokio::test]

@@ -31,16 +31,19 @@ async fn use_everything(app: &App, round: usize) {
     let session = app.login("ada").await;
     app.refresh(&session).await.ok();
     app.try_login(&format!("nobody{round}"), PASSWORD).await.expect(401);
-    app.post("/account/forgot-password", json!({ "login": "ada@example.com" })).anonymous().await;
+    app.post("/account/forgot-password", json!({ "login": "ada@example.com" })).anonymous().await.expect(202);
     let address = json!({ "address": format!("never-confirmed{round}@example.com") });
     app.post("/account/addresses", address).bearer(&session.access).await.ok();
-    app.post("/account/signup", json!({ "email": format!("shy{round}@example.com"), "password": PASSWORD })).await;
+    app.post("/account/signup", json!({ "email": format!("shy{round}@example.com"), "password": PASSWORD }))
+        .await
+        .expect(202);
     app.post("/shares/", json!({ "resource": "r", "roles": ["a"], "validUntil": app.date_in(TWO_YEARS / 9) }))
         .await
         .ok();
     let imported = app.import("", format!("userGroup,email\nuser,row{round}@example.com\n")).await.ok();
-    app.finish_job(activate(app, "", &imported["inserted"]).await).await;
-    app.post("/signing-keys/rotate", json!({})).await;
+    let job = app.finish_job(activate(app, "", &imported["inserted"]).await).await;
+    assert_eq!(job["summary"]["inserted"], 1);
+    app.post("/signing-keys/rotate", json!({})).await.no_content();
     for id in [&leaver, imported["inserted"][0].as_str().unwrap()] {
         app.delete(&format!("/users/{id}")).await.no_content();
     }

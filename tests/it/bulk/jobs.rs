@@ -205,3 +205,21 @@ async fn an_activation_does_not_link_a_user_who_is_being_deleted() {
     app.recover().await;
     assert_eq!((violations(&app).await, app.provider().accounts().len()), (vec![], 1));
 }
+
+#[tokio::test]
+async fn a_busy_user_only_delays_an_activation() {
+    let app = Setup::new().start().await;
+    let ids = app.import("", many_users(3)).await.ok()["inserted"].take();
+    let until = app.service.now() + Duration::from_secs(60);
+    app.execute(&format!("INSERT INTO leases VALUES ('user:{}', 'another', {})", ids[1].as_str().unwrap(), until.0))
+        .await;
+    let started = activate(&app, "", &ids).await;
+    app.run_tasks().await;
+    let failing = app.get("/tasks/").await.ok();
+    assert!(failing[0]["lastError"].as_str().unwrap().contains("still working on the same thing"), "{failing}");
+
+    app.clock.set(until);
+    let job = app.finish_job(started).await;
+    assert_eq!(json!([job["status"], job["summary"]["inserted"]]), json!(["completed", 3]));
+    assert_eq!(violations(&app).await, [""; 0]);
+}

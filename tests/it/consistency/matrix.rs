@@ -34,6 +34,8 @@ struct Rig {
 
 struct Trial {
     calls: Vec<Call>,
+    /// The request succeeded, and its change is in the record.
+    succeeded: bool,
     violations: Vec<String>,
 }
 
@@ -131,7 +133,9 @@ impl Rig {
         violations
             .extend((scenario.given == Given::Stranger && !is_intact).then(|| "the stranger's account is gone".into()));
         violations.extend((records.len() > 1).then(|| "a second record".into()));
-        Some(Trial { calls, violations })
+        let is_applied = (scenario.applied)(records.first().unwrap_or(&Value::Null));
+        let succeeded = is_applied && reply.is_some_and(|reply| reply.status < 300);
+        Some(Trial { calls, succeeded, violations })
     }
 
     async fn recover(&self) -> Option<String> {
@@ -168,12 +172,17 @@ async fn explore(rig: &mut Rig, scenario: &Scenario) -> Vec<String> {
             .extend(trial.violations.iter().map(|violation| format!("{} with {faults:?}: {violation}", scenario.name)));
     };
     report(&[], &clean);
+    assert!(clean.calls.len() >= 3, "{} makes only the calls {:?}", scenario.name, clean.calls);
+    let is_duplicate = scenario.given == Given::Stranger && scenario.route == "POST /users/";
+    assert_eq!(clean.succeeded, !is_duplicate, "{} without faults", scenario.name);
     let all_pairs = std::env::var_os("MUSTER_TEST_ALL_PAIRS").is_some();
     for (place, call) in clean.calls.iter().enumerate() {
         for kind in call.kinds() {
             let first = (call.clone(), *kind);
             let trial = rig.run(scenario, std::slice::from_ref(&first)).await.unwrap();
             report(std::slice::from_ref(&first), &trial);
+            let was_reached = *kind == Kind::Refused || trial.calls.contains(call);
+            assert!(was_reached, "{}: the fault at {call:?} was never met", scenario.name);
             // A refused call takes no place in the count, and its service stays down through the undo anyway.
             let later = trial.calls.iter().skip(place + 1).filter(|_| *kind != Kind::Refused && rig.recovers);
             let mut seen: Vec<&str> = Vec::new();
@@ -202,7 +211,11 @@ async fn no_fault_leaves_an_orphan(setup: Setup) {
     let (mut rig, mut found) = (Rig::start(setup, true).await, Vec::new());
     let only = std::env::var("MUSTER_TEST_SCENARIO").unwrap_or_default();
     for scenario in SCENARIOS.iter().filter(|scenario| scenario.name.contains(&only)) {
+        let before = rig.cases;
         let violations = explore(&mut rig, scenario).await;
+        // The built-in provider has no strangers. Any other scenario has three calls or more, with four faults each.
+        let is_impossible = scenario.given == Given::Stranger && rig.app.outside_provider().is_none();
+        assert!(is_impossible || rig.cases - before > 12, "{} ran {} cases", scenario.name, rig.cases - before);
         println!("{}: {} cases so far, {:?}", scenario.name, rig.cases, violations.first());
         found.extend(violations);
     }

@@ -5,5 +5,6 @@ mod contract;
 mod crud;
 mod exchanges;
 mod parsers;
+mod rows;
 mod search;
 mod sql;
