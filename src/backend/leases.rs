@@ -6,7 +6,10 @@ use parking_lot::Mutex;
 use tokio::time::{Instant, sleep};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::db::{Db, Statement, sql, statement};
+use super::db::{
+    Db, Statement,
+    state::operation::{LeaseOperation, Operation},
+};
 use crate::model::{
     Code, Error, Result,
     id::{self, UserId},
@@ -92,18 +95,12 @@ impl Lease {
 
     /// Takes those of `keys` that are free, and names them.
     async fn take_free(&self, keys: Vec<String>) -> Result<Vec<String>> {
-        let now = self.clock.now();
-        let mut take = sql!("", &self.holder, now + LEASE_TIME, now);
-        let rows: Vec<String> = keys.iter().map(|key| format!("({}, ?1, ?2)", take.bind(key))).collect();
-        if rows.is_empty() {
+        if keys.is_empty() {
             return Ok(keys);
         }
-        let text = format!(
-            "INSERT INTO leases (key, holder, expires_at) VALUES {} ON CONFLICT (key) DO UPDATE
-             SET holder = ?1, expires_at = ?2 WHERE leases.expires_at <= ?3 OR leases.holder = ?1 RETURNING key",
-            rows.join(",")
-        );
-        let taken = self.db.write_returning(take.with_text(text)).await;
+        let now = self.clock.now();
+        let take = self.db.state().take_leases(&keys, &self.holder, now, now + LEASE_TIME);
+        let taken = self.db.with_faults(take).await.flatten();
         // If the answer was lost they may be held all the same, and should be released.
         self.keys.lock().extend_from_slice(taken.as_ref().unwrap_or(&keys));
         taken
@@ -145,13 +142,12 @@ impl Lease {
 
     /// Fails the write that it is part of, if `key` has passed to someone else.
     pub fn fence(&self, key: LockKey<'_>) -> Statement {
-        statement!("UPDATE leases SET holder = ?2 WHERE key = ?1 AND holder = ?2", key.to_string(), &self.holder)
-            .guard(Error::stale)
+        statement(LeaseOperation::Fence { key: key.to_string(), holder: self.holder.clone() }).guard(Error::stale)
     }
 
     /// Releases every key along with the write that it is part of. Call `forget` once that has committed.
     pub fn release_statement(&self) -> Statement {
-        statement!("DELETE FROM leases WHERE key IN (LIST(?1)) AND holder = ?2", self.keys.lock().clone(), &self.holder)
+        statement(LeaseOperation::Release { keys: self.keys.lock().clone(), holder: self.holder.clone() })
     }
 
     pub fn forget(&self) {
@@ -175,14 +171,13 @@ async fn renew(db: Db, clock: Arc<dyn Clock>, holder: String, keys: Arc<Mutex<Ve
         sleep(RENEW_EVERY).await;
         let keys = keys.lock().clone();
         let until = clock.now() + LEASE_TIME;
-        let renewal = statement!(
-            "UPDATE leases SET expires_at = ?1 WHERE key IN (LIST(?2)) AND holder = ?3",
-            until,
-            keys,
-            &holder
-        );
+        let renewal = statement(LeaseOperation::Renew { keys, holder: holder.clone(), until });
         if let Err(error) = db.write_deferred(vec![renewal]).await {
             tracing::warn!(error = %Error::from(error), "a lease was not renewed");
         }
     }
+}
+
+fn statement(operation: LeaseOperation) -> Statement {
+    Operation::Lease(operation).into()
 }

@@ -10,12 +10,13 @@ mod postgres_regex;
 mod row;
 mod sql;
 mod sqlite;
+pub mod state;
 mod statement;
 pub mod trigrams;
 
 use std::{path::Path, sync::Arc, time::Duration};
 
-use self::{dialect::Dialect, postgres::Postgres, sqlite::Sqlite};
+use self::{dialect::Dialect, postgres::Postgres, sqlite::Sqlite, state::StateStore};
 pub use self::{
     row::{Cell, FromCell, FromRow, Json, Row},
     sql::Sql,
@@ -137,25 +138,40 @@ impl Db {
     }
 
     /// A deferred write with a `RETURNING` clause.
-    pub async fn write_returning<T: FromRow>(&self, sql: Sql) -> Result<Vec<T>> {
-        self.commit(vec![sql.into()], Durability::Deferred).await?.rows.into_iter().map(Row::decode).collect()
+    async fn write_returning<T: FromRow>(&self, sql: Sql) -> Result<Vec<T>> {
+        self.commit_sql(vec![Statement::from(sql).into_sql()], Durability::Deferred)
+            .await?
+            .rows
+            .into_iter()
+            .map(Row::decode)
+            .collect()
     }
 
     async fn commit(&self, statements: Vec<Statement>, durability: Durability) -> Result<Written, WriteError> {
-        self.inject(Moment::BeforeCommit).await?;
-        let written = match &*self.engine {
-            Engine::Sqlite(sqlite) => sqlite.write(statements, durability).await,
-            Engine::Postgres(postgres) => postgres.write(&statements, durability).await,
-        };
-        self.inject(Moment::AfterCommit).await?;
-        written
+        self.with_faults(self.commit_sql(statements.into_iter().map(Statement::into_sql).collect(), durability))
+            .await
+            .map_err(WriteError::Failed)?
     }
 
-    async fn inject(&self, moment: Moment) -> Result<(), WriteError> {
-        match self.fault_injector.get() {
-            Some(fault_injector) => fault_injector.inject(moment).await.map_err(WriteError::Failed),
-            None => Ok(()),
+    async fn commit_sql(&self, statements: Vec<Statement<Sql>>, durability: Durability) -> Result<Written, WriteError> {
+        match &*self.engine {
+            Engine::Sqlite(sqlite) => sqlite.write(statements, durability).await,
+            Engine::Postgres(postgres) => postgres.write(&statements, durability).await,
         }
+    }
+
+    /// Makes a write, and lets a test fail or hang it on either side.
+    pub async fn with_faults<T>(&self, write: impl Future<Output = T>) -> Result<T> {
+        let Some(injector) = self.fault_injector.get() else { return Ok(write.await) };
+        injector.inject(Moment::BeforeCommit).await?;
+        let written = write.await;
+        injector.inject(Moment::AfterCommit).await?;
+        Ok(written)
+    }
+
+    /// Where the gateway's own state is read from.
+    pub fn state(&self) -> &dyn StateStore {
+        self
     }
 
     /// Deletes rows whose `column` is before `limit`, a few at a time so that other writes get their turn.

@@ -73,7 +73,7 @@ impl Postgres {
         }
     }
 
-    pub async fn write(&self, statements: &[Statement], durability: Durability) -> Result<Written, WriteError> {
+    pub async fn write(&self, statements: &[Statement<Sql>], durability: Durability) -> Result<Written, WriteError> {
         let mut client = self.client().await.map_err(WriteError::Failed)?;
         let mut deadlocks = 0;
         loop {
@@ -103,11 +103,11 @@ fn tls() -> Result<tokio_postgres_rustls::MakeRustlsConnect> {
 /// Sends all the statements before waiting for any. The inner error is that of a rejected one.
 async fn transact(
     client: &mut Client,
-    statements: &[Statement],
+    statements: &[Statement<Sql>],
     durability: Durability,
 ) -> Result<Result<Written, Error>, tokio_postgres::Error> {
     let mut prepared = HashMap::new();
-    for Statement { sql, .. } in statements {
+    for Statement { work: sql, .. } in statements {
         if !prepared.contains_key(&*sql.text) {
             prepared.insert(&*sql.text, prepare(client, sql).await?);
         }
@@ -118,7 +118,7 @@ async fn transact(
     }
     let runs: Vec<_> = statements
         .iter()
-        .map(|Statement { sql, .. }| run(transaction.client(), sql, prepared[&*sql.text].as_ref()))
+        .map(|Statement { work: sql, .. }| run(transaction.client(), sql, prepared[&*sql.text].as_ref()))
         .collect();
     let mut last = Written::default();
     for (statement, done) in statements.iter().zip(join_all(runs).await) {

@@ -1,14 +1,25 @@
 //! One step of a write, and the error that the write fails with if the database rejects that step.
 
-use super::sql::Sql;
+use super::{
+    sql::Sql,
+    state::{operation::Operation, sql::writes::to_sql},
+};
 use crate::model::Error;
 
 /// Makes the error only when it is needed, which keeps a large batch cheap.
 type Rejection = fn() -> Error;
 
+/// What a statement does.
 #[derive(Clone, Debug)]
-pub struct Statement {
-    pub(super) sql: Sql,
+pub enum Work {
+    Sql(Sql),
+    Operation(Operation),
+}
+
+/// `W` is narrower than `Work` only inside `db/`, once it is known which database runs the statement.
+#[derive(Clone, Debug)]
+pub struct Statement<W = Work> {
+    pub(super) work: W,
     /// Changing no row fails the whole write.
     pub(super) is_guard: bool,
     pub(super) rejection: Rejection,
@@ -24,11 +35,26 @@ pub(crate) use statement;
 
 impl From<Sql> for Statement {
     fn from(sql: Sql) -> Self {
-        Self { sql, is_guard: false, rejection: Error::stale }
+        Self { work: Work::Sql(sql), is_guard: false, rejection: Error::stale }
+    }
+}
+
+impl From<Operation> for Statement {
+    fn from(operation: Operation) -> Self {
+        Self { work: Work::Operation(operation), is_guard: false, rejection: Error::stale }
     }
 }
 
 impl Statement {
+    pub(super) fn into_sql(self) -> Statement<Sql> {
+        let Self { work, is_guard, rejection } = self;
+        let work = match work {
+            Work::Sql(sql) => sql,
+            Work::Operation(operation) => to_sql(operation),
+        };
+        Statement { work, is_guard, rejection }
+    }
+
     /// Makes this a guard: unless it changes a row, the whole write is rolled back and fails with `rejection`.
     pub fn guard(self, rejection: Rejection) -> Self {
         Self { is_guard: true, rejection, ..self }

@@ -6,7 +6,11 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::{
-    backend::db::{Cell, Db, FromCell, FromRow, Json, Row, Statement, sql, statement},
+    backend::db::{
+        Cell, Db, FromCell, FromRow, Json, Row, Statement, sql,
+        state::operation::{Operation, TokenOperation},
+        statement,
+    },
     model::{Error, Result, address::Uses, caller::OperatorRole, id::UserId, locale::Locale, time::Time},
 };
 
@@ -201,8 +205,10 @@ pub fn set(user: &UserId, field: Field<'_>) -> Statement {
         Field::MustChangePassword(flag) => upsert!("must_change_password", flag),
         Field::Suspended(flag) => upsert!("suspended", flag),
         Field::Locale(locale) => upsert!("locale", locale.map(Locale::as_str)),
-        Field::LastLogin(time) => upsert!("last_login", time),
-        Field::PasswordChangedAt(time) => upsert!("password_changed_at", time),
+        Field::LastLogin(at) => token_statement(TokenOperation::RecordLogin { user: user.clone(), at }),
+        Field::PasswordChangedAt(at) => {
+            token_statement(TokenOperation::RecordPasswordChange { user: user.clone(), at })
+        }
         Field::Unconfirmed(kind) => upsert!("dormancy", kind.map(Unconfirmed::as_str)),
         Field::ConfirmedMessages(versions) => upsert!("confirmed_messages", serde_json::json!(versions).to_string()),
         Field::PrimaryUses(uses) => upsert!("primary_uses", uses.bits()),
@@ -235,25 +241,19 @@ pub fn set_role(user: &UserId, role: Option<OperatorRole>) -> Statement {
     statement!(text, user, role.map(OperatorRole::as_str))
 }
 
-/// The time always moves on, so that no `IssuedAfter` mark outlives the next block.
+/// Refuses the user's tokens up to now. The time always moves on, so no `IssuedAfter` mark outlives the next block.
 pub fn end_tokens(user: &UserId, now: Time) -> Statement {
-    let text = "INSERT INTO accounts (user_id, not_before) VALUES (?1, ?2) ON CONFLICT (user_id) DO UPDATE
-                SET not_before = CASE WHEN accounts.not_before < ?2 THEN ?2 ELSE accounts.not_before + 1 END";
-    statement!(text, user, now)
+    token_statement(TokenOperation::CutOff { user: user.clone(), now })
 }
 
 pub fn mark_token(digest: &str, mark: TokenMark, until: Time) -> Statement {
     let issued_after = if let TokenMark::IssuedAfter(time) = mark { Some(time) } else { None };
-    let text = "INSERT INTO token_marks (digest, issued_after, expires_at) VALUES (?1, ?2, ?3)
-                ON CONFLICT (digest) DO UPDATE SET issued_after = ?2, expires_at = ?3";
-    statement!(text, digest, issued_after, until)
+    token_statement(TokenOperation::Mark { digest: digest.into(), issued_after, until })
 }
 
 /// Lets this one token outlive an `end_tokens` earlier in the same write.
 pub fn spare_token(digest: &str, user: &UserId, until: Time) -> Statement {
-    let text = "INSERT INTO token_marks (digest, issued_after, expires_at) SELECT ?1, not_before, ?3 FROM accounts WHERE user_id = ?2
-                ON CONFLICT (digest) DO UPDATE SET issued_after = excluded.issued_after, expires_at = ?3";
-    statement!(text, digest, user, until)
+    token_statement(TokenOperation::Spare { digest: digest.into(), user: user.clone(), until })
 }
 
 pub async fn is_logged_out(db: &Db, digest: &str) -> Result<bool> {
@@ -261,5 +261,9 @@ pub async fn is_logged_out(db: &Db, digest: &str) -> Result<bool> {
 }
 
 pub fn remove(user: &UserId) -> Statement {
-    statement!("DELETE FROM accounts WHERE user_id = ?1", user)
+    token_statement(TokenOperation::Forget { user: user.clone() })
+}
+
+fn token_statement(operation: TokenOperation) -> Statement {
+    Operation::Token(operation).into()
 }

@@ -17,19 +17,16 @@ pub mod throttles;
 use super::db::Db;
 use crate::model::{Result, time::Time};
 
-/// Every table whose rows carry an `expires_at`, with its key.
-const EXPIRING: [(&str, &str); 11] = [
+/// The tables outside `db/state/` whose rows carry an `expires_at`, with its key.
+const EXPIRING: [(&str, &str); 8] = [
     ("addresses", "seq"),
     ("restricted_sessions", "digest"),
     ("shares", "id"),
     ("sessions", "id"),
     ("refresh_tokens", "digest"),
     ("signing_keys", "generation"),
-    ("token_marks", "digest"),
-    ("recent_refreshes", "digest"),
     ("links", "digest"),
     ("throttles", "key"),
-    ("leases", "key"),
 ];
 
 pub async fn purge_expired(db: &Db, now: Time) -> Result<()> {

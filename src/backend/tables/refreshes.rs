@@ -7,7 +7,10 @@ use aws_lc_rs::{
 };
 
 use crate::{
-    backend::db::{Db, Statement, sql, statement},
+    backend::db::{
+        Db, Statement,
+        state::operation::{Operation, TokenOperation},
+    },
     model::{
         Error, Result,
         secret::{Secret, random_bytes},
@@ -25,15 +28,12 @@ pub fn keep(token: &Secret, mut answer: Vec<u8>, until: Time) -> Result<Statemen
     let key = key_of(token)?;
     key.seal_in_place_append_tag(Nonce::assume_unique_for_key(nonce), Aad::empty(), &mut answer)
         .map_err(Error::internal)?;
-    let text = "INSERT INTO recent_refreshes (digest, sealed, expires_at) VALUES (?1, ?2, ?3)
-                ON CONFLICT (digest) DO UPDATE SET sealed = ?2, expires_at = ?3";
-    Ok(statement!(text, token.digest(), hex::encode(nonce) + &hex::encode(answer), until))
+    let sealed = hex::encode(nonce) + &hex::encode(answer);
+    Ok(Operation::Token(TokenOperation::KeepRefresh { digest: token.digest(), sealed, until }).into())
 }
 
 pub async fn find(db: &Db, token: &Secret, now: Time) -> Result<Option<Vec<u8>>> {
-    let stored: Option<String> = db
-        .get(sql!("SELECT sealed FROM recent_refreshes WHERE digest = ?1 AND expires_at > ?2", token.digest(), now))
-        .await?;
+    let stored = db.state().recent_refresh(&token.digest(), now).await?;
     let key = key_of(token)?;
     Ok(stored.and_then(|stored| {
         let mut sealed = hex::decode(stored).ok()?;

@@ -5,9 +5,8 @@ use std::time::Duration;
 use super::service::Service;
 use crate::{
     backend::{
-        db::trigrams,
-        jobs, queue,
-        tables::{self, audit},
+        db::{state::records::Retention, trigrams},
+        tables,
         webhooks::deliveries,
     },
     model::{Result, time::DAY},
@@ -23,10 +22,13 @@ pub async fn clean_up(service: &Service) -> Result<()> {
     let db = &service.db;
     let now = service.now();
     tables::purge_expired(db, now).await?;
-    jobs::purge(db, now, now - KEEP_UPLOADS).await?;
     deliveries::purge_before(db, now - KEEP_DELIVERIES).await?;
-    audit::purge_before(db, now - service.settings.storage.audit_retention).await?;
-    trigrams::purge(db).await?;
-    db.write_deferred(vec![queue::purge_given_up(now - KEEP_GIVEN_UP_TASKS)]).await?;
-    Ok(())
+    let retention = Retention {
+        now,
+        audit_trail: now - service.settings.storage.audit_retention,
+        given_up_tasks: now - KEEP_GIVEN_UP_TASKS,
+        uploads: now - KEEP_UPLOADS,
+    };
+    db.state().purge_state(&retention).await?;
+    trigrams::purge(db).await
 }

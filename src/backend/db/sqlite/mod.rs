@@ -77,7 +77,7 @@ impl Sqlite {
         .await?
     }
 
-    pub async fn write(&self, statements: Vec<Statement>, durability: Durability) -> Result<Written, WriteError> {
+    pub async fn write(&self, statements: Vec<Statement<Sql>>, durability: Durability) -> Result<Written, WriteError> {
         self.writer.write(statements, durability).await
     }
 }

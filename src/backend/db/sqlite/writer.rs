@@ -7,7 +7,7 @@ use tokio::sync::oneshot;
 
 use super::connection::{explain, run};
 use crate::{
-    backend::db::{Durability, Statement, WriteError, Written, failure},
+    backend::db::{Durability, Sql, Statement, WriteError, Written, failure},
     model::Result,
 };
 
@@ -16,7 +16,7 @@ const MAX_WRITES_PER_COMMIT: usize = 256;
 type Outcome = Result<Written, WriteError>;
 
 struct Job {
-    statements: Vec<Statement>,
+    statements: Vec<Statement<Sql>>,
     durability: Durability,
     reply: oneshot::Sender<Outcome>,
 }
@@ -33,7 +33,7 @@ impl Writer {
         Ok(Self(sender))
     }
 
-    pub async fn write(&self, statements: Vec<Statement>, durability: Durability) -> Outcome {
+    pub async fn write(&self, statements: Vec<Statement<Sql>>, durability: Durability) -> Outcome {
         let stopped = || WriteError::Failed(failure("its writer has stopped").uncertain());
         let (reply, outcome) = oneshot::channel();
         self.0.send(Job { statements, durability, reply }).map_err(|_| stopped())?;
@@ -85,10 +85,10 @@ fn commit(connection: &Connection, group: &[Job], flushing: &mut bool) -> rusqli
     Ok(outcomes)
 }
 
-fn apply(connection: &Connection, statements: &[Statement]) -> rusqlite::Result<Outcome> {
+fn apply(connection: &Connection, statements: &[Statement<Sql>]) -> rusqlite::Result<Outcome> {
     let mut last = Written::default();
     for statement in statements {
-        last = match run(connection, &statement.sql) {
+        last = match run(connection, &statement.work) {
             Ok(written) if written.changed > 0 || !statement.is_guard => written,
             Err(error) if error.sqlite_error_code() != Some(ErrorCode::ConstraintViolation) => return Err(error),
             _ => return Ok(Err(WriteError::Rejected((statement.rejection)()))),

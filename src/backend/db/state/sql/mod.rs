@@ -1,0 +1,4 @@
+//! The gateway's own state in SQLite or PostgreSQL.
+
+mod reads;
+pub mod writes;
