@@ -3,14 +3,15 @@
 use std::{path::PathBuf, time::Duration};
 
 use ipnet::IpNet;
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::{Deserialize, Serialize};
 use url::Url;
 use utoipa::ToSchema;
 
 use super::{
     server::each,
-    source::{Source, fault},
+    source::Source,
     sso::SsoProvider,
+    values::{json_list, refuse_repeats, web_url},
 };
 use crate::model::{
     Result,
@@ -163,11 +164,6 @@ impl LinkSettings {
     }
 }
 
-pub fn web_url(text: &str) -> Option<Url> {
-    let is_plain = |url: &Url| url.username().is_empty() && url.password().is_none();
-    Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https") && is_plain(url))
-}
-
 fn domain(text: &str) -> Option<String> {
     let (wildcard, name) = text.strip_prefix("*.").map_or(("", text), |name| ("*.", name));
     (url::Host::parse(name).is_ok() && !name.contains('*')).then(|| format!("{wildcard}{}", domain_key(name)))
@@ -184,20 +180,4 @@ fn notices(source: &Source) -> Result<Vec<Notice>> {
             each(source, NAME, &expected, |text| Notice::ALL.into_iter().find(|notice| notice.name() == text))
         }
     }
-}
-
-/// A JSON array, given in place or as the path of a file.
-pub(super) fn json_list<T: DeserializeOwned>(source: &Source, name: &str) -> Result<Vec<T>> {
-    let Some(mut text) = source.text(name) else { return Ok(Vec::new()) };
-    if !text.starts_with('[') {
-        let unreadable = |error| fault(name, format!("must be a JSON array or the path of a file with one: {error}"));
-        text = std::fs::read_to_string(&text).map_err(unreadable)?;
-    }
-    let mut reader = serde_json::Deserializer::from_str(text.trim_start_matches('\u{feff}'));
-    serde_path_to_error::deserialize(&mut reader).map_err(|error| fault(name, format!("cannot be used: {error}")))
-}
-
-pub(super) fn refuse_repeats<'a>(name: &str, keys: impl IntoIterator<Item = &'a str>) -> Result<()> {
-    let mut seen = std::collections::HashSet::new();
-    keys.into_iter().find(|key| !seen.insert(*key)).map_or(Ok(()), |key| Err(fault(name, format!("has {key:?} twice"))))
 }

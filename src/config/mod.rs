@@ -12,6 +12,7 @@ pub mod source;
 pub mod sso;
 pub mod storage;
 pub mod users;
+pub mod values;
 
 use std::time::Duration;
 

@@ -5,8 +5,8 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::{
-    accounts::{json_list, refuse_repeats, web_url},
     source::{Source, fault},
+    values::{json_list, refuse_repeats, web_url},
 };
 use crate::model::{Result, json::Object, secret::Secret};
 

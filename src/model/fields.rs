@@ -182,8 +182,8 @@ impl<'a> SchemaWalk<'a> {
         while self.steps_left > 0
             && let Some(&schema) = facets.get(next)
         {
-            next = next + 1;
-            self.steps_left = self.steps_left - 1;
+            next += 1;
+            self.steps_left -= 1;
             let target = schema["$ref"].as_str().and_then(|to| self.root.pointer(to.strip_prefix('#')?));
             let branches = ["allOf", "anyOf", "oneOf"].into_iter().filter_map(|key| schema[key].as_array()).flatten();
             let conditional = ["then", "else"].into_iter().filter_map(|key| schema.get(key));

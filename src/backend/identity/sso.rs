@@ -10,7 +10,7 @@ use url::Url;
 
 use crate::{
     backend::upstream::{Call, Network, Upstream},
-    config::{accounts::web_url, sso::SsoProvider},
+    config::{sso::SsoProvider, values::web_url},
     model::{Code, Error, Result, json::Object, secret::Secret, time::Time},
 };
 

@@ -3,7 +3,7 @@
 use url::Url;
 
 use crate::{
-    config::accounts::web_url,
+    config::values::web_url,
     model::{Code, Error, Result},
     service::Service,
 };
