@@ -8,6 +8,7 @@ mod cookies;
 mod credentials;
 mod error;
 mod extract;
+mod handler;
 mod headers;
 mod integrations;
 mod observe;

@@ -1,13 +1,14 @@
 //! Every route, and the two that describe all the others.
 
-use axum::{Json, response::Response, routing::get};
+use axum::{Json, response::Response};
 use serde_json::json;
 use utoipa::openapi::OpenApi;
-use utoipa_axum::routes;
 
 use super::{
     access::Rule::Public,
-    api, bulk, console, integrations,
+    api, bulk, console,
+    handler::{get, routes},
+    integrations,
     routes::{ACCESS_EXTENSION, Routes},
     scim,
     web::{self, Page},

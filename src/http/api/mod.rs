@@ -17,10 +17,9 @@ mod users;
 mod users_many;
 mod visitors;
 
-use utoipa_axum::routes;
-
 use super::{
     access::Rule::{Gateway, Operator, Public, User},
+    handler::routes,
     routes::Routes,
 };
 use crate::model::caller::OperatorRole::{Admin, Root, Support};

@@ -4,10 +4,9 @@ pub mod files;
 mod jobs;
 pub mod upload;
 
-use utoipa_axum::routes;
-
 use super::{
     access::Rule::{Gateway, Operator},
+    handler::routes,
     routes::Routes,
 };
 use crate::model::caller::OperatorRole::{Admin, Support};

@@ -7,9 +7,11 @@ mod operations;
 mod users;
 mod webhooks;
 
-use axum::routing::{get, post};
-
-use super::{access::Rule::Operator, routes::Routes};
+use super::{
+    access::Rule::Operator,
+    handler::{get, post},
+    routes::Routes,
+};
 use crate::model::caller::OperatorRole::{Admin, Root, Support};
 
 pub fn routes(table: Routes) -> Routes {

@@ -4,10 +4,9 @@ mod forward;
 mod oauth;
 mod webhooks;
 
-use utoipa_axum::routes;
-
 use super::{
     access::Rule::{Operator, Public, User},
+    handler::routes,
     routes::Routes,
 };
 use crate::model::caller::OperatorRole::{Root, Support};

@@ -7,11 +7,11 @@ mod shapes;
 mod users;
 
 use axum::{middleware::map_response, response::Response};
-use utoipa_axum::routes;
 
 use super::{
     access::Rule::{self, Operator},
     error::respond,
+    handler::routes,
     routes::{Handler, Routes},
 };
 use crate::{

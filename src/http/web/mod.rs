@@ -8,11 +8,10 @@ pub mod refusals;
 mod templates;
 mod words;
 
-use axum::routing::{get, post};
-
 pub use self::page::Page;
 use super::{
     access::Rule::{Public, User},
+    handler::{get, post},
     routes::Routes,
 };
 

@@ -1,4 +1,8 @@
 //! One write of one user, from taking the lease to clearing the intent.
+//!
+//! The large steps are boxed. Otherwise they would be part of the type, and the size, of every handler's future.
+
+use futures_util::FutureExt;
 
 use super::{
     converge::Expire,
@@ -90,7 +94,7 @@ impl Write<'_> {
     /// Takes the user's lease, and settles any earlier write that left the record open. Fails if one still does.
     pub async fn lock(&self) -> Result<()> {
         self.lock_new().await?;
-        match self.settle_earlier_writes().await? {
+        match self.settle_earlier_writes().boxed().await? {
             None => Ok(()),
             Some(cause) => {
                 let message = format!("{cause}. An earlier change of this user has to be completed first");
@@ -102,7 +106,7 @@ impl Write<'_> {
     /// Takes the user's lease like `lock`, but goes on if an earlier write cannot be settled: a deletion supersedes it.
     pub async fn lock_for_deletion(&self) -> Result<()> {
         self.lock_new().await?;
-        self.settle_earlier_writes().await.map(drop)
+        self.settle_earlier_writes().boxed().await.map(drop)
     }
 
     /// Returns the reason if an earlier write still has the record open.
@@ -199,14 +203,14 @@ impl Write<'_> {
     /// Makes the parts that are not `done` match the record.
     pub async fn converge(&mut self, record: Record) -> Result<Record> {
         self.touched.extend(&self.settlement.intent.todo);
-        let record = self.settlement.converge(Some(record.clone())).await.unwrap_or(record);
+        let record = self.settlement.converge(Some(record.clone())).boxed().await.unwrap_or(record);
         self.settlement.take_failure().map(|()| record)
     }
 
     /// Carries out a goal that is always finished, just as recovery would.
     pub async fn settle(&mut self) -> Result<()> {
         self.touched.extend(&self.planned);
-        self.settlement.run().await
+        self.settlement.run().boxed().await
     }
 
     /// Has a new user's expiry looked at, if the write succeeds.
@@ -223,8 +227,8 @@ impl Write<'_> {
                 let _ = self.service.db.write(vec![queue::remove(&self.settlement.id)]).await;
                 outcome
             }
-            (Journal::Written(at), Ok(value)) => self.succeed(at).await.map(|()| value),
-            (Journal::Written(_), Err(error)) => Err(self.fail(error).await),
+            (Journal::Written(at), Ok(value)) => self.succeed(at).boxed().await.map(|()| value),
+            (Journal::Written(_), Err(error)) => Err(self.fail(error).boxed().await),
         }
     }
 
