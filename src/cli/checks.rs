@@ -32,6 +32,7 @@ pub async fn doctor(service: &Service) -> ExitCode {
             say!("{label:<9}{}: {}\n         Check {}", check.subject, finding.message, finding.settings);
         }
     }
+    say!("Muster keeps its own state in {}", health::database(service));
     // A database that fails is among the findings.
     health::warnings(service).await.unwrap_or_default().iter().for_each(|warning| say!("warning  {warning}"));
     status(all_is_well)

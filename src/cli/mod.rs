@@ -4,6 +4,7 @@ mod checks;
 mod files;
 mod logging;
 mod serve;
+mod state;
 
 use std::{path::PathBuf, process::ExitCode, sync::Arc};
 
@@ -49,6 +50,10 @@ enum Command {
         #[arg(long)]
         apply: bool,
     },
+    /// List the background tasks that have failed, or retry them
+    Tasks(state::TasksArguments),
+    /// Print the audit trail, newest first, one JSON object a line
+    Audit(state::AuditArguments),
     /// Import users from a file; exits 1 if any row is rejected
     Import(files::ImportArguments),
     /// Export users
@@ -83,6 +88,8 @@ async fn execute(arguments: Arguments) -> Result<ExitCode> {
         Command::Serve => serve::serve(settings()?).await?,
         Command::Doctor => return Ok(checks::doctor(&*open(settings()?).await?).await),
         Command::Reconcile { apply } => return checks::reconcile(&*open(settings()?).await?, apply).await,
+        Command::Tasks(arguments) => return state::tasks(&*open(settings()?).await?, arguments).await,
+        Command::Audit(arguments) => state::audit(&*open(settings()?).await?, arguments).await?,
         Command::Import(arguments) => return files::import(&*open(settings()?).await?, arguments).await,
         Command::Export(arguments) => files::export(&*open(settings()?).await?, arguments).await?,
         Command::Backup { file } => {

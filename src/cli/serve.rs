@@ -64,7 +64,7 @@ fn announce(service: &Service, setup_link: Option<Secret>) {
         address = %settings.server.listen,
         store = if settings.crud.is_some() { "crud" } else { "embedded" },
         provider = settings.provider.name(),
-        database = if settings.storage.database_url.is_some() { "postgres" } else { "sqlite" },
+        database = service.database_name(),
         "Muster is listening in {access}"
     );
     // The link is a credential, so it is kept out of the log.

@@ -23,7 +23,7 @@ use self::{
     bulk::BulkSettings,
     integrations::IntegrationSettings,
     provider::ProviderSettings,
-    server::ServerSettings,
+    server::{Access, ServerSettings},
     source::{Source, fault},
     storage::StorageSettings,
     users::UserSettings,
@@ -77,15 +77,15 @@ impl Settings {
         if self.storage.temporary && (self.crud.is_none() || self.provider.is_builtin()) {
             return Err(fault(
                 "MUSTER_DATABASE_URL or MUSTER_DATA_DIR",
-                "must be set: in platform mode the disk is taken to be temporary, and the embedded store or the \
-                 built-in provider would keep users there",
+                "must be set: the embedded store and the built-in provider keep users in SQL, and in platform mode \
+                 the disk is taken to be temporary",
             ));
         }
         let accounts = &self.accounts;
         if self.storage.temporary && (accounts.signup_group.is_some() || !accounts.messages.is_empty()) {
             return Err(fault(
                 "MUSTER_DATABASE_URL or MUSTER_DATA_DIR",
-                "must be set: MUSTER_SIGNUP_GROUP and MUSTER_TERMS keep confirmations on a disk taken to be temporary",
+                "must be set: MUSTER_SIGNUP_GROUP and MUSTER_TERMS need a SQL database that outlasts the pod",
             ));
         }
         if !self.provider.is_builtin() && !accounts.second_factor_groups.is_empty() {
@@ -100,13 +100,6 @@ impl Settings {
     fn list_warnings(&self, source: &Source) -> Vec<String> {
         let mut warnings: Vec<String> =
             source.unknown_names().iter().map(|name| format!("{name} is not a setting, and is ignored")).collect();
-        if source.text("MONGODB_URL").is_some() {
-            warnings.push(
-                "MONGODB_URL is not used: Muster keeps its journal and jobs in its own database. For several \
-                 replicas, point MUSTER_DATABASE_URL at one PostgreSQL database"
-                    .into(),
-            );
-        }
         if self.rond.as_ref().is_some_and(|rond| rond.bindings_url.is_none()) {
             warnings.push(
                 "Removing a role, or repairing a user's roles, destroys their bindings on resources and denies their \
@@ -114,12 +107,12 @@ impl Settings {
                     .into(),
             );
         }
-        if self.storage.temporary {
-            warnings.push(
-                "The journal and jobs are on a disk taken to be temporary, so a lost pod loses them. Set \
-                 MUSTER_DATA_DIR to a persistent volume, or MUSTER_DATABASE_URL (needed for several replicas)"
-                    .into(),
-            );
+        if source.text("MONGODB_URL").is_some() && self.storage.mongodb.is_none() {
+            let why = match self.server.access {
+                Access::Platform => "MUSTER_DATABASE_URL or MUSTER_DATA_DIR is set",
+                Access::Token => "in token mode operators and API keys need SQL",
+            };
+            warnings.push(format!("MONGODB_URL is not used, because {why}"));
         }
         warnings.extend(users::missing_enrichment_file(source));
         warnings

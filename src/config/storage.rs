@@ -11,7 +11,26 @@ pub struct StorageSettings {
     pub database_url: Option<Secret>,
     /// Nobody chose a place for the database, and a pod's own disk goes with the pod.
     pub temporary: bool,
+    /// Set only where MongoDB is to take the place of that temporary disk.
+    pub mongodb: Option<MongoSettings>,
     pub audit_retention: Duration,
+}
+
+#[derive(Clone, Debug)]
+pub struct MongoSettings {
+    pub url: Secret,
+    /// The names of Muster's collections begin with this.
+    pub collection_prefix: String,
+}
+
+impl MongoSettings {
+    fn read(source: &Source) -> Result<Option<Self>> {
+        let Some(url) = source.text("MONGODB_URL") else { return Ok(None) };
+        let is_valid = |name: &str| name.len() <= 100 && !name.contains('$') && !name.starts_with("system.");
+        let expected = "a collection name of at most 100 bytes, without a $";
+        let prefix = source.parsed("JOBS_COLLECTION_NAME", expected, |name| is_valid(name).then(|| name.to_owned()))?;
+        Ok(Some(Self { url: Secret::new(url), collection_prefix: prefix.unwrap_or_else(|| "userManagerJobs".into()) }))
+    }
 }
 
 impl StorageSettings {
@@ -26,6 +45,7 @@ impl StorageSettings {
             data_dir: chosen_dir.unwrap_or_else(|| "data".into()),
             database_url,
             temporary,
+            mongodb: if temporary { MongoSettings::read(source)? } else { None },
             audit_retention: source.duration("MUSTER_AUDIT_RETENTION", 365 * DAY)?,
         })
     }

@@ -1,10 +1,11 @@
-//! Muster's database. All that differs between SQLite and PostgreSQL is in this folder.
+//! Muster's database. All that differs between SQLite, PostgreSQL and MongoDB is in this folder.
 //!
 //! A write is a list of statements that commit together, so no transaction stays open while Muster
 //! waits for something else. Conditions are guards: statements that must change a row.
 
 pub mod dialect;
 mod migrate;
+mod open;
 mod postgres;
 mod postgres_regex;
 mod row;
@@ -14,25 +15,34 @@ pub mod state;
 mod statement;
 pub mod trigrams;
 
-use std::{path::Path, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
-use self::{dialect::Dialect, postgres::Postgres, sqlite::Sqlite, state::StateStore};
+use futures_util::{FutureExt, future::BoxFuture};
+
+use self::{
+    dialect::Dialect,
+    postgres::Postgres,
+    sqlite::Sqlite,
+    state::{StateStore, mongo::Mongo, records::TokenState},
+};
 pub use self::{
+    open::back_up,
     row::{Cell, FromCell, FromRow, Json, Row},
     sql::Sql,
     statement::{Statement, WriteError},
 };
 pub(crate) use self::{sql::sql, statement::statement};
-use crate::{
-    config::storage::StorageSettings,
-    model::{Code, Error, Result, time::Time},
-};
+use crate::model::{Code, Error, Result, id::UserId, time::Time};
 
 const QUERY_TIME_LIMIT: Duration = Duration::from_secs(15);
 
 #[derive(Clone)]
 pub struct Db {
     engine: Arc<Engine>,
+    /// If this is set it has the gateway's own state. `engine` is then SQLite in memory, which holds only this
+    /// replica's rate limits: every feature that would keep more there is refused.
+    mongo: Option<Arc<Mongo>>,
+    warnings: Arc<[String]>,
     pub fault_injector: Arc<std::sync::OnceLock<Arc<dyn FaultInjector>>>,
 }
 
@@ -78,18 +88,6 @@ fn too_slow() -> Error {
 }
 
 impl Db {
-    /// Opens the database and brings its tables up to date.
-    pub async fn open(settings: &StorageSettings) -> Result<Self> {
-        let (setting, engine) = match &settings.database_url {
-            Some(url) => ("MUSTER_DATABASE_URL", Postgres::open(url).await.map(Engine::Postgres)),
-            None => ("MUSTER_DATA_DIR", Sqlite::open(settings).await.map(Engine::Sqlite)),
-        };
-        Ok(Self {
-            engine: Arc::new(engine.map_err(|error| Error::internal(format!("{setting} cannot be used: {error}")))?),
-            fault_injector: Arc::default(),
-        })
-    }
-
     pub fn dialect(&self) -> Dialect {
         match *self.engine {
             Engine::Sqlite(_) => Dialect::Sqlite,
@@ -148,9 +146,20 @@ impl Db {
     }
 
     async fn commit(&self, statements: Vec<Statement>, durability: Durability) -> Result<Written, WriteError> {
-        self.with_faults(self.commit_sql(statements.into_iter().map(Statement::into_sql).collect(), durability))
-            .await
-            .map_err(WriteError::Failed)?
+        // Boxed, or this future's size and type would be part of every service function's.
+        let write: BoxFuture<'_, _> = Box::pin(async move {
+            let Some(mongo) = &self.mongo else {
+                return self.commit_sql(statements.into_iter().map(Statement::into_sql).collect(), durability).await;
+            };
+            // The SQL goes first. It is only in memory, so nothing depends on it if MongoDB then fails.
+            let (sql, operations) = Statement::split(statements);
+            let written = if sql.is_empty() { Written::default() } else { self.commit_sql(sql, durability).await? };
+            if !operations.is_empty() {
+                mongo.write(operations).await?;
+            }
+            Ok(written)
+        });
+        self.with_faults(write).await.map_err(WriteError::Failed)?
     }
 
     async fn commit_sql(&self, statements: Vec<Statement<Sql>>, durability: Durability) -> Result<Written, WriteError> {
@@ -171,7 +180,18 @@ impl Db {
 
     /// Where the gateway's own state is read from.
     pub fn state(&self) -> &dyn StateStore {
-        self
+        match &self.mongo {
+            Some(mongo) => &**mongo,
+            None => self,
+        }
+    }
+
+    /// Reads the part of a token check that is not in SQL, if there is one.
+    pub async fn token_state_apart(&self, user: &UserId, digest: Option<&str>) -> Result<Option<TokenState>> {
+        match &self.mongo {
+            Some(mongo) => mongo.token_state(user, digest).boxed().await.map(Some),
+            None => Ok(None),
+        }
     }
 
     /// Deletes rows whose `column` is before `limit`, a few at a time so that other writes get their turn.
@@ -184,16 +204,9 @@ impl Db {
     }
 
     pub async fn ping(&self) -> Result<()> {
-        self.exists(sql!("SELECT version FROM schema_version")).await.map(drop)
+        match &self.mongo {
+            Some(mongo) => mongo.ping().boxed().await,
+            None => self.exists(sql!("SELECT version FROM schema_version")).await.map(drop),
+        }
     }
-}
-
-/// Writes a consistent copy of a SQLite database that may be in use.
-pub async fn back_up(settings: &StorageSettings, target: &Path) -> Result<()> {
-    if settings.database_url.is_some() {
-        return Err(Error::new(Code::NotSupported, "MUSTER_DATABASE_URL is set: back up PostgreSQL with pg_dump"));
-    }
-    let data_dir = settings.data_dir.clone();
-    let target = target.to_owned();
-    tokio::task::spawn_blocking(move || sqlite::back_up(&data_dir, &target)).await?
 }

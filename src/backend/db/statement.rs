@@ -45,14 +45,31 @@ impl From<Operation> for Statement {
     }
 }
 
+impl<W> Statement<W> {
+    pub(super) fn map<V>(self, convert: impl FnOnce(W) -> V) -> Statement<V> {
+        Statement { work: convert(self.work), is_guard: self.is_guard, rejection: self.rejection }
+    }
+}
+
 impl Statement {
     pub(super) fn into_sql(self) -> Statement<Sql> {
-        let Self { work, is_guard, rejection } = self;
-        let work = match work {
+        self.map(|work| match work {
             Work::Sql(sql) => sql,
             Work::Operation(operation) => to_sql(operation),
-        };
-        Statement { work, is_guard, rejection }
+        })
+    }
+
+    /// Sorts statements into the SQL and the operations, keeping the order within each.
+    pub(super) fn split(statements: Vec<Self>) -> (Vec<Statement<Sql>>, Vec<Statement<Operation>>) {
+        let mut sql = Vec::new();
+        let mut operations = Vec::new();
+        for Self { work, is_guard, rejection } in statements {
+            match work {
+                Work::Sql(work) => sql.push(Statement { work, is_guard, rejection }),
+                Work::Operation(work) => operations.push(Statement { work, is_guard, rejection }),
+            }
+        }
+        (sql, operations)
     }
 
     /// Makes this a guard: unless it changes a row, the whole write is rolled back and fails with `rejection`.

@@ -103,6 +103,12 @@ pub enum TokenMark {
     IssuedAfter(Time),
 }
 
+impl TokenMark {
+    fn of(issued_after: Option<Time>) -> Self {
+        issued_after.map_or(Self::LoggedOut, Self::IssuedAfter)
+    }
+}
+
 pub async fn access_state(db: &Db, user: &UserId, token_digest: Option<&str>) -> Result<AccessState> {
     let text = "SELECT a.operator_role, NULLIF(a.not_before, 0),
                 EXISTS (SELECT 1 FROM tasks WHERE subject = ?1 AND denies_access = 1),
@@ -111,7 +117,15 @@ pub async fn access_state(db: &Db, user: &UserId, token_digest: Option<&str>) ->
                 a.password_changed_at, a.dormancy, a.confirmed_messages, a.primary_uses,
                 EXISTS (SELECT 1 FROM second_factors WHERE user_id = ?1 AND last_step IS NOT NULL)
                 FROM (SELECT 1) AS one LEFT JOIN accounts AS a ON a.user_id = ?1 LEFT JOIN token_marks AS m ON m.digest = ?2";
-    db.get(sql!(text, user, token_digest)).await?.ok_or_else(Error::invalid_token)
+    let mut state: AccessState = db.get(sql!(text, user, token_digest)).await?.ok_or_else(Error::invalid_token)?;
+    if let Some(apart) = db.token_state_apart(user, token_digest).await? {
+        state.losing_access = apart.losing_access;
+        state.not_before = apart.not_before;
+        state.mark = apart.is_marked.then(|| TokenMark::of(apart.issued_after));
+        state.account.last_login = apart.last_login;
+        state.account.password_changed_at = apart.password_changed_at;
+    }
+    Ok(state)
 }
 
 /// The columns of `accounts` are NULL for a user who has no row.
@@ -146,7 +160,7 @@ impl FromRow for AccessState {
             primary_uses: Option::unwrap_or(primary_uses, Uses::ALL),
             has_second_factor,
         };
-        let mark = bool::then(is_marked, || Option::map_or(issued_after, TokenMark::LoggedOut, TokenMark::IssuedAfter));
+        let mark = bool::then(is_marked, || TokenMark::of(issued_after));
         Ok(Self { role, not_before, losing_access, mark, account })
     }
 }

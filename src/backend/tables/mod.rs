@@ -1,4 +1,4 @@
-//! Muster's own tables, one file each. A function that returns `Statement` is meant to join a larger write.
+//! Muster's own tables, one file each. A function that returns a `Statement` is meant to join a larger write.
 
 pub mod accounts;
 pub mod addresses;

@@ -114,6 +114,11 @@ impl Service {
         &self.network.metrics
     }
 
+    /// Names the kind of database that holds the journal.
+    pub fn database_name(&self) -> &'static str {
+        self.db.name()
+    }
+
     /// Says whether the identity provider is the built-in one, which alone has sessions to list and second factors.
     pub fn has_builtin_provider(&self) -> bool {
         self.identity.is_local()
@@ -132,7 +137,8 @@ impl Service {
     /// Refuses to keep rights or restrictions where a restart would silently drop them.
     pub(in crate::service) fn require_lasting_storage(&self) -> Result<()> {
         if self.settings.storage.temporary {
-            let message = "This would be lost with the pod: set MUSTER_DATABASE_URL or MUSTER_DATA_DIR first";
+            let message =
+                "This needs a SQL database that outlasts the pod: set MUSTER_DATABASE_URL or MUSTER_DATA_DIR first";
             return Err(Error::new(Code::StorageIsTemporary, message));
         }
         Ok(())

@@ -34,9 +34,7 @@ type Check<'a> = (&'static str, &'static str, BoxFuture<'a, Result<()>>);
 
 /// Without these no request can be served.
 fn vital(service: &Service) -> Vec<Check<'_>> {
-    let database =
-        if service.settings.storage.database_url.is_some() { "MUSTER_DATABASE_URL" } else { "MUSTER_DATA_DIR" };
-    let mut checks = vec![("database", database, service.db.ping().boxed())];
+    let mut checks = vec![("database", service.db.setting(), service.db.ping().boxed())];
     if service.settings.crud.is_some() {
         checks.push((USER_STORE, "CRUD_SERVICE, USERS_CRUD_ENDPOINT", service.store.check()));
     }
@@ -133,7 +131,7 @@ pub async fn diagnose(service: &Service) -> Vec<CheckResult> {
     let signup = service.settings.accounts.signup_group.iter().map(|group| {
         ("sign-up", "MUSTER_SIGNUP_GROUP", service.catalog.rules(group).map(|found| found.map(drop)).boxed())
     });
-    let queue: Check<'_> = ("task queue", "GET /tasks/", nothing_is_stuck(service).boxed());
+    let queue: Check<'_> = ("task queue", "`muster tasks`", nothing_is_stuck(service).boxed());
     run(vital(service).into_iter().chain(others(service)).chain(sso).chain(signup).chain([queue]).collect()).await
 }
 
@@ -153,6 +151,12 @@ pub async fn findings(service: &Service, check: &CheckResult) -> Vec<Finding> {
 /// Lists what an operator should know of this installation, though it does not stop Muster.
 pub async fn warnings(service: &Service) -> Result<Vec<String>> {
     let mut warnings = service.settings.warnings.clone();
+    warnings.extend_from_slice(service.db.warnings());
     warnings.extend(root::warning(service).await?);
     Ok(warnings)
+}
+
+/// Names the database that has the journal, and the setting that chose it.
+pub fn database(service: &Service) -> String {
+    format!("{} ({})", service.db.name(), service.db.setting())
 }

@@ -8,7 +8,7 @@ use crate::support::{App, PASSWORD, Provider, Request, Session, Setup, each, enc
 const PROXIED: &str = "acl_rows,x-request-id,request-id,cookie,authorization,client-type,host,x-forwarded-host";
 
 fn module() -> Setup {
-    Setup::platform().set("ADDITIONAL_HEADERS_TO_PROXY", PROXIED).set("MONGODB_URL", "mongodb://unused")
+    Setup::platform().set("ADDITIONAL_HEADERS_TO_PROXY", PROXIED)
 }
 
 /// A user that the User Manager made.

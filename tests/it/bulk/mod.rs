@@ -1,5 +1,5 @@
 //! Import, export and jobs.
 
 mod export;
-mod import;
+pub mod import;
 pub mod jobs;

@@ -50,7 +50,8 @@ pub async fn accounts(app: &App) -> Vec<Account> {
 
 pub async fn violations(app: &App) -> Vec<String> {
     let (records, accounts, now) = (records(app).await, accounts(app).await, app.service.now());
-    let expiries = app.column("SELECT subject || ' ' || run_at FROM tasks WHERE kind = 'expire'").await;
+    let expiries = app.tasks().await.into_iter().filter(|task| task.kind == "expire");
+    let expiries: Vec<_> = expiries.map(|task| (task.subject, task.run_at)).collect();
     let mut found = Vec::new();
     let mut require = |holds: bool, what: &str, subject: &dyn std::fmt::Debug| {
         found.extend((!holds).then(|| format!("{what}: {subject:?}")));
@@ -75,7 +76,7 @@ pub async fn violations(app: &App) -> Vec<String> {
         let (text, expiration) = (&record.to_string(), record["expirationDate"].as_str().and_then(Time::parse));
         let coming = expiration.filter(|at| *at > now);
         require(expiration == coming || record["blocked"] == true, "expired and not blocked", text);
-        let task = coming.map(|at| format!("{} {}", record["_id"].as_str().unwrap(), at.0));
+        let task = coming.map(|at| (record["_id"].as_str().unwrap().to_owned(), Some(at)));
         require(task.is_none_or(|task| expiries.contains(&task)), "no expiry task", text);
         if let Some(timers) = app.timer.as_ref().filter(|_| expiration == coming) {
             let named = timers.pending().into_iter().find(|timer| record["expirationId"] == timer.id);

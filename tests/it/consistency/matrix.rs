@@ -20,6 +20,8 @@ crate::for_setups!(no_fault_leaves_an_orphan:
     embedded_keycloak = Setup::new().provider(Provider::Keycloak),
     crud_auth0_client = Setup::new().rond_with_collection().provider(Provider::Auth0Client),
     crud_auth0 = Setup::new().crud().provider(Provider::Auth0).set("AUTH_HARD_DELETE", "false"),
+    #[ignore = "needs MUSTER_TEST_MONGODB_URL"]
+    mongodb = Setup::platform().mongodb(),
 );
 
 /// Within the 20 seconds in which a dead process's work is to be taken up, and before any second look.
@@ -49,29 +51,23 @@ impl Rig {
             .world(crate::support::ManualClock::frozen())
             .await;
         world.settings.entry("AUTH_HARD_DELETE".into()).or_insert("true".into());
-        world.settings.insert("MUSTER_SIGNUP_GROUP".into(), "user".into());
+        let has_sql = !world.settings.contains_key("MONGODB_URL");
+        if has_sql {
+            world.settings.insert("MUSTER_SIGNUP_GROUP".into(), "user".into());
+        }
         let app = App::start(Arc::new(world)).await;
         let properties = json!({ "email": { "type": "string" }, "username": { "type": "string" }, "name": { "type": "string", "x-muster-self-service": true } });
-        app.put("/groups/user", json!({ "crudSchema": { "properties": properties } })).await.ok();
+        if has_sql {
+            app.put("/groups/user", json!({ "crudSchema": { "properties": properties } })).await.ok();
+        }
         Self { saboteur: Saboteur::install(&app), app, cases: 0, recovers }
     }
 
     /// Empties the stores, and fills the caches so that every case begins alike.
     async fn clear(&self) {
         let app = &self.app;
-        let tables = [
-            "tasks",
-            "leases",
-            "users",
-            "user_logins",
-            "user_counts",
-            "identities",
-            "accounts",
-            "jobs",
-            "job_chunks",
-            "audit_events",
-            "throttles",
-        ];
+        app.lose_state().await;
+        let tables = ["users", "user_logins", "user_counts", "identities", "throttles"];
         app.backends
             .db
             .write(tables.map(|table| Sql::default().with_text(format!("DELETE FROM {table}")).into()).into())
@@ -108,8 +104,7 @@ impl Rig {
         // A job's first steps, and recovery's first attempt, run with the faults still armed.
         for pause in [Duration::ZERO, UNTIL_RECOVERY].into_iter().filter(|_| self.recovers) {
             // A lease that was left behind lapses by the test's clock, so a task would wait for it in vain.
-            let is_leased = !app.column("SELECT key FROM leases").await.is_empty();
-            app.clock.advance(if is_leased { UNTIL_RECOVERY } else { pause });
+            app.clock.advance(if app.has_leases().await { UNTIL_RECOVERY } else { pause });
             let service = app.service.clone();
             self.saboteur
                 .run(app, async move { internals::run_due(&service, &internals::task_handlers()).await })
@@ -139,17 +134,13 @@ impl Rig {
     }
 
     async fn recover(&self) -> Option<String> {
-        let waiting = format!(
-            "SELECT kind || ': ' || COALESCE(last_error, '') FROM tasks WHERE run_at < {}",
-            (self.app.service.now() + Duration::from_secs(4 * 3600)).0
-        );
+        let soon = self.app.service.now() + Duration::from_secs(4 * 3600);
+        let waiting = async || self.app.tasks().await.into_iter().find(|task| task.run_at.is_some_and(|at| at < soon));
         for minutes in [1, 1, 1, 1, 5, 200, 1, 1] {
-            if self.app.column(&waiting).await.is_empty() {
-                return None;
-            }
+            waiting().await?;
             self.app.pass(Duration::from_secs(60 * minutes)).await;
         }
-        self.app.column(&waiting).await.pop().map(|task| format!("the queue does not empty: {task}"))
+        waiting().await.map(|task| format!("the queue does not empty: {task:?}"))
     }
 }
 
@@ -210,7 +201,10 @@ async fn explore(rig: &mut Rig, scenario: &Scenario) -> Vec<String> {
 async fn no_fault_leaves_an_orphan(setup: Setup) {
     let (mut rig, mut found) = (Rig::start(setup, true).await, Vec::new());
     let only = std::env::var("MUSTER_TEST_SCENARIO").unwrap_or_default();
-    for scenario in SCENARIOS.iter().filter(|scenario| scenario.name.contains(&only)) {
+    let has_sql = rig.app.mongodb.is_none();
+    for scenario in
+        SCENARIOS.iter().filter(|scenario| scenario.name.contains(&only) && (has_sql || !scenario.needs_sql()))
+    {
         let before = rig.cases;
         let violations = explore(&mut rig, scenario).await;
         // The built-in provider has no strangers. Any other scenario has three calls or more, with four faults each.

@@ -11,6 +11,13 @@ use crate::support::{ALL_STATES, App, Dice, Request, Setup};
 
 crate::for_each_provider!(concurrent_operations_are_as_if_in_some_order, random_faults_leave_no_orphan);
 
+#[tokio::test]
+#[ignore = "needs MUSTER_TEST_MONGODB_URL"]
+async fn the_model_holds_on_mongodb() {
+    concurrent_operations_are_as_if_in_some_order(Setup::platform().mongodb()).await;
+    random_faults_leave_no_orphan(Setup::platform().mongodb()).await;
+}
+
 #[derive(Clone, Copy, Debug)]
 pub enum Operation {
     Block(bool),

@@ -49,6 +49,13 @@ pub struct Scenario {
     pub undone_on_error: bool,
 }
 
+impl Scenario {
+    /// Whether the route is one that Muster refuses when it has only MongoDB.
+    pub fn needs_sql(&self) -> bool {
+        ["/account", "/addresses", "/scim", "/jobs/import"].iter().any(|part| self.route.contains(part))
+    }
+}
+
 fn user(subject: &Subject, more: Value) -> Value {
     let mut user = json!({ "userGroup": "user", "email": subject.email, "roles": ["a", "b"], "expirationDate": FAR });
     user.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());

@@ -1,5 +1,5 @@
-//! Real processes under mixed load, killed with SIGKILL at random. On SQLite there is one. On PostgreSQL there
-//! are two, and the server is restarted once if `MUSTER_TEST_POSTGRES_RESTART` gives the command.
+//! Real processes under mixed load, killed with SIGKILL at random. On SQLite there is one. On PostgreSQL and
+//! MongoDB there are two, and the server is restarted once if `MUSTER_TEST_DATABASE_RESTART` gives the command.
 
 use std::{
     cell::{Cell, RefCell},
@@ -9,12 +9,13 @@ use std::{
 };
 
 use futures_util::future::join_all;
+use muster::internals::Time;
 use serde_json::{Value, json};
 
 use super::binary::{Server, client, command, run};
 use crate::{
     consistency::{invariants, model::Operation},
-    support::{App, Dice, ManualClock, PASSWORD, Setup, eventually},
+    support::{App, Dice, ManualClock, PASSWORD, Queued, Reply, Setup, eventually},
 };
 
 const KILLS: usize = 6;
@@ -23,6 +24,8 @@ const IMPORTED: usize = 600;
 crate::for_setups!(nothing_is_lost_or_orphaned:
     alone = Setup::new(),
     in_front_of_services = Setup::new().crud().provider(Provider::Auth0Client).rond().timer(),
+    #[ignore = "needs MUSTER_TEST_MONGODB_URL"]
+    mongodb = Setup::platform().mongodb().rond().timer(),
 );
 
 struct Load<'a> {
@@ -102,7 +105,7 @@ async fn havoc(load: &Load<'_>, servers: &mut [Server]) {
         tokio::time::sleep(Duration::from_millis(200 + dice.below(500) as u64)).await;
         let replica = dice.below(servers.len());
         servers[replica].child.kill().unwrap();
-        if let Some(restart) = std::env::var("MUSTER_TEST_POSTGRES_RESTART").ok().filter(|_| kill == KILLS / 2) {
+        if let Some(restart) = std::env::var("MUSTER_TEST_DATABASE_RESTART").ok().filter(|_| kill == KILLS / 2) {
             let mut shell = Command::new("bash");
             shell.arg("-c").arg(restart);
             assert_eq!(run(shell).await.0, 0);
@@ -116,7 +119,7 @@ async fn havoc(load: &Load<'_>, servers: &mut [Server]) {
 async fn nothing_is_lost_or_orphaned(setup: Setup) {
     // This process only looks on: it runs no worker.
     let app = App::start(setup.world(ManualClock::real()).await.into()).await;
-    let replicas = if app.settings.contains_key("MUSTER_DATABASE_URL") { 2 } else { 1 };
+    let replicas = if app.settings.contains_key("MUSTER_DATABASE_URL") || app.mongodb.is_some() { 2 } else { 1 };
     let mut servers = join_all((0..replicas).map(|replica| start(&app, replica))).await;
     let load = Load {
         app: &app,
@@ -137,17 +140,22 @@ async fn nothing_is_lost_or_orphaned(setup: Setup) {
             .fold("userGroup,email\n".to_owned(), |file, row| file + &format!("user,{name}{row}@example.com\n"))
     };
     let waiting = app.import("", file("waiting")).await.ok()["inserted"].take();
-    let jobs = [
-        crate::bulk::jobs::activate(&app, "", &waiting).await,
-        app.request("POST", "/jobs/import").upload(file("row"), &[]).await,
-    ];
+    let job_id = |started: Reply| started.expect(202).json["jobId"].as_str().unwrap().to_owned();
+    let mut jobs =
+        vec![format!("/jobs/bulk-activation/{}", job_id(crate::bulk::jobs::activate(&app, "", &waiting).await))];
+    // An import job takes an operator, and so SQL.
+    let imported = if app.mongodb.is_some() { 0 } else { IMPORTED };
+    if imported > 0 {
+        jobs.push(format!("/jobs/{}", job_id(app.request("POST", "/jobs/import").upload(file("row"), &[]).await)));
+    }
 
     let (promises, ()) = tokio::join!(join_all((0..4).map(|seed| load.work(seed))), havoc(&load, &mut servers));
     // Second looks come later still, and change nothing here, where no call is late.
-    let open =
-        "SELECT kind FROM tasks WHERE (kind NOT IN ('sweep', 'expire') AND payload NOT LIKE '%\"second_look\":true%')
-                OR (kind = 'expire' AND run_at < 7000000000000)";
-    eventually(async || app.column(open).await.is_empty()).await;
+    let is_settled = |task: &Queued| match task.kind.as_str() {
+        "expire" => task.run_at > Time::parse("2190-01-01"),
+        kind => kind == "sweep" || task.payload.contains(r#""second_look":true"#),
+    };
+    eventually(async || app.tasks().await.iter().all(is_settled)).await;
     assert_eq!(invariants::violations(&app).await, [""; 0]);
 
     let userinfo = load
@@ -156,11 +164,11 @@ async fn nothing_is_lost_or_orphaned(setup: Setup) {
         .bearer_auth(tokens["accessToken"].as_str().unwrap());
     assert_eq!(userinfo.send().await.unwrap().status(), 200);
     for job in jobs {
-        let summary = app.get(&format!("/jobs/{}", job.json["jobId"].as_str().unwrap())).await.ok()["summary"].take();
+        let summary = app.get(&job).await.ok()["summary"].take();
         assert_eq!(summary, json!({ "failed": 0, "updated": 0, "inserted": IMPORTED, "total": IMPORTED }));
     }
     let records = invariants::records(&app).await;
-    assert_eq!(records.iter().filter(|record| record["email"].as_str().unwrap().starts_with("row")).count(), IMPORTED);
+    assert_eq!(records.iter().filter(|record| record["email"].as_str().unwrap().starts_with("row")).count(), imported);
     let record = |id: &str| records.iter().find(|record| record["_id"] == id);
     let mailed: Vec<String> = match app.outside_provider() {
         Some(provider) => provider.password_mails().into_iter().map(|mail| mail.email).collect(),

@@ -6,4 +6,6 @@ mod doctor;
 mod kills;
 mod manual;
 mod mocks_guide;
+mod mongodb;
+mod replicas;
 mod serving;

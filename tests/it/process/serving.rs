@@ -62,11 +62,7 @@ fn the_example_files_are_valid() {
 async fn it_takes_a_user_managers_place_with_that_environment_alone() {
     let mut world = Setup::platform().timer().world(ManualClock::real()).await;
     world.settings.retain(|name, _| !name.starts_with("MUSTER_") || name == "MUSTER_HOST");
-    let theirs = [
-        ("MONGODB_URL", "mongodb://unused"),
-        ("GROUPS_HEADER_KEY", "miausergroups"),
-        ("WAIT_BEFORE_SERVER_CLOSE_SEC", "6"),
-    ];
+    let theirs = [("GROUPS_HEADER_KEY", "miausergroups"), ("WAIT_BEFORE_SERVER_CLOSE_SEC", "6")];
     world.settings.extend(theirs.map(|(name, value)| (name.into(), value.into())));
     let mut server = Server::start(command(&world, &[])).await;
     let create = |name: &str| {
@@ -78,9 +74,7 @@ async fn it_takes_a_user_managers_place_with_that_environment_alone() {
     let log = server.log.lock().unwrap().clone();
     let line = server.lines().into_iter().find(|line| line["reqId"] == "r-1").unwrap();
     assert!(
-        ["platform mode", "MONGODB_URL is not used", "MUSTER_DATABASE_URL", "temporary"]
-            .iter()
-            .all(|words| log.contains(words)),
+        ["platform mode", "MONGODB_URL", "MUSTER_DATABASE_URL", "temporary"].iter().all(|words| log.contains(words)),
         "{log}"
     );
     let shape = json!([

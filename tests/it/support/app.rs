@@ -10,9 +10,7 @@ use std::{
 };
 
 use axum::Router;
-use muster::internals::{
-    self, Assembled, Backends, Caller, Cell, Clock, OperatorRole, Row, Service, Settings, Source, Sql, Time,
-};
+use muster::internals::{self, Assembled, Backends, Caller, Clock, OperatorRole, Service, Settings, Source, Time};
 use serde_json::{Value, json};
 use tokio_util::task::AbortOnDropHandle;
 
@@ -58,6 +56,8 @@ pub struct App {
     pub url: String,
     /// A root's API key, which requests carry unless told otherwise. Empty in platform mode.
     pub root_key: String,
+    /// The test's own connection to the MongoDB in which Muster keeps its state.
+    pub mongodb: Option<mongodb::Database>,
     _server: AbortOnDropHandle<()>,
 }
 
@@ -89,6 +89,12 @@ impl App {
         let mut settings = Settings::read(&Source::new(world.settings.clone())).unwrap();
         settings.server.listen = listener.local_addr().unwrap();
         let url = format!("http://{}", settings.server.listen);
+        let mut mongodb = None;
+        if let Some(state) = &settings.storage.mongodb {
+            mongodb = mongodb::Client::with_uri_str(state.url.expose()).await.unwrap().default_database();
+            // The default folder is relative to where the tests run, and may have somebody's muster.db.
+            settings.storage.data_dir = world.dir.path().join("data");
+        }
         if let Some(timer) = settings.timer.as_mut().filter(|_| !world.settings.contains_key("MUSTER_CALLBACK_URL")) {
             timer.callback = url.parse().unwrap();
         }
@@ -102,6 +108,7 @@ impl App {
             router,
             url,
             root_key: String::new(),
+            mongodb,
             _server: AbortOnDropHandle::new(server),
         };
         if !app.settings.contains_key("USERID_HEADER_KEY") {
@@ -214,53 +221,25 @@ impl App {
         self.request("PATCH", &format!("/users/import?{query}")).upload(file, &[])
     }
 
-    /// Lets time pass until the job that a request started has ended, and gives it with its results.
-    pub async fn finish_job(&self, started: Reply) -> Value {
+    /// Lets time pass until the job that a request started has ended, and gives its id.
+    pub async fn await_job(&self, started: Reply) -> String {
         let id = started.expect(202).json["jobId"].as_str().unwrap().to_owned();
         for _ in 0..200 {
             self.run_tasks().await;
-            if self.column(&format!("SELECT id FROM tasks WHERE kind = 'job' AND subject = '{id}'")).await.is_empty() {
-                let key = if self.root_key.is_empty() {
-                    self.api_key(OperatorRole::Support).await
-                } else {
-                    self.root_key.clone()
-                };
-                return self.get(&format!("/jobs/{id}")).bearer(&key).await.ok();
+            if !self.tasks().await.iter().any(|task| task.kind == "job" && task.subject == id) {
+                return id;
             }
             self.clock.advance(Duration::from_secs(5));
         }
-        panic!("the job does not end: {:?}", self.column("SELECT last_error FROM tasks").await);
+        panic!("the job does not end: {:?}", self.tasks().await);
     }
 
-    /// The first column of each row of a query on Muster's database, as text.
-    pub async fn column(&self, query: &str) -> Vec<String> {
-        let rows: Vec<Row> = self.backends.db.query(Sql::default().with_text(query.to_owned())).await.unwrap();
-        let first = |row: &Row| match &row.0[0] {
-            Cell::Int(number) => number.to_string(),
-            Cell::Text(text) => text.clone(),
-            Cell::Null | Cell::Other => String::new(),
-        };
-        rows.iter().map(first).collect()
-    }
-
-    /// Writes straight to Muster's database.
-    pub async fn execute(&self, statement: &str) {
-        self.backends.db.write(vec![Sql::default().with_text(statement.to_owned()).into()]).await.unwrap();
-    }
-
-    pub async fn journal(&self) -> Vec<String> {
-        self.column("SELECT payload FROM tasks WHERE kind IN ('intent', 'batch', 'sweep')").await
-    }
-
-    /// Lets time pass until the journal is empty.
-    pub async fn recover(&self) {
-        for _ in 0..10 {
-            if self.journal().await.is_empty() {
-                return;
-            }
-            self.pass(Duration::from_secs(61)).await;
-        }
-        panic!("the journal does not empty: {:?}", self.column("SELECT last_error FROM tasks").await);
+    /// Like `await_job`, but gives the job with its results, as an operator sees it.
+    pub async fn finish_job(&self, started: Reply) -> Value {
+        let id = self.await_job(started).await;
+        let key =
+            if self.root_key.is_empty() { self.api_key(OperatorRole::Support).await } else { self.root_key.clone() };
+        self.get(&format!("/jobs/{id}")).bearer(&key).await.ok()
     }
 
     /// The token in the link of the newest mail.

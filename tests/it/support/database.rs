@@ -17,3 +17,9 @@ pub async fn fresh_postgres() -> Option<String> {
     client.batch_execute(&format!("CREATE SCHEMA {schema}")).await.unwrap();
     Some(format!("{server}{}options=-csearch_path%3D{schema}", if server.contains('?') { '&' } else { '?' }))
 }
+
+/// The value for `MONGODB_URL`: a database of its own on the replica set that `MUSTER_TEST_MONGODB_URL` names.
+pub fn fresh_mongodb() -> String {
+    let server = std::env::var("MUSTER_TEST_MONGODB_URL").expect("MUSTER_TEST_MONGODB_URL is set");
+    format!("{server}/test_{}", UserId::mint(Time(0)))
+}

@@ -4,11 +4,13 @@ mod app;
 pub mod database;
 mod request;
 mod setup;
+mod state;
 
 pub use self::{
     app::{App, ManualClock, Session},
     request::{Reply, Request},
     setup::{Provider, Setup, World},
+    state::Queued,
 };
 
 pub const PASSWORD: &str = "Correct-horse-42";
@@ -22,11 +24,12 @@ pub fn encoded(value: impl ToString) -> String {
 /// Makes one test for each setup from an `async fn(Setup)`.
 #[macro_export]
 macro_rules! for_setups {
-    ($test:ident: $($name:ident = $setup:expr),+ $(,)?) => {
+    ($test:ident: $($(#[$attribute:meta])* $name:ident = $setup:expr),+ $(,)?) => {
         mod $test {
             #[allow(unused_imports)]
             use $crate::support::{Provider, Setup};
             $(#[tokio::test]
+            $(#[$attribute])*
             async fn $name() {
                 super::$test($setup).await;
             })+
@@ -38,6 +41,18 @@ macro_rules! for_setups {
 macro_rules! for_each_store {
     ($($test:ident),+ $(,)?) => {
         $($crate::for_setups!($test: embedded = Setup::new(), crud = Setup::new().crud());)+
+    };
+}
+
+/// In a User Manager's place, with Muster's own state in SQL and in MongoDB.
+#[macro_export]
+macro_rules! for_each_database {
+    ($($test:ident),+ $(,)?) => {
+        $($crate::for_setups!($test:
+            sql = Setup::platform(),
+            #[ignore = "needs MUSTER_TEST_MONGODB_URL"]
+            mongodb = Setup::platform().mongodb(),
+        );)+
     };
 }
 

@@ -28,6 +28,7 @@ pub struct Setup {
     rond: bool,
     bindings_in_crud: bool,
     timer: bool,
+    mongodb: bool,
     settings: Vec<(String, String)>,
 }
 
@@ -57,6 +58,7 @@ impl Setup {
             rond: false,
             bindings_in_crud: false,
             timer: false,
+            mongodb: false,
             settings: Vec::new(),
         }
     }
@@ -93,6 +95,11 @@ impl Setup {
 
     pub fn timer(self) -> Self {
         Self { timer: true, ..self }
+    }
+
+    /// Keeps Muster's own state in MongoDB, which takes platform mode.
+    pub fn mongodb(self) -> Self {
+        Self { mongodb: true, ..self }
     }
 
     /// An empty value unsets most settings.
@@ -141,10 +148,14 @@ impl Setup {
         }
         world.crud.iter().for_each(Crud::seed_groups);
         let mut settings: BTreeMap<_, _> = world.mocks().into_iter().flat_map(Mock::settings).collect();
-        settings.insert("MUSTER_DATA_DIR".into(), world.dir.path().join("data").display().to_string());
+        if self.mongodb {
+            settings.insert("MONGODB_URL".into(), database::fresh_mongodb());
+        } else {
+            settings.insert("MUSTER_DATA_DIR".into(), world.dir.path().join("data").display().to_string());
+            settings.extend(database::fresh_postgres().await.map(|url| ("MUSTER_DATABASE_URL".into(), url)));
+        }
         settings.insert("MUSTER_HOST".into(), "127.0.0.1".into());
         settings.insert("MUSTER_PROVIDER_RATE_LIMIT".into(), "1000000".into());
-        settings.extend(database::fresh_postgres().await.map(|url| ("MUSTER_DATABASE_URL".into(), url)));
         settings.extend(self.settings);
         world.settings = settings;
         world

@@ -41,20 +41,31 @@ impl Sqlite {
         let settings = settings.clone();
         tokio::task::spawn_blocking(move || {
             let path = create_file(&settings)?;
-            let mut connection = connection::open(&path).map_err(explain)?;
+            let connection = connection::open(&path).map_err(explain)?;
             connection.pragma_update(None, "journal_mode", "WAL").map_err(explain)?;
             // A batch of an import touches pages all over each index. These keep it from writing each several times.
             connection
                 .execute_batch("PRAGMA cache_size = -10000; PRAGMA wal_autocheckpoint = 8000")
                 .map_err(explain)?;
-            bring_up_to_date(&mut connection)?;
-            Ok(Self {
-                readers: Arc::new(Readers { path, idle: Mutex::default() }),
-                scans: Arc::new(Semaphore::new(PARALLEL_SCANS)),
-                writer: Writer::start(connection)?,
-            })
+            Self::start(path, connection)
         })
         .await?
+    }
+
+    /// Opens an empty database that needs no disk, and lasts as long as this value.
+    pub async fn in_memory() -> Result<Self> {
+        let path = PathBuf::from(format!("file:/muster-{}?vfs=memdb", uuid::Uuid::new_v4()));
+        tokio::task::spawn_blocking(move || Self::start(path.clone(), connection::open(&path).map_err(explain)?))
+            .await?
+    }
+
+    fn start(path: PathBuf, mut connection: Connection) -> Result<Self> {
+        bring_up_to_date(&mut connection)?;
+        Ok(Self {
+            readers: Arc::new(Readers { path, idle: Mutex::default() }),
+            scans: Arc::new(Semaphore::new(PARALLEL_SCANS)),
+            writer: Writer::start(connection)?,
+        })
     }
 
     pub fn read_here(&self, sql: &Sql) -> Result<Vec<Row>> {
@@ -92,12 +103,16 @@ impl Readers {
     }
 }
 
+pub fn file_in(data_dir: &Path) -> PathBuf {
+    data_dir.join(FILE_NAME)
+}
+
 fn create_file(settings: &StorageSettings) -> Result<PathBuf> {
     let create_in = |dir: &Path| {
         files::create_private_dir(dir)?;
-        match files::create_private_file(&dir.join(FILE_NAME)) {
+        match files::create_private_file(&file_in(dir)) {
             Err(error) if error.kind() != std::io::ErrorKind::AlreadyExists => Err(error),
-            _ => Ok(dir.join(FILE_NAME)),
+            _ => Ok(file_in(dir)),
         }
     };
     let created = match create_in(&settings.data_dir) {
@@ -117,7 +132,7 @@ fn bring_up_to_date(connection: &mut Connection) -> Result<()> {
 }
 
 pub fn back_up(data_dir: &Path, target: &Path) -> Result<()> {
-    let source = data_dir.join(FILE_NAME);
+    let source = file_in(data_dir);
     let connection = Connection::open_with_flags(&source, OpenFlags::SQLITE_OPEN_READ_WRITE)
         .map_err(|_| Error::internal(format!("There is no database at {}: check MUSTER_DATA_DIR", source.display())))?;
     let unwritable =

@@ -3,6 +3,7 @@
 //! This is all that the User Manager's routes need Muster to remember, so it is the one part of the database that
 //! has more than one home. Writes are `Operation`s, which commit together; the rest is `StateStore`.
 
+pub mod mongo;
 pub mod operation;
 pub mod records;
 pub(super) mod sql;

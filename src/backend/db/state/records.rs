@@ -146,3 +146,14 @@ pub struct Retention {
     /// For the chunks of an upload that never became a job.
     pub uploads: Time,
 }
+
+/// The part of a token check that is kept apart from the user's account when the state is in MongoDB.
+#[derive(Default)]
+pub struct TokenState {
+    pub losing_access: bool,
+    pub not_before: Option<Time>,
+    pub is_marked: bool,
+    pub issued_after: Option<Time>,
+    pub last_login: Option<Time>,
+    pub password_changed_at: Option<Time>,
+}

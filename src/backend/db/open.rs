@@ -1,0 +1,100 @@
+//! Chooses where Muster keeps its state, and opens it.
+
+use std::{path::Path, sync::Arc};
+
+use super::{
+    Db, Engine,
+    postgres::Postgres,
+    sqlite::{self, Sqlite},
+    state::mongo::Mongo,
+};
+use crate::{
+    config::storage::StorageSettings,
+    model::{Code, Error, Result},
+};
+
+const TEMPORARY_DISK: &str = "The journal and jobs are on a disk taken to be temporary, so a lost pod loses them and \
+    replicas do not share them. Set MONGODB_URL to a replica set, MUSTER_DATABASE_URL to PostgreSQL, or for one \
+    replica MUSTER_DATA_DIR to a persistent volume";
+const NO_REPLICA_SET: &str = "MONGODB_URL is not used: it names a standalone server, and Muster needs a replica set \
+    for its transactions. One member is enough: start mongod with --replSet and run rs.initiate(). \
+    Then remove the muster.db that is made meanwhile";
+
+fn unusable(setting: &str) -> impl Fn(Error) -> Error {
+    move |error| Error::internal(format!("{setting} cannot be used: {error}"))
+}
+
+impl Db {
+    /// Opens the database and brings its tables up to date.
+    pub async fn open(settings: &StorageSettings) -> Result<Self> {
+        if let Some(url) = &settings.database_url {
+            let postgres = Postgres::open(url).await.map_err(unusable("MUSTER_DATABASE_URL"))?;
+            return Ok(Self::new(Engine::Postgres(postgres), None, Vec::new()));
+        }
+        let mut warnings = Vec::new();
+        if let Some(mongodb) = &settings.mongodb {
+            let file = sqlite::file_in(&settings.data_dir);
+            if file.exists() {
+                warnings.push(format!(
+                    "MONGODB_URL is not used, because {} exists and Muster keeps using it. To change to MongoDB, \
+                     let its jobs and tasks finish, and then remove that file",
+                    file.display()
+                ));
+            } else if let Some(mongo) = Mongo::open(mongodb).await.map_err(unusable("MONGODB_URL"))? {
+                return Ok(Self::new(Engine::Sqlite(Sqlite::in_memory().await?), Some(mongo), warnings));
+            } else {
+                warnings.push(NO_REPLICA_SET.into());
+            }
+        }
+        if settings.temporary {
+            warnings.push(TEMPORARY_DISK.into());
+        }
+        let sqlite = Sqlite::open(settings).await.map_err(unusable("MUSTER_DATA_DIR"))?;
+        Ok(Self::new(Engine::Sqlite(sqlite), None, warnings))
+    }
+
+    fn new(engine: Engine, mongo: Option<Mongo>, warnings: Vec<String>) -> Self {
+        Self {
+            engine: Arc::new(engine),
+            mongo: mongo.map(Arc::new),
+            warnings: warnings.into(),
+            fault_injector: Arc::default(),
+        }
+    }
+
+    /// The database that holds the journal, as the log names it.
+    pub fn name(&self) -> &'static str {
+        match *self.engine {
+            _ if self.mongo.is_some() => "mongodb",
+            Engine::Sqlite(_) => "sqlite",
+            Engine::Postgres(_) => "postgres",
+        }
+    }
+
+    /// The setting that chose that database.
+    pub fn setting(&self) -> &'static str {
+        match *self.engine {
+            _ if self.mongo.is_some() => "MONGODB_URL",
+            Engine::Sqlite(_) => "MUSTER_DATA_DIR",
+            Engine::Postgres(_) => "MUSTER_DATABASE_URL",
+        }
+    }
+
+    /// What an operator should know about that choice.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+/// Writes a consistent copy of a SQLite database that may be in use.
+pub async fn back_up(settings: &StorageSettings, target: &Path) -> Result<()> {
+    if settings.database_url.is_some() {
+        return Err(Error::new(Code::NotSupported, "MUSTER_DATABASE_URL is set: back up PostgreSQL with pg_dump"));
+    }
+    if settings.mongodb.is_some() && !sqlite::file_in(&settings.data_dir).exists() {
+        return Err(Error::new(Code::NotSupported, "MONGODB_URL is set: back up MongoDB with mongodump"));
+    }
+    let data_dir = settings.data_dir.clone();
+    let target = target.to_owned();
+    tokio::task::spawn_blocking(move || sqlite::back_up(&data_dir, &target)).await?
+}
