@@ -21,7 +21,7 @@ use crate::model::{
 };
 
 pub struct NewProviderAccount<'a> {
-    /// Minted for this one attempt. The account carries it, which proves later who made it.
+    /// The account carries it, which proves later that Muster made it, and for whom.
     pub marker: &'a str,
     pub profile: &'a Profile,
     /// Without one, nobody can log in until a password is set.

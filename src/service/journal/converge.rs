@@ -69,13 +69,17 @@ impl Payload for AbortTimer {
     }
 }
 
-/// Removes `authUserId` from a restored record if its provider account is gone, so the user can be registered again.
+/// Removes `authUserId` from a record if its provider account is gone, so the user can be registered again.
 pub async fn unlink_provider_account_if_gone(service: &Service, record: Record, origin: &Origin) -> Result<Record> {
     let Some(auth_user_id) = record.auth_user_id() else { return Ok(record) };
-    // Every provider answers this call, and a restored user is not PUBLIC yet.
+    // The one call by which every provider tells whether a provider account exists.
     match service.identity.set_blocked(auth_user_id, record.denial(service.now()).is_some(), origin).await? {
         Presence::Present => Ok(record),
         Presence::Missing => {
+            // A later provider account may get the same id, and must not inherit roles.
+            if let Some(rond) = &service.rond {
+                rond.remove_subject(auth_user_id, origin).await?;
+            }
             service.store.update(&record, &Change::none(&record).with(AUTH_USER_ID, None), origin).await
         }
     }

@@ -4,9 +4,11 @@
 pub mod batch;
 mod converge;
 mod intent;
+pub mod marker;
 mod recovery;
 mod repair;
 mod settle;
+mod sweep;
 mod tasks;
 mod write;
 
@@ -15,6 +17,7 @@ pub use self::{
     intent::{ChangeDigest, Goal, Intent, Made, Part},
     repair::repair,
     settle::LATE_CALL_WINDOW,
+    sweep::{PlannedAccount, Sweep},
     tasks::TASK_HANDLERS,
     write::Write,
 };

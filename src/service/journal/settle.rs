@@ -202,6 +202,11 @@ impl<'a> Settlement<'a> {
             return Ok(vec![known.clone()]);
         }
         let found = self.service.identity.made_with(&made.marker, &made.profile, &self.intent.origin).await?;
+        if self.intent.goal == Goal::Register && self.is_anothers(&found).await? {
+            self.intent.todo.remove(&Part::Roles);
+            self.intent.doubts.remove(&Part::Roles);
+            return Ok(Vec::new());
+        }
         if let Some(auth_user_id) =
             found.first().filter(|id| Some(*id) != self.service.identity.planned_id(&made.marker).as_ref())
         {
@@ -209,6 +214,17 @@ impl<'a> Settlement<'a> {
             self.service.db.write(vec![queue::rewrite(&self.id, &self.intent)?]).await?;
         }
         Ok(found)
+    }
+
+    /// Says whether another record names one of these. It may have adopted what an earlier, lost attempt made.
+    async fn is_anothers(&self, accounts: &[String]) -> Result<bool> {
+        for auth_user_id in accounts {
+            let owner = self.service.store.by_auth_user_id(auth_user_id, &self.intent.origin).await?;
+            if owner.is_some_and(|owner| *owner.id() != self.intent.user) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     async fn delete_made(&mut self, accounts: Vec<String>) {

@@ -18,7 +18,7 @@ use crate::{
         caller::Caller,
         event::Event,
         group::GroupRules,
-        id::{self, UserId},
+        id::UserId,
         json::Object,
         query::Selection,
         record::{self, AUTH_USER_ID, BLOCKED, Change, EMAIL, GROUP, Record, STATE, TIMER},
@@ -30,7 +30,10 @@ use crate::{
         Service,
         access::{lookup::refuse_taken_secondary_addresses, password_policy::check_strength},
         core::mail_queue::{ResetMailTask, notice_statement},
-        journal::{Goal, Made, Part, Write},
+        journal::{
+            Goal, Made, Part, Write,
+            marker::{self, Reservations},
+        },
     },
 };
 
@@ -148,8 +151,9 @@ pub async fn create_as(
         if let Some(options) = &mut options {
             options.send_reset_mail |= invited;
         }
+        let marker = marker::for_new_user(service, &id);
         // Naming the provider account from the start saves a second write wherever the provider takes our id.
-        let planned = options.as_ref().and_then(|_| service.identity.planned_id(id.as_str()));
+        let planned = options.as_ref().and_then(|_| service.identity.planned_id(&marker));
         let record =
             draft(service, id.clone(), user.fields, planned.as_deref(), &rules, caller.origin.actor(), service.now())?;
         refuse_taken_secondary_addresses(service, None, &record).await?;
@@ -158,13 +162,13 @@ pub async fn create_as(
         parts.extend(record.expiration().map(|_| Part::Timer));
         if options.is_some() {
             parts.extend([Part::ProviderAccount].into_iter().chain(binding(service, &record)));
-            write.intent().made = Some(Made { marker: id.to_string(), profile: record.profile() });
+            write.intent().made = Some(Made { marker: marker.clone(), profile: record.profile() });
         }
         write.lock_new().await?;
         write.write_intent(Goal::Create, parts, creation_event(&record, caller)).await?;
         let mut record = write.step(Part::Record, service.store.insert(&record, &caller.origin)).await?;
         if let Some(options) = &options {
-            record = create_provider_account(write, caller, record, id.as_str(), options).await?;
+            record = create_provider_account(write, caller, record, &marker, options).await?;
         }
         start_timer(write, record).await
     };
@@ -197,7 +201,16 @@ async fn create_provider_account(
     let password = options.password.as_ref();
     let connection = options.connection.as_deref();
     let new = NewProviderAccount { marker, profile, password, connection, blocked };
-    let auth_user_id = write.step(Part::ProviderAccount, service.identity.create(&new, origin)).await?;
+    let may_have_leftover = write.intent().goal == Goal::Register && marker::is_own(marker, record.id());
+    let create = async {
+        match service.identity.create(&new, origin).await {
+            Err(error) if error.code == Code::DuplicateUser && may_have_leftover => {
+                marker::claim_leftover(service, record.id(), &new, origin).await?.ok_or(error)
+            }
+            made => made,
+        }
+    };
+    let auth_user_id = write.step(Part::ProviderAccount, create).await?;
     write.intent().auth_user_id = Some(auth_user_id.clone());
     if record.auth_user_id() != Some(&auth_user_id) {
         let change = Change::none(&record).with(AUTH_USER_ID, Some(auth_user_id.as_str().into()));
@@ -293,16 +306,33 @@ pub async fn adopt(service: &Service, caller: &Caller, mut fields: Object) -> Re
     Write::run(service, &id, origin, steps).await.map(|()| id).map_err(|error| error.during("creating user"))
 }
 
-/// Makes the provider account of a user whose creation postponed it.
+/// Makes the provider account of a user whose creation postponed it, or was cut short with no journal left.
 pub async fn register(service: &Service, caller: &Caller, id: &UserId, options: &ProviderAccountOptions) -> Result<()> {
+    let refusal = match register_unlinked(service, caller, id, options).await {
+        Err(error) if error.code == Code::AlreadyRegistered => error,
+        outcome => return outcome,
+    };
+    match service.store.read(id, &caller.origin).await? {
+        Some(record) if marker::unlink_if_never_made(service, &record, &caller.origin).await? => {
+            register_unlinked(service, caller, id, options).await
+        }
+        _ => Err(refusal),
+    }
+}
+
+async fn register_unlinked(
+    service: &Service,
+    caller: &Caller,
+    id: &UserId,
+    options: &ProviderAccountOptions,
+) -> Result<()> {
     let steps = async |write: &mut Write<'_>| {
         options.check(service)?;
         write.lock().await?;
         let living = Selection { states: vec![State::Public, State::Draft, State::Trash], ..Selection::everyone() };
         let record = changeable(write, caller, &living).await?;
         check_registrable(&record, &*service.catalog.rules(record.group()).await?)?;
-        // A fresh marker, so that nothing left over from an earlier attempt can touch the new provider account.
-        let marker = id::mint(service.now());
+        let marker = Reservations::read(service, std::slice::from_ref(id)).await?.marker(service, id);
         write.intent().made = Some(Made { marker: marker.clone(), profile: record.profile() });
         let parts = [Part::Record, Part::ProviderAccount].into_iter().chain(binding(service, &record));
         let event = Event::new(Action::UserRegistered, id, &caller.origin).changing(vec![AUTH_USER_ID.into()]);

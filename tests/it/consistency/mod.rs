@@ -4,6 +4,7 @@ mod bindings;
 mod coverage;
 mod faults;
 pub mod invariants;
+mod lost_pod;
 mod matrix;
 pub mod model;
 mod reconcile;

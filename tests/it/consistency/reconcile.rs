@@ -60,7 +60,11 @@ async fn drift_is_reported_and_only_the_safe_part_repaired(setup: Setup) {
         [&[RecordWithoutAccount, BlockedOnlyAtProvider], &safe[..], &[AccountWithoutRecord]].concat()
     );
     apply(&app).await;
-    assert_eq!(kinds(&app).await, [RecordWithoutAccount, BlockedOnlyAtProvider, AccountWithoutRecord]);
+    // Only an id that Muster chose can be one that it wrote down and never got to create.
+    let is_unlinked = app.user(&users[0].1).await["authUserId"].is_null();
+    assert_eq!(is_unlinked, app.keycloak.is_none());
+    let left = [RecordWithoutAccount, BlockedOnlyAtProvider, AccountWithoutRecord];
+    assert_eq!(kinds(&app).await, left[usize::from(is_unlinked)..]);
     assert!(app.provider().account(&orphan).is_some());
 }
 

@@ -1,72 +1,16 @@
-//! The journal entry of a batch of new provider accounts. If the job never links them to their records, this deletes them.
+//! Deletes the provider accounts that an activation made and never linked to their records.
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use crate::{
-    backend::{
-        identity::NewProviderAccount,
-        jobs,
-        queue::{Payload, Task},
+    backend::{jobs, queue::Task},
+    model::{Result, caller::Acl, id::UserId, record::Record},
+    service::{
+        Service,
+        core::tasks::TaskOutcome,
+        journal::{LATE_CALL_WINDOW, Sweep},
     },
-    model::{
-        Result,
-        caller::{Acl, Origin},
-        id::UserId,
-        record::{Profile, Record},
-        time::Time,
-    },
-    service::{Service, core::tasks::TaskOutcome, journal::LATE_CALL_WINDOW},
 };
-
-/// A provider account that a job sets out to make.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct PlannedAccount {
-    pub user: UserId,
-    pub marker: String,
-    pub profile: Profile,
-    pub blocked: bool,
-}
-
-impl PlannedAccount {
-    /// Returns what to ask the provider for.
-    pub fn to_create(&self) -> NewProviderAccount<'_> {
-        NewProviderAccount {
-            marker: &self.marker,
-            profile: &self.profile,
-            password: None,
-            connection: None,
-            blocked: self.blocked,
-        }
-    }
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Sweep {
-    pub job: String,
-    /// The job's count of done items when the batch began.
-    pub position: u64,
-    pub origin: Origin,
-    pub accounts: Vec<PlannedAccount>,
-    /// Until then a provider account may still appear.
-    pub last_look: Time,
-}
-
-impl Payload for Sweep {
-    const KIND: &'static str = "sweep";
-
-    fn subject(&self) -> &str {
-        &self.job
-    }
-}
-
-impl Sweep {
-    /// Returns the id of the sweep for the batch at this position.
-    pub fn task_id(job: &str, position: u64) -> String {
-        format!("sweep:{job}:{position}")
-    }
-}
 
 /// Deletes the batch's provider accounts that no record names, once the job has left the batch.
 pub async fn sweep(service: &Arc<Service>, task: &Task) -> Result<TaskOutcome> {
@@ -84,7 +28,7 @@ pub async fn sweep(service: &Arc<Service>, task: &Task) -> Result<TaskOutcome> {
             continue;
         }
         for auth_user_id in service.identity.made_with(&wanted.marker, &wanted.profile, &sweep.origin).await? {
-            if Some(auth_user_id.as_str()) != named {
+            if service.store.by_auth_user_id(&auth_user_id, &sweep.origin).await?.is_none() {
                 service.identity.delete(&auth_user_id, &sweep.origin).await?;
             }
         }

@@ -8,7 +8,7 @@ use super::{
     activation, import, password,
     run::{JobTask, Run},
     submit::KEEP_ENDED,
-    sweep::{Sweep, sweep},
+    sweep::sweep,
 };
 use crate::{
     backend::{
@@ -20,6 +20,7 @@ use crate::{
     service::{
         Service,
         core::tasks::{TaskHandler, TaskOutcome},
+        journal::Sweep,
     },
 };
 

@@ -1,12 +1,13 @@
 //! Finds where the store, the provider, the bindings and the timers disagree, and repairs what is safe.
 
 mod inventory;
+mod leftovers;
 
 use std::collections::{BTreeSet, HashSet};
 
 use futures_util::TryStreamExt;
 
-use self::inventory::Inventory;
+use self::{inventory::Inventory, leftovers::Leftovers};
 use crate::{
     backend::{
         identity::{Lookup, ProviderAccount},
@@ -14,7 +15,7 @@ use crate::{
     },
     model::{
         Result,
-        caller::Origin,
+        caller::{Caller, Origin},
         id::UserId,
         query::{ListQuery, Selection},
         record::{EMAIL, Record, TIMER, USERNAME, login_key},
@@ -23,14 +24,18 @@ use crate::{
     },
     service::{
         Service,
-        journal::{Expire, Intent, Part, repair},
-        users::expiry,
+        journal::{Expire, Intent, Part, marker, repair},
+        users::{
+            create::{ProviderAccountOptions, register},
+            expiry,
+        },
     },
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     AccountWithoutRecord,
+    AccountNotLinked,
     RecordWithoutAccount,
     AccountNamedTwice,
     AccountOfDeletedUser,
@@ -49,6 +54,7 @@ impl Kind {
     pub fn describe(self) -> &'static str {
         match self {
             Self::AccountWithoutRecord => "provider account that no record names",
+            Self::AccountNotLinked => "provider account that was made for a record that does not name it",
             Self::RecordWithoutAccount => "record whose provider account does not exist",
             Self::AccountNamedTwice => "provider account that several records name",
             Self::AccountOfDeletedUser => "provider account of a DELETED user",
@@ -84,6 +90,12 @@ impl Drift {
         let user = self.user.as_ref()?;
         let part = match self.kind {
             Kind::ExpiredButNotBlocked => return Some(expiry::check(service, user).await.map(drop)),
+            Kind::AccountNotLinked => {
+                return Some(register(service, &Caller::system(), user, &ProviderAccountOptions::default()).await);
+            }
+            Kind::RecordWithoutAccount if self.account == marker::planned_account(service, user) => {
+                Part::ProviderAccount
+            }
             Kind::AccountOfDeletedUser => Part::ProviderAccount,
             Kind::AccountNotBlocked => Part::Access,
             Kind::EmailDiffers => Part::Email,
@@ -93,7 +105,7 @@ impl Drift {
             _ => return None,
         };
         let still_needed = |record: &Record| match part {
-            Part::ProviderAccount => record.state() == State::Deleted,
+            Part::ProviderAccount => (record.state() == State::Deleted) == (self.kind == Kind::AccountOfDeletedUser),
             Part::Access => record.denial(service.now()).is_some(),
             _ => true,
         };
@@ -112,6 +124,7 @@ pub async fn survey(service: &Service) -> Result<Survey> {
     let mut shared = BTreeSet::new();
     let mut suspects = Vec::new();
     let mut has_unusable_ids = false;
+    let mut leftovers = Leftovers::new(&inventory);
     while let Some(document) = documents.try_next().await? {
         let record = Record::from_stored(document)?;
         users += 1;
@@ -121,12 +134,20 @@ pub async fn survey(service: &Service) -> Result<Survey> {
         if !record.has_usable_id() {
             tracing::warn!(id = %record.id(), "a record cannot be found again by its _id");
             has_unusable_ids = true;
-        } else if !compare(service, &record, &inventory).await?.is_empty() {
+            continue;
+        }
+        leftovers.consider(service, &record, &inventory);
+        if !compare(service, &record, &inventory).await?.is_empty() {
             suspects.push(record.id().clone());
         }
     }
     let unowned = |kind, account: &String| Drift { kind, user: None, account: Some(account.clone()) };
     let mut drift: Vec<Drift> = shared.iter().map(|account| unowned(Kind::AccountNamedTwice, account)).collect();
+    for (user, account) in leftovers.confirm(service, &inventory, &named).await? {
+        suspects.retain(|suspect| *suspect != user);
+        named.insert(account.clone());
+        drift.push(Drift { kind: Kind::AccountNotLinked, user: Some(user), account: Some(account) });
+    }
     for user in suspects {
         // With two records there is no telling which is the truth.
         let found = confirm(service, user, &mut inventory).await?.into_iter();

@@ -6,12 +6,12 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    backend::identity::{
-        Presence,
-        auth0::import::{Progress, Start},
-    },
+    backend::identity::auth0::import::{Progress, Start},
     model::{Code, Error, Result, caller::Origin},
-    service::{Service, bulk::jobs::sweep::PlannedAccount},
+    service::{
+        Service,
+        journal::{PlannedAccount, marker},
+    },
 };
 
 const POLL_EVERY: Duration = Duration::from_secs(2);
@@ -111,16 +111,16 @@ impl AccountBatch {
             }
             _ => identity.create(&wanted.to_create(), origin).await,
         };
+        let may_have_leftover = !self.is_certain() || marker::is_own(&wanted.marker, &wanted.user);
         match made {
             Err(error) if error.retryable => Err(error),
-            Err(error) if error.code == Code::DuplicateUser && !self.is_certain() => {
-                for id in identity.made_with(&wanted.marker, &wanted.profile, origin).await? {
-                    // The one call by which every provider tells whether a provider account exists.
-                    if identity.set_blocked(&id, wanted.blocked, origin).await? == Presence::Present {
-                        return Ok(Ok(id));
-                    }
+            Err(error) if error.code == Code::DuplicateUser && may_have_leftover => {
+                match marker::claim_leftover(service, &wanted.user, &wanted.to_create(), origin).await {
+                    Err(error) if error.retryable => Err(error),
+                    // The provider account may be there, so the sweep is needed.
+                    Err(error) => Ok(Err(error.uncertain())),
+                    Ok(leftover) => Ok(leftover.ok_or(error)),
                 }
-                Ok(Err(error))
             }
             made => Ok(made),
         }

@@ -11,7 +11,6 @@ use self::accounts::AccountBatch;
 use super::{
     run::{Input, Run, failed},
     submit::submit_list,
-    sweep::{PlannedAccount, Sweep},
     view::JobView,
 };
 use crate::{
@@ -26,15 +25,16 @@ use crate::{
         action::Action,
         caller::{Acl, Caller},
         event::Event,
-        id::{self, UserId},
+        id::UserId,
         record::{AUTH_USER_ID, Change, Record},
         state::State,
     },
     service::{
         Service,
         journal::{
-            LATE_CALL_WINDOW, Part,
+            LATE_CALL_WINDOW, Part, PlannedAccount, Sweep,
             batch::{self, Item, Line},
+            marker::{self, Reservations},
             repair,
         },
         users::create::check_registrable,
@@ -113,6 +113,13 @@ async fn choose(run: &Run<'_>, caller: &Caller, options: &Options) -> Result<Bat
     let ids: Vec<UserId> = listed.iter().filter_map(|item| UserId::parse(item)).collect();
     let mut records = service.store.read_many(&ids, &caller.acl, &caller.origin).await?;
     let roles: HashMap<_, _> = operators(&service.db).await?.into_iter().collect();
+    // One search spares a call for each user who is active already.
+    let planned: Vec<&str> = records
+        .values()
+        .filter(|record| marker::names_planned_account(service, record))
+        .filter_map(Record::auth_user_id)
+        .collect();
+    let existing = service.identity.details(&planned, &caller.origin).await?;
     let mut items = Vec::new();
     let mut wanted = Vec::new();
     let mut places = Vec::new();
@@ -120,19 +127,19 @@ async fn choose(run: &Run<'_>, caller: &Caller, options: &Options) -> Result<Bat
         let record =
             UserId::parse(&item).and_then(|id| records.remove(&id)).filter(|record| record.state() != State::Deleted);
         let decision = async {
-            let record = record.ok_or_else(|| Error::new(Code::UserNotFound, "No such user"))?;
+            let mut record = record.ok_or_else(|| Error::new(Code::UserNotFound, "No such user"))?;
             caller.check_may_change(record.id(), roles.get(record.id()).copied())?;
+            let has_account = record.auth_user_id().is_some_and(|named| existing.contains_key(named));
+            if !has_account && marker::unlink_if_never_made(service, &record, &caller.origin).await? {
+                record = record.with(AUTH_USER_ID, None);
+            }
             if record.auth_user_id().is_some() && options.upsert {
                 return refresh_account(service, &record).await.map(|()| Some(Outcome::Updated(item.clone())));
             }
             check_registrable(&record, &*service.catalog.rules(record.group()).await?)?;
             let blocked = record.denial(service.now()).is_some();
-            wanted.push(PlannedAccount {
-                user: record.id().clone(),
-                marker: id::mint(service.now()),
-                profile: record.profile(),
-                blocked,
-            });
+            let marker = marker::for_new_user(service, record.id());
+            wanted.push(PlannedAccount { user: record.id().clone(), marker, profile: record.profile(), blocked });
             places.push(items.len());
             Ok(None)
         };
@@ -149,8 +156,26 @@ async fn choose(run: &Run<'_>, caller: &Caller, options: &Options) -> Result<Bat
         items.truncate(*first_left_out);
         wanted.truncate(room.max(1));
     }
+    service.with_lease(async |lease| journal(run, lease, caller, items, wanted).await).await
+}
+
+/// Settles each user's marker, and saves the batch with its sweep.
+async fn journal(
+    run: &Run<'_>,
+    lease: &Lease,
+    caller: &Caller,
+    items: Vec<(String, Option<Outcome>)>,
+    mut wanted: Vec<PlannedAccount>,
+) -> Result<Batch> {
+    let service = run.service;
+    let users: Vec<UserId> = wanted.iter().map(|wanted| wanted.user.clone()).collect();
+    batch::lock(service, lease, &users).await?;
+    let reservations = Reservations::read(service, &users).await?;
+    for account in &mut wanted {
+        account.marker = reservations.marker(service, &account.user);
+    }
     let now = service.now();
-    let last_look = now + if importer.is_some() { IMPORT_MAY_TAKE } else { LATE_CALL_WINDOW * 10 };
+    let last_look = now + if service.identity.importer().is_some() { IMPORT_MAY_TAKE } else { LATE_CALL_WINDOW * 10 };
     let sweep = Sweep {
         job: run.job.id.clone(),
         position: run.job.done,
