@@ -22,6 +22,8 @@ use crate::{
     config::Settings,
     model::{
         Code, Error, Result,
+        record::Record,
+        state::State,
         time::{Clock, Time},
     },
 };
@@ -72,6 +74,11 @@ pub struct Service {
 }
 
 impl Service {
+    /// Says whether the user is deleted in the way that takes their provider account and bindings too.
+    pub fn is_erased(&self, record: &Record) -> bool {
+        record.state() == State::Deleted && self.settings.users.hard_delete
+    }
+
     /// Puts the service together. It fails if a mail template cannot be used.
     pub fn new(
         settings: Settings,

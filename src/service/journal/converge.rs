@@ -18,7 +18,6 @@ use crate::{
         caller::Origin,
         id::UserId,
         record::{AUTH_USER_ID, Change, Record, TIMER},
-        state::State,
         time::Time,
     },
     service::Service,
@@ -113,7 +112,7 @@ impl Settlement<'_> {
     async fn converge_part(&self, part: Part, record: &Record, auth_user_id: &str) -> Result<()> {
         let service = self.service;
         let origin = &self.intent.origin;
-        let erased = record.state() == State::Deleted && service.settings.users.hard_delete;
+        let erased = service.is_erased(record);
         match part {
             Part::Email | Part::Username => {
                 let update = ProfileUpdate {

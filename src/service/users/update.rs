@@ -118,7 +118,7 @@ pub fn affected_parts(service: &Service, before: &Record, change: &Change) -> Ve
     let on_account = [
         (Part::Email, before.text(EMAIL) != after.text(EMAIL)),
         (Part::Username, before.text(USERNAME) != after.text(USERNAME)),
-        (Part::Roles, service.rond.is_some() && role_set(before) != role_set(after)),
+        (Part::Roles, service.rond.is_some() && role_set(before) != role_set(after) && !service.is_erased(before)),
         // Only a patch that names `blocked` asks for it, so no other lifts a block placed at the provider.
         (Part::Access, change.writes(BLOCKED) && (after.is_blocked() || after.denial(service.now()).is_none())),
     ];
@@ -176,6 +176,7 @@ pub(super) async fn apply_change(
             write.step(part, service.identity.update_profile(auth_user_id, update, origin)).await?;
         }
         if let Some(rond) = &service.rond
+            && write.plans(Part::Roles)
             && kept_roles.len() < had.len()
         {
             let roles = RoleChange { wanted: kept_roles, former: before.roles() };

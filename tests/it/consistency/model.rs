@@ -11,6 +11,12 @@ use crate::support::{ALL_STATES, App, Dice, Request, Setup};
 
 crate::for_each_provider!(concurrent_operations_are_as_if_in_some_order, random_faults_leave_no_orphan);
 
+/// Platform mode hard-deletes, so a patch can meet a user who has no provider account left.
+#[tokio::test]
+async fn the_model_holds_in_platform_mode() {
+    concurrent_operations_are_as_if_in_some_order(Setup::platform()).await;
+}
+
 #[tokio::test]
 #[ignore = "needs MUSTER_TEST_MONGODB_URL"]
 async fn the_model_holds_on_mongodb() {

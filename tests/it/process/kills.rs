@@ -25,7 +25,7 @@ crate::for_setups!(nothing_is_lost_or_orphaned:
     alone = Setup::new(),
     in_front_of_services = Setup::new().crud().provider(Provider::Auth0Client).rond().timer(),
     #[ignore = "needs MUSTER_TEST_MONGODB_URL"]
-    mongodb = Setup::platform().mongodb().rond().timer(),
+    mongodb = Setup::platform().mongodb().rond().timer().set("RANDOM_PWD_GEN", "false"),
 );
 
 struct Load<'a> {

@@ -186,7 +186,7 @@ async fn confirm(service: &Service, user: UserId, inventory: &mut Inventory) -> 
 async fn compare(service: &Service, record: &Record, inventory: &Inventory) -> Result<Vec<Kind>> {
     let now = service.now();
     let mut kinds = Vec::new();
-    let erased = record.state() == State::Deleted && service.settings.users.hard_delete;
+    let erased = service.is_erased(record);
     if record.is_expired(now) && !record.is_blocked() {
         kinds.push(Kind::ExpiredButNotBlocked);
     }
