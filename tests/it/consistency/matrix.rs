@@ -156,7 +156,11 @@ fn broken_promise(scenario: &Scenario, reply: Option<&Reply>, record: &Value) ->
 
 /// Gives every violation, each with the faults that led to it.
 async fn explore(rig: &mut Rig, scenario: &Scenario) -> Vec<String> {
-    let Some(clean) = rig.run(scenario, &[]).await else { return Vec::new() };
+    // What Muster learns of a CRUD collection is cached by the real time, so any one run may make a few more calls.
+    let (Some(first), Some(second)) = (rig.run(scenario, &[]).await, rig.run(scenario, &[]).await) else {
+        return Vec::new();
+    };
+    let clean = std::cmp::min_by_key(first, second, |trial| trial.calls.len());
     let (mut found, mut tried_again) = (Vec::new(), HashSet::new());
     let mut report = |faults: &[(Call, Kind)], trial: &Trial| {
         found
@@ -170,10 +174,14 @@ async fn explore(rig: &mut Rig, scenario: &Scenario) -> Vec<String> {
     for (place, call) in clean.calls.iter().enumerate() {
         for kind in call.kinds() {
             let first = (call.clone(), *kind);
-            let trial = rig.run(scenario, std::slice::from_ref(&first)).await.unwrap();
+            let was_reached = |trial: &Trial| *kind == Kind::Refused || trial.calls.contains(call);
+            let mut trial = rig.run(scenario, std::slice::from_ref(&first)).await.unwrap();
             report(std::slice::from_ref(&first), &trial);
-            let was_reached = *kind == Kind::Refused || trial.calls.contains(call);
-            assert!(was_reached, "{}: the fault at {call:?} was never met", scenario.name);
+            if !was_reached(&trial) {
+                trial = rig.run(scenario, std::slice::from_ref(&first)).await.unwrap();
+                report(std::slice::from_ref(&first), &trial);
+            }
+            assert!(was_reached(&trial), "{}: the fault at {call:?} was never met", scenario.name);
             // A refused call takes no place in the count, and its service stays down through the undo anyway.
             let later = trial.calls.iter().skip(place + 1).filter(|_| *kind != Kind::Refused && rig.recovers);
             let mut seen: Vec<&str> = Vec::new();
