@@ -36,7 +36,8 @@ function pickPage(checked) {
 }
 
 // Each id is encoded by itself too, since it may hold a comma.
-const pickedIds = () => encodeURIComponent(picked().map((box) => encodeURIComponent(box.value)).join(","));
+const encodedIds = () => picked().map((box) => encodeURIComponent(box.value));
+const pickedIds = () => encodeURIComponent(encodedIds().join(","));
 const query = () => (everyone() ? one("[data-users]").dataset.users : `ids=${pickedIds()}`);
 
 function names() {

@@ -76,8 +76,11 @@ async fn store(
     network: &Network,
 ) -> Result<(Arc<dyn UserStore>, Arc<Catalog>)> {
     if let Some(crud) = &settings.crud {
-        let catalog = Catalog::new(Arc::new(CrudDirectory::new(crud, network)?), clock.clone());
-        return Ok((Arc::new(CrudStore::new(crud, settings.users.default_state, network)?), Arc::new(catalog)));
+        let catalog = Catalog::new(Arc::new(CrudDirectory::new(crud, clock.clone(), network)?), clock.clone());
+        return Ok((
+            Arc::new(CrudStore::new(crud, settings.users.default_state, clock.clone(), network)?),
+            Arc::new(catalog),
+        ));
     }
     let catalog = Arc::new(Catalog::new(Arc::new(EmbeddedDirectory::open(db.clone()).await?), clock.clone()));
     Ok((Arc::new(EmbeddedStore::new(db.clone(), catalog.clone(), clock.clone())), catalog))

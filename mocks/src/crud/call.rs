@@ -122,13 +122,14 @@ impl<'a> Call<'a> {
     /// The condition for an id in a path or a bulk patch. Whatever the collection declares, the service looks for
     /// an ObjectId if the text could be one. In 6.x any 12 bytes could.
     pub fn by_id(&self, id: &str) -> Filter {
-        if is_object_id(id) && self.collection.id_type == FieldType::ObjectId {
-            Filter::equals("_id", id.to_lowercase())
-        } else if is_object_id(id) || self.options.version == CrudVersion::V6 && id.len() == 12 {
-            Filter::NOTHING
+        let object_id = if is_object_id(id) {
+            id.to_lowercase()
+        } else if self.options.version == CrudVersion::V6 && id.len() == 12 {
+            format!("{:024x}", id.bytes().fold(0_u128, |number, byte| number << 8 | u128::from(byte)))
         } else {
-            Filter::equals("_id", id)
-        }
+            return Filter::equals("_id", id);
+        };
+        if self.collection.id_type == FieldType::ObjectId { Filter::equals("_id", object_id) } else { Filter::NOTHING }
     }
 
     /// Equality with a value cast to the field's type.

@@ -91,6 +91,10 @@ impl Rig {
         app.backends.identity.check().await.unwrap();
         app.backends.identity.find("auth0|nobody", &Default::default()).await.unwrap();
         app.backends.catalog.groups().await.unwrap();
+        app.backends.store.id_kind().await.unwrap();
+        for field in ["email", "username"] {
+            app.backends.store.matching(field).await.unwrap();
+        }
     }
 
     /// `None` if the scenario does not exist with this provider.

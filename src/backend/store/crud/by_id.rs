@@ -97,7 +97,11 @@ impl CrudStore {
             return Ok(None);
         }
         let call = self.users.selecting(Method::GET, "/:id", id.as_str(), selection, origin);
-        Ok(found(call.query(&shape_parameters(shape)).send().await?)?.map(|answer| answer.body))
+        let Some(answer) = found(call.query(&shape_parameters(shape)).send().await?)? else { return Ok(None) };
+        // 6.x takes any 12 bytes for an ObjectId, which would give a record a second name.
+        let is_alias =
+            id.as_str().len() == 12 && answer.json_or_null().get(ID).is_some_and(|found| found != id.as_str());
+        Ok((!is_alias).then_some(answer.body))
     }
 
     pub(super) async fn find_by_filter(

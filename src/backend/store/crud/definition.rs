@@ -1,9 +1,9 @@
 //! What Muster learns about the users collection by asking the service, since it has no copy of the definition.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{collections::HashMap, hash::Hash, sync::Arc};
 
 use http::Method;
-use moka::future::Cache;
+use moka::{future::Cache, policy::EvictionPolicy};
 use serde_json::{Value, json};
 
 use super::collection::{Collection, refuses_encrypted_field};
@@ -17,11 +17,13 @@ use crate::{
         query::Selection,
         record::{ID, STATE},
         state::State,
+        time::Clock,
     },
 };
 
 /// A new definition is noticed within this time.
-const FRESH_FOR: Duration = Duration::from_secs(300);
+const FRESH_FOR_MS: i64 = 300_000;
+const MAX_CACHED_ANSWERS: u64 = 64;
 /// Valid for either kind of id. It keeps a probe from reading the collection.
 const NOBODY: &str = "000000000000000000000000";
 
@@ -34,21 +36,28 @@ pub struct DeclaredField {
 /// By name. Empty for a service that does not tell, as before 6.10.
 pub type DeclaredFields = HashMap<String, DeclaredField>;
 
+/// The number of a span of `FRESH_FOR_MS`. Each has its own answers.
+type Period = i64;
+
 pub struct Definition {
     users: Collection,
-    id_kind: Cache<(), IdKind>,
-    fields: Cache<(), Arc<DeclaredFields>>,
-    matching: Cache<&'static str, Matching>,
+    clock: Arc<dyn Clock>,
+    id_kind: Cache<Period, IdKind>,
+    fields: Cache<Period, Arc<DeclaredFields>>,
+    matching: Cache<(Period, &'static str), Matching>,
+}
+
+fn latest<K: Hash + Eq + Send + Sync + 'static, V: Clone + Send + Sync + 'static>(count: u64) -> Cache<K, V> {
+    Cache::builder().max_capacity(count).eviction_policy(EvictionPolicy::lru()).build()
 }
 
 impl Definition {
-    pub fn of(users: Collection) -> Self {
-        Self {
-            users,
-            id_kind: Cache::builder().time_to_live(FRESH_FOR).build(),
-            fields: Cache::builder().time_to_live(FRESH_FOR).build(),
-            matching: Cache::builder().time_to_live(FRESH_FOR).build(),
-        }
+    pub fn of(users: Collection, clock: Arc<dyn Clock>) -> Self {
+        Self { users, clock, id_kind: latest(2), fields: latest(2), matching: latest(MAX_CACHED_ANSWERS) }
+    }
+
+    fn period(&self) -> Period {
+        self.clock.now().0 / FRESH_FOR_MS
     }
 
     /// Counts the matches of a filter, to see whether the service takes it.
@@ -66,7 +75,7 @@ impl Definition {
             }
             answer.success().map(|_| IdKind::Text)
         };
-        self.id_kind.try_get_with((), load).await.map_err(Arc::unwrap_or_clone)
+        self.id_kind.try_get_with(self.period(), load).await.map_err(Arc::unwrap_or_clone)
     }
 
     /// The top-level fields.
@@ -80,7 +89,7 @@ impl Definition {
             let properties = schema["properties"].as_object().into_iter().flatten();
             Ok(Arc::new(properties.map(|(name, schema)| (name.clone(), declared_field(schema))).collect()))
         };
-        self.fields.try_get_with((), load).await.map_err(Arc::unwrap_or_clone)
+        self.fields.try_get_with(self.period(), load).await.map_err(Arc::unwrap_or_clone)
     }
 
     /// How a text field can be searched. Nothing that the service publishes says which fields it encrypts.
@@ -91,7 +100,7 @@ impl Definition {
             }
             Ok(if self.encryption_refuses(field, json!("")).await? { Matching::Nothing } else { Matching::Equality })
         };
-        self.matching.try_get_with(field, load).await.map_err(Arc::unwrap_or_clone)
+        self.matching.try_get_with((self.period(), field), load).await.map_err(Arc::unwrap_or_clone)
     }
 
     async fn encryption_refuses(&self, field: &str, condition: Value) -> Result<bool> {

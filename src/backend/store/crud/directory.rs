@@ -1,5 +1,7 @@
 //! Groups and roles in collections of the CRUD Service. Only `PUBLIC` ones count.
 
+use std::sync::Arc;
+
 use async_trait::async_trait;
 use http::Method;
 use serde::{Serialize, de::DeserializeOwned};
@@ -24,6 +26,7 @@ use crate::{
         query::{ListQuery, Selection, SortKey},
         record::{GROUP, ID, STATE},
         state::State,
+        time::Clock,
     },
 };
 
@@ -37,13 +40,13 @@ pub struct CrudDirectory {
 }
 
 impl CrudDirectory {
-    pub fn new(settings: &CrudSettings, network: &Network) -> Result<Self> {
+    pub fn new(settings: &CrudSettings, clock: Arc<dyn Clock>, network: &Network) -> Result<Self> {
         let upstream = Upstream::new("CRUD", &settings.url, network)?;
         let collection = |path: &String| Collection::new(upstream.clone(), path);
         Ok(Self {
             groups: collection(&settings.groups),
             roles: settings.roles.as_ref().map(collection),
-            users: Definition::of(collection(&settings.users)),
+            users: Definition::of(collection(&settings.users), clock),
         })
     }
 

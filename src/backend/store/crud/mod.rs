@@ -10,7 +10,7 @@ mod insert;
 mod operators;
 mod version;
 
-use std::{collections::HashMap, time::Duration};
+use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use bytes::Bytes;
@@ -36,6 +36,7 @@ use crate::{
         query::{ListQuery, Selection, Shape},
         record::{AUTH_USER_ID, Change, ID, Record, UPDATED_AT},
         state::State,
+        time::Clock,
     },
 };
 
@@ -63,9 +64,14 @@ fn unordered_ids(query: &ListQuery) -> Option<&[UserId]> {
 }
 
 impl CrudStore {
-    pub fn new(settings: &CrudSettings, default_state: State, network: &Network) -> Result<Self> {
+    pub fn new(
+        settings: &CrudSettings,
+        default_state: State,
+        clock: Arc<dyn Clock>,
+        network: &Network,
+    ) -> Result<Self> {
         let users = Collection::new(Upstream::new("CRUD", &settings.url, network)?, &settings.users);
-        Ok(Self { definition: Definition::of(users.clone()), users, default_state, timeout: network.timeout })
+        Ok(Self { definition: Definition::of(users.clone(), clock), users, default_state, timeout: network.timeout })
     }
 
     async fn reread(&self, id: &UserId, origin: &Origin) -> Result<Record> {

@@ -135,6 +135,25 @@ async fn a_string_among_object_ids_is_a_user_like_any_other() {
 }
 
 #[tokio::test]
+async fn the_bytes_of_an_object_id_are_no_second_name_for_it() {
+    let app = with_version(CrudVersion::V6, Collection::users()).start().await;
+    seed(&app, "ada", json!({ "_id": "6162636465666768696a6b6c" }));
+    let direct = reqwest::get(format!("{}/users/abcdefghijkl", app.settings["CRUD_SERVICE"])).await.unwrap();
+    assert_eq!(direct.status(), 200);
+    app.set("abcdefghijkl", json!({ "blocked": true })).await.error(404, "user_not_found");
+}
+
+#[tokio::test]
+async fn the_type_of_the_ids_is_asked_once_in_five_minutes() {
+    let app = with_string_ids(CrudVersion::V7).start().await;
+    for (name, pause) in [("ada", 299), ("bruno", 1), ("carla", 0)] {
+        app.create(name, json!({})).await;
+        app.clock.advance(Duration::from_secs(pause));
+    }
+    app.wire.verify(Matcher::to(Service::Crud).path("/users/count"), 2);
+}
+
+#[tokio::test]
 async fn a_record_whose_id_no_route_can_name_stops_nothing() {
     let app = with_users(Collection::users()).start().await;
     seed(&app, "ada", json!({ "_id": "line\nbreak" }));
