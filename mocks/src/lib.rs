@@ -17,6 +17,7 @@ mod wire;
 pub use auth0::{Auth0, Auth0Options, Auth0Plan};
 pub use auth0_client::{Auth0Client, Auth0ClientOptions};
 pub use crud::{Collection, Crud, CrudOptions, CrudVersion, Encryption, Field, FieldType, UniqueIndex};
+pub use jwt::SigningAlgorithm;
 pub use keycloak::{Keycloak, KeycloakOptions};
 pub use mock::Mock;
 pub use provider::{Account, PasswordMail, PasswordPolicy, Provider};

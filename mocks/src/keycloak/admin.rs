@@ -17,6 +17,17 @@ impl Call<'_> {
             ("PUT", ["users", "profile"]) | ("POST", ["partialImport"]) if !self.options.manages_realm => {
                 Err(plain_error(403))
             }
+            ("POST" | "PUT" | "DELETE", ["users" | "sessions" | "attack-detection", rest @ ..])
+                if !self.options.manages_users && rest != ["profile"] =>
+            {
+                Err(plain_error(403))
+            }
+            ("GET", []) => Ok(Reply::ok(self.realm_settings())),
+            // The real server misspells it.
+            ("DELETE", ["sessions", id]) => match self.realm.sessions.remove(*id) {
+                Some(_) => Ok(Reply::empty(204)),
+                None => Err(Reply::json(404, &json!({ "error": "Sesssion not found" }))),
+            },
             ("GET", ["users", "profile"]) => Ok(Reply::ok(self.realm.profile.0.clone())),
             ("PUT", ["users", "profile"]) => {
                 let profile = Profile::read(self.body()?);
@@ -41,6 +52,23 @@ impl Call<'_> {
         }
     }
 
+    /// Most settings are hidden from a caller who may not view the realm.
+    fn realm_settings(&self) -> Value {
+        let options = self.options;
+        let mut settings = json!({
+            "realm": options.realm,
+            "registrationEmailAsUsername": options.email_as_username,
+            "bruteForceProtected": options.brute_force_protection,
+        });
+        if options.manages_realm {
+            settings["verifyEmail"] = options.requires_verified_email.into();
+            settings["loginWithEmailAllowed"] = options.login_with_email.into();
+            settings["editUsernameAllowed"] = options.edit_username_allowed.into();
+            settings["smtpServer"] = if options.has_smtp { json!({ "host": "127.0.0.1" }) } else { json!({}) };
+        }
+        settings
+    }
+
     fn on_user(&mut self, mut user: User, path: &[&str]) -> Outcome {
         match (self.request.method.as_str(), path) {
             ("GET", []) => {
@@ -55,6 +83,10 @@ impl Call<'_> {
             }
             ("PUT", ["execute-actions-email"]) => self.mail_actions(user, &self.body::<Vec<String>>()?)?,
             ("PUT", ["reset-password-email"]) => self.mail_actions(user, &["UPDATE_PASSWORD".into()])?,
+            ("PUT", ["send-verify-email"]) => {
+                let email = self.recipient(&user, "Failed to send verify email")?;
+                self.realm.verification_mails.push(email);
+            }
             ("POST", ["logout"]) => {
                 self.realm.end_sessions(&user.id, false);
                 self.realm.put(User { not_before: self.now.as_second(), ..user });
@@ -76,18 +108,23 @@ impl Call<'_> {
         serde_json::from_slice(&self.request.body).map_err(|_| plain_error(400))
     }
 
-    fn mail_actions(&mut self, user: User, actions: &[String]) -> Outcome<()> {
-        let email = user.email.ok_or_else(|| refusal(400, "User email missing"))?;
+    /// The address that a mail to the user goes to, if one can be sent.
+    fn recipient(&self, user: &User, smtp_failure: &str) -> Outcome<String> {
+        let email = user.email.clone().ok_or_else(|| refusal(400, "User email missing"))?;
         let parameters = &self.request.query;
         match (parameters.get("client_id"), parameters.get("redirect_uri")) {
-            _ if !user.enabled => return Err(refusal(400, "User is disabled")),
-            (None, Some(_)) => return Err(refusal(400, "Client id missing")),
-            (Some(client), _) if client != self.options.client_id => return Err(refusal(400, "Client doesn't exist")),
+            _ if !user.enabled => Err(refusal(400, "User is disabled")),
+            (None, Some(_)) => Err(refusal(400, "Client id missing")),
+            (Some(client), _) if client != self.options.client_id => Err(refusal(400, "Client doesn't exist")),
             // The client has no redirect URIs registered.
-            (_, Some(_)) => return Err(refusal(400, "Invalid redirect uri.")),
-            _ if !self.options.has_smtp => return Err(refusal(500, "Failed to send execute actions email")),
-            _ => {}
+            (_, Some(_)) => Err(refusal(400, "Invalid redirect uri.")),
+            _ if !self.options.has_smtp => Err(refusal(500, smtp_failure)),
+            _ => Ok(email),
         }
+    }
+
+    fn mail_actions(&mut self, user: User, actions: &[String]) -> Outcome<()> {
+        let email = self.recipient(&user, "Failed to send execute actions email")?;
         if actions.iter().any(|action| action == "UPDATE_PASSWORD") {
             self.realm.password_mails.push(PasswordMail { account_id: user.id, email });
         }

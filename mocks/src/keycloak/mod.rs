@@ -4,9 +4,11 @@ mod admin;
 mod listing;
 mod oidc;
 mod options;
+mod otp;
 mod profile;
 mod realm;
 mod user;
+mod validators;
 mod writes;
 
 use std::sync::Arc;
@@ -81,9 +83,18 @@ impl Keycloak {
         self.routes.realm.lock().profile.0.clone()
     }
 
+    /// The addresses that were asked to verify themselves, oldest first.
+    pub fn verification_mails(&self) -> Vec<String> {
+        self.routes.realm.lock().verification_mails.clone()
+    }
+
     fn store(&self, user: User) {
         let mut realm = self.routes.realm.lock();
-        assert!(realm.clash(&user).is_none(), "the username or email of {} is taken", user.shown());
+        assert!(
+            realm.clash(&user, &self.routes.options).is_none(),
+            "the username or email of {} is taken",
+            user.shown()
+        );
         realm.put(user);
     }
 
@@ -187,7 +198,10 @@ impl Handler for Routes {
         let prefix: Vec<_> = self.options.path_prefix.split('/').skip(1).collect();
         let mut call = Call { options: &self.options, realm: &mut self.realm.lock(), request, now: (self.clock)() };
         let outcome = match segments.strip_prefix(&prefix[..]).unwrap_or_default() {
-            ["realms", realm, ..] | ["admin", "realms", realm, ..] if *realm != self.options.realm => {
+            ["realms", realm, ..] if *realm != self.options.realm => {
+                Err(Reply::json(404, &json!({ "error": "Realm does not exist" })))
+            }
+            ["admin", "realms", realm, ..] if *realm != self.options.realm => {
                 Err(Reply::json(404, &json!({ "error": "Realm not found." })))
             }
             ["realms", _, "protocol", "openid-connect", endpoint] => call.oidc(endpoint),

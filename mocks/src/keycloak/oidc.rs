@@ -11,6 +11,7 @@ use super::{Call, Outcome, no_route};
 use crate::jwt::sign_privately;
 use crate::wire::{Params, Reply};
 
+const VERIFY_EMAIL: &str = "VERIFY_EMAIL";
 const OFFLINE_IDLE: Duration = Duration::from_hours(30 * 24);
 
 fn error(status: u16, error: &str, description: &str) -> Reply {
@@ -93,31 +94,44 @@ impl Call<'_> {
         let options = self.options;
         let wrong =
             || error(if options.version < (26, 6) { 401 } else { 400 }, "invalid_grant", "Invalid user credentials");
-        let name = form.get("username").unwrap_or_default().to_lowercase();
+        if !options.has_direct_grants {
+            return Err(error(400, "unauthorized_client", "Client not allowed for direct access grants"));
+        }
+        let no_name = || error(401, "invalid_request", "Missing parameter: username");
+        let name = form.get("username").ok_or_else(no_name)?.to_lowercase();
         let users = &mut self.realm.users;
         let by_email = users.iter().position(|user| options.login_with_email && user.email.as_ref() == Some(&name));
         let index = by_email.or_else(|| users.iter().position(|user| user.username == name)).ok_or_else(wrong)?;
         let user = &mut users[index];
-        // Told before the password is looked at.
-        if !user.enabled {
+        // Older versions tell this before they look at the password.
+        if !user.enabled && options.version < (26, 7) {
             return Err(invalid_grant("Account disabled"));
         }
         if self.now < user.failures.locked_until {
             return Err(wrong());
         }
-        if user.password.is_none() || user.password.as_deref() != form.get("password") {
+        // A missing or wrong code gets the same answer as a wrong password.
+        let code = form.get("otp").or(form.get("totp")).unwrap_or_default();
+        let is_proven = user.password.is_some()
+            && user.password.as_deref() == form.get("password")
+            && user.otp.as_mut().is_none_or(|otp| otp.spend(code, self.now));
+        if !is_proven {
             if options.brute_force_protection {
                 user.failures.add(self.now);
             }
             return Err(wrong());
         }
+        if !user.enabled {
+            return Err(invalid_grant("Account disabled"));
+        }
         user.failures = Failures::default();
-        let user = user.clone();
+        // The action is stored, and marking the email as verified does not take it away.
         let is_unverified = options.requires_verified_email && !user.email_verified;
-        if is_unverified
-            || !user.required_actions.is_empty()
-            || self.realm.profile.missing(&user, "user").next().is_some()
-        {
+        if is_unverified && user.required_actions.iter().all(|action| action != VERIFY_EMAIL) {
+            user.required_actions.push(VERIFY_EMAIL.into());
+        }
+        let user = user.clone();
+        if !user.required_actions.is_empty() || self.realm.profile.missing(&user, "user").next().is_some() {
             return Err(invalid_grant("Account is not fully set up"));
         }
         let has_scope = |wanted| form.get("scope").unwrap_or_default().split(' ').any(|scope| scope == wanted);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::PasswordPolicy;
+use crate::{PasswordPolicy, SigningAlgorithm};
 
 /// The defaults are those of a new realm.
 #[derive(Clone, Debug)]
@@ -16,7 +16,12 @@ pub struct KeycloakOptions {
     pub realm: String,
     pub client_id: String,
     pub client_secret: String,
-    /// Whether the service account may change the user profile and import.
+    pub signing_algorithm: SigningAlgorithm,
+    /// Whether the client may use the password grant.
+    pub has_direct_grants: bool,
+    /// Whether the service account may write users. It may always read them.
+    pub manages_users: bool,
+    /// Whether the service account may read all of the realm's settings, change the user profile and import.
     pub manages_realm: bool,
     /// Without the client scope `basic`, access tokens have no `sub` from version 25 on.
     pub has_basic_scope: bool,
@@ -41,12 +46,15 @@ pub struct KeycloakOptions {
 impl Default for KeycloakOptions {
     fn default() -> Self {
         Self {
-            version: (26, 6),
+            version: (26, 7),
             path_prefix: String::new(),
             public_url: None,
             realm: "app".into(),
             client_id: "muster".into(),
             client_secret: "mock-secret".into(),
+            signing_algorithm: SigningAlgorithm::RS256,
+            has_direct_grants: true,
+            manages_users: true,
             manages_realm: true,
             has_basic_scope: true,
             declared_attributes: Vec::new(),

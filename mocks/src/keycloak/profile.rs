@@ -4,11 +4,10 @@ use serde_json::{Value, json};
 
 use super::KeycloakOptions;
 use super::user::User;
-use crate::text::is_email;
+use super::validators::{self, Flaw};
 
 const ROOT_FIELDS: [&str; 4] = ["username", "email", "firstName", "lastName"];
-const BARRED_IN_NAMES: &str = "<>&\"$%!#?§;*~/\\|^=[]{}()";
-const ALSO_BARRED_IN_USERNAMES: &str = "',:` \t";
+const MAX_UNMANAGED_CHARS: usize = 2048;
 
 /// The document of `/users/profile`.
 pub struct Profile(pub Value);
@@ -17,15 +16,20 @@ fn lists(list: &Value, role: &str) -> bool {
     list.as_array().is_some_and(|roles| roles.iter().any(|listed| listed == role))
 }
 
-pub fn violation(field: &str, message: &str) -> Value {
-    json!({ "field": field, "errorMessage": message, "params": [field] })
+pub fn violation(field: &str, flaw: Flaw) -> Value {
+    let params: Value = [field.into()].into_iter().chain(flaw.params).collect();
+    json!({ "field": field, "errorMessage": flaw.key, "params": params })
 }
 
 impl Profile {
     pub fn stock(options: &KeycloakOptions) -> Self {
         let declare = |name: &str, roles: &[&str]| {
-            let mut attribute =
-                json!({ "name": name, "permissions": { "view": roles, "edit": roles }, "multivalued": false });
+            let mut attribute = json!({
+                "name": name,
+                "validations": validators::stock(name),
+                "permissions": { "view": roles, "edit": roles },
+                "multivalued": false,
+            });
             if name == "email" || options.requires_names && matches!(name, "firstName" | "lastName") {
                 attribute["required"] = json!({ "roles": ["user"] });
             }
@@ -62,38 +66,33 @@ impl Profile {
         }
     }
 
-    /// What `role`, which is `user` or `admin`, must fill in and the user lacks.
+    /// What `role`, which is `user` or `admin`, must fill in and the user lacks. Nobody must fill what they cannot edit.
     pub fn missing<'a>(&'a self, user: &'a User, role: &'a str) -> impl Iterator<Item = &'a str> {
         let is_required = move |rule: &Value| rule.get("roles").is_none_or(|roles| lists(roles, role));
-        let required = self.attributes().filter(move |attribute| attribute.get("required").is_some_and(is_required));
-        required.filter_map(|attribute| attribute["name"].as_str()).filter(|name| user.value(name).is_none())
+        self.attributes()
+            .filter(move |attribute| attribute.get("required").is_some_and(is_required))
+            .filter(move |attribute| lists(&attribute["permissions"]["edit"], role))
+            .filter_map(|attribute| attribute["name"].as_str())
+            .filter(|name| user.value(name).is_none())
     }
 
-    /// Judges the whole user, changed or not.
+    /// Validates the whole user, changed or not.
     pub fn violations(&self, user: &User) -> Vec<Value> {
-        let mut found: Vec<_> =
-            self.missing(user, "admin").map(|name| violation(name, "error-user-attribute-required")).collect();
-        for name in ROOT_FIELDS.into_iter().chain(user.attributes.keys().map(String::as_str)) {
-            found.extend(user.value(name).and_then(|value| flaw(name, value)).map(|message| violation(name, message)));
+        let required = |name| violation(name, Flaw::new("error-user-attribute-required"));
+        let mut found: Vec<_> = self.missing(user, "admin").map(required).collect();
+        let unmanaged = json!({ "length": { "min": 0, "max": MAX_UNMANAGED_CHARS } });
+        let editable = user.attributes.keys().map(String::as_str).filter(|name| self.keeps(name));
+        for name in ROOT_FIELDS.into_iter().chain(editable) {
+            let declared = self.declared(name);
+            let validations = declared.map_or(&unmanaged, |attribute| &attribute["validations"]);
+            let has_several = user.attributes.get(name).is_some_and(|values| values.len() > 1);
+            let flaw = if has_several && declared.is_some_and(|attribute| attribute["multivalued"] != true) {
+                Some(Flaw { key: "error-invalid-multivalued-size", params: vec![1.into(), 1.into()] })
+            } else {
+                user.value(name).and_then(|value| validators::first_flaw(validations, value))
+            };
+            found.extend(flaw.map(|flaw| violation(name, flaw)));
         }
         found
-    }
-}
-
-fn flaw(name: &str, value: &str) -> Option<&'static str> {
-    let has_any = |barred: &str| value.contains(|letter: char| letter.is_control() || barred.contains(letter));
-    let lengths = match name {
-        "username" => 3..=255,
-        _ if ROOT_FIELDS.contains(&name) => 0..=255,
-        _ => 0..=2048,
-    };
-    match name {
-        _ if !lengths.contains(&value.chars().count()) => Some("error-invalid-length"),
-        "username" if has_any(BARRED_IN_NAMES) || has_any(ALSO_BARRED_IN_USERNAMES) => {
-            Some("error-username-invalid-character")
-        }
-        "firstName" | "lastName" if has_any(BARRED_IN_NAMES) => Some("error-person-name-invalid-character"),
-        "email" if !is_email(value) => Some("error-invalid-email"),
-        _ => None,
     }
 }

@@ -23,6 +23,7 @@ pub struct Realm {
     pub access_tokens: HashMap<String, AccessToken>,
     pub refresh_tokens: HashMap<String, RefreshToken>,
     pub password_mails: Vec<PasswordMail>,
+    pub verification_mails: Vec<String>,
 }
 
 #[derive(Clone)]
@@ -49,7 +50,7 @@ pub struct RefreshToken {
 impl Realm {
     pub fn new(options: &KeycloakOptions, now: Timestamp) -> Self {
         Self {
-            keys: KeyRing::new(),
+            keys: KeyRing::signing_with(options.signing_algorithm),
             profile: Profile::stock(options),
             users: Vec::new(),
             service_account: User {
@@ -62,6 +63,7 @@ impl Realm {
             access_tokens: HashMap::new(),
             refresh_tokens: HashMap::new(),
             password_mails: Vec::new(),
+            verification_mails: Vec::new(),
         }
     }
 
@@ -69,16 +71,17 @@ impl Realm {
         self.users.iter_mut().find(|user| user.id == id)
     }
 
-    /// Somebody else with the same username or email, and which of the two it is.
-    pub fn clash(&self, user: &User) -> Option<(&'static str, &User)> {
-        self.users.iter().find_map(|other| {
-            let field = if other.username == user.username {
-                "username"
-            } else {
-                (user.email.is_some() && other.email == user.email).then_some("email")?
+    /// Somebody else with the same email or username, and which of the two it is. Where users log in by email, one
+    /// user's email cannot be another's username either.
+    pub fn clash(&self, user: &User, options: &KeycloakOptions) -> Option<(&'static str, &User)> {
+        let holder = |field: &'static str, other_field: &str| {
+            let value = Some(user.value(field)?);
+            let holds = |other: &&User| {
+                other.value(field) == value || options.login_with_email && other.value(other_field) == value
             };
-            (other.id != user.id).then_some((field, other))
-        })
+            self.users.iter().filter(|other| other.id != user.id).find(holds).map(|other| (field, other))
+        };
+        holder("email", "username").or_else(|| holder("username", "email"))
     }
 
     pub fn put(&mut self, user: User) {

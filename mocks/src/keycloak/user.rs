@@ -8,6 +8,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use uuid::Uuid;
 
+use super::otp::Otp;
 use crate::Account;
 
 pub type Attributes = BTreeMap<String, Vec<String>>;
@@ -28,6 +29,7 @@ pub struct User {
     pub attributes: Attributes,
     pub required_actions: Vec<String>,
     pub password: Option<String>,
+    pub otp: Option<Otp>,
     pub created_at: Timestamp,
     pub not_before: i64,
     pub failures: Failures,
@@ -58,7 +60,11 @@ pub struct Representation {
 }
 
 #[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Credential {
+    #[serde(rename = "type")]
+    pub kind: Option<String>,
+    pub secret_data: Option<String>,
     pub value: Option<String>,
     pub temporary: Option<bool>,
 }
@@ -116,7 +122,7 @@ impl User {
             "attributes": Some(&self.attributes).filter(|attributes| !attributes.is_empty()),
             "createdTimestamp": self.created_at.as_millisecond(),
             "enabled": self.enabled,
-            "totp": false,
+            "totp": self.otp.is_some(),
             "disableableCredentialTypes": [],
             "requiredActions": self.required_actions,
             "notBefore": self.not_before,

@@ -3,8 +3,10 @@
 use serde_json::{Value, json};
 
 use super::admin::representation;
+use super::otp::Otp;
 use super::profile::violation;
 use super::user::{Credential, Failures, Representation, User};
+use super::validators::Flaw;
 use super::{Call, Outcome, refusal};
 use crate::wire::Reply;
 
@@ -14,7 +16,11 @@ impl Call<'_> {
     /// A supplied id is ignored, and a user is disabled unless the body says otherwise.
     pub(super) fn create(&mut self, sent: Representation) -> Outcome {
         let mut user = User::new(self.now);
+        let has_username = sent.username.is_some();
         self.apply(&mut user, sent)?;
+        if user.username.is_empty() && self.options.email_as_username && has_username {
+            return Err(Reply::json(400, &violation("email", Flaw::new("error-user-attribute-required"))));
+        }
         if user.username.is_empty() {
             return Err(refusal(400, "User name is missing"));
         }
@@ -26,8 +32,8 @@ impl Call<'_> {
         let mut user = stored.clone();
         // A body with attributes is taken as the whole user.
         if sent.attributes.is_some() {
-            if sent.username.is_none() && !self.options.email_as_username {
-                return Err(Reply::json(400, &violation("username", "error-user-attribute-required")));
+            if sent.username.is_none() && self.options.edit_username_allowed && !self.options.email_as_username {
+                return Err(refusal(400, "User name is missing"));
             }
             (user.email, user.first_name, user.last_name) = (None, None, None);
             user.attributes.retain(|name, _| !self.realm.profile.keeps(name));
@@ -37,7 +43,7 @@ impl Call<'_> {
         }
         self.apply(&mut user, sent)?;
         if user.username != stored.username && !self.options.edit_username_allowed && !self.options.email_as_username {
-            return Err(Reply::json(400, &violation("username", "error-user-attribute-read-only")));
+            return Err(Reply::json(400, &violation("username", Flaw::new("error-user-attribute-read-only"))));
         }
         self.save(user)
     }
@@ -63,7 +69,13 @@ impl Call<'_> {
         let attributes = sent.attributes.into_iter().flatten();
         user.attributes
             .extend(attributes.filter(|(name, values)| self.realm.profile.keeps(name) && !values.is_empty()));
-        sent.credentials.iter().flatten().try_for_each(|credential| self.set_password(user, credential))
+        for credential in sent.credentials.iter().flatten() {
+            match credential.kind.as_deref() {
+                Some("otp") => user.otp = credential.secret_data.as_deref().and_then(Otp::read),
+                _ => self.set_password(user, credential)?,
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn set_password(&self, user: &mut User, credential: &Credential) -> Outcome<()> {
@@ -86,10 +98,16 @@ impl Call<'_> {
     }
 
     fn save(&mut self, user: User) -> Outcome<()> {
-        if let Some((field, _)) = self.realm.clash(&user) {
+        if let Some((field, _)) = self.realm.clash(&user, self.options) {
             return Err(refusal(409, &format!("User exists with same {field}")));
         }
-        match &self.realm.profile.violations(&user)[..] {
+        let mut violations = self.realm.profile.violations(&user);
+        // A username that cannot be written is not validated.
+        let is_new = self.realm.user(&user.id).is_none();
+        if self.options.email_as_username || !(is_new || self.options.edit_username_allowed) {
+            violations.retain(|violation| violation["field"] != "username");
+        }
+        match &violations[..] {
             [] => self.realm.put(user),
             [only] => return Err(Reply::json(400, only)),
             several => return Err(Reply::json(400, &json!({ "errors": several }))),
@@ -115,7 +133,7 @@ impl Call<'_> {
         user.attributes = sent.attributes.take().unwrap_or_default();
         self.apply(&mut user, sent)?;
         let result = |action, user: &User| json!({ "action": action, "resourceType": "USER", "resourceName": user.username, "id": user.id });
-        let action = match (self.realm.clash(&user), policy) {
+        let action = match (self.realm.clash(&user, self.options), policy) {
             (None, _) => "ADDED",
             (Some((_, existing)), "SKIP") => return Ok(result("SKIPPED", existing)),
             (Some((_, existing)), "OVERWRITE") => {
@@ -125,7 +143,7 @@ impl Call<'_> {
             (Some((field, _)), _) => return Err(refusal(409, &format!("User exists with same {field}"))),
         };
         user.id = id.unwrap_or(user.id);
-        if self.realm.user(&user.id).is_some() || self.realm.clash(&user).is_some() {
+        if self.realm.user(&user.id).is_some() || self.realm.clash(&user, self.options).is_some() {
             return Err(refusal(409, "Duplicate resource error"));
         }
         let outcome = result(action, &user);

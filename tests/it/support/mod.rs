@@ -2,12 +2,15 @@
 
 mod app;
 pub mod database;
+mod mailbox;
+mod realm;
 mod request;
 mod setup;
 mod state;
 
 pub use self::{
     app::{App, ManualClock, Session},
+    realm::Realm,
     request::{Reply, Request},
     setup::{Provider, Setup, World},
     state::Queued,

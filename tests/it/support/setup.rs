@@ -9,7 +9,7 @@ use muster_mocks::{
 };
 use tempfile::TempDir;
 
-use super::{App, ManualClock, database};
+use super::{App, ManualClock, Realm, database};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Provider {
@@ -25,6 +25,7 @@ pub struct Setup {
     pub auth0_client: Auth0ClientOptions,
     pub auth0: Auth0Options,
     pub keycloak: KeycloakOptions,
+    realm: Option<KeycloakOptions>,
     rond: bool,
     bindings_in_crud: bool,
     timer: bool,
@@ -42,6 +43,7 @@ pub struct World {
     pub auth0_client: Option<Auth0Client>,
     pub auth0: Option<Auth0>,
     pub keycloak: Option<Keycloak>,
+    realm: Option<Realm>,
     pub rond: Option<Rond>,
     pub timer: Option<Timer>,
 }
@@ -55,6 +57,7 @@ impl Setup {
             auth0_client: Auth0ClientOptions::default(),
             auth0: Auth0Options::default(),
             keycloak: KeycloakOptions { edit_username_allowed: true, ..KeycloakOptions::default() },
+            realm: None,
             rond: false,
             bindings_in_crud: false,
             timer: false,
@@ -70,6 +73,11 @@ impl Setup {
 
     pub fn provider(self, provider: Provider) -> Self {
         Self { provider, ..self }
+    }
+
+    /// Keycloak as the provider, on the real server if there is one. The clock then runs, as the server's does.
+    pub fn realm(self, options: KeycloakOptions) -> Self {
+        Self { realm: Some(options), ..self }
     }
 
     pub fn crud(self) -> Self {
@@ -114,7 +122,8 @@ impl Setup {
     }
 
     pub async fn start(self) -> App {
-        App::start(Arc::new(self.world(ManualClock::frozen()).await)).await
+        let clock = if self.realm.is_some() { ManualClock::real() } else { ManualClock::frozen() };
+        App::start(Arc::new(self.world(clock).await)).await
     }
 
     pub async fn world(self, clock: Arc<ManualClock>) -> World {
@@ -135,6 +144,7 @@ impl Setup {
             auth0: start_if!(Auth0, is(Provider::Auth0).then_some(self.auth0)),
             keycloak: start_if!(Keycloak, is(Provider::Keycloak).then_some(self.keycloak)),
             rond: None,
+            realm: start_if!(Realm, self.realm),
             timer: start_if!(Timer, self.timer.then(Default::default)),
             dir: database::scratch_dir(),
             settings: BTreeMap::new(),
@@ -154,6 +164,7 @@ impl Setup {
             settings.insert("MUSTER_DATA_DIR".into(), world.dir.path().join("data").display().to_string());
             settings.extend(database::fresh_postgres().await.map(|url| ("MUSTER_DATABASE_URL".into(), url)));
         }
+        settings.extend(world.realm.iter().flat_map(Realm::settings));
         settings.insert("MUSTER_HOST".into(), "127.0.0.1".into());
         settings.insert("MUSTER_PROVIDER_RATE_LIMIT".into(), "1000000".into());
         settings.extend(self.settings);
@@ -188,6 +199,10 @@ impl World {
 
     pub fn crud(&self) -> &Crud {
         self.crud.as_ref().expect("the test has a CRUD Service")
+    }
+
+    pub fn realm(&self) -> &Realm {
+        self.realm.as_ref().expect("the test has a Keycloak realm")
     }
 
     pub fn rond(&self) -> &Rond {
