@@ -42,7 +42,7 @@ pub mod internals {
         service::{
             Backends, Service,
             access::api_keys::create as create_api_key,
-            account::root::ensure as ensure_root,
+            account::root::{ensure as ensure_root, grant as grant_root},
             core::{
                 cleanup::clean_up,
                 worker::{run as run_workers, run_due},

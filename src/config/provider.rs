@@ -3,7 +3,7 @@
 use std::{num::NonZeroUsize, time::Duration};
 
 use super::source::{Source, base_url, fault};
-use crate::model::{Result, secret::Secret, time::DAY};
+use crate::model::{Result, path::Path, secret::Secret, time::DAY};
 
 #[derive(Clone, Debug)]
 pub struct ProviderSettings {
@@ -18,7 +18,7 @@ pub enum Module {
     Builtin(BuiltinSettings),
     Auth0Client(Auth0ClientSettings),
     Auth0(Auth0Settings),
-    Keycloak(OidcClient),
+    Keycloak(KeycloakSettings),
 }
 
 #[derive(Clone, Debug)]
@@ -55,13 +55,27 @@ pub struct Auth0Settings {
     pub management_audience: String,
 }
 
+#[derive(Clone, Debug)]
+pub struct KeycloakSettings {
+    pub client: OidcClient,
+    pub attributes: Vec<MappedField>,
+}
+
+/// A field of the record that Keycloak keeps as an attribute.
+#[derive(Clone, Debug)]
+pub struct MappedField {
+    pub field: Path,
+    pub attribute: String,
+}
+
 /// Muster as a confidential client of an OpenID provider.
 #[derive(Clone, Debug)]
 pub struct OidcClient {
     pub url: String,
     /// Keycloak's only.
     pub realm: String,
-    pub issuer: String,
+    /// Without it, the provider's discovery document says.
+    pub issuer: Option<String>,
     pub id: String,
     pub secret: Secret,
     /// Management calls a second, for each replica.
@@ -136,7 +150,7 @@ fn oidc_client(source: &Source, prefix: &str, scheme: &str, rate_limit: u32) -> 
     Ok(OidcClient {
         url: url.ok_or_else(|| fault(&format!("{prefix}_URL"), "must be a host name, host:port or an http(s) URL"))?,
         realm: String::new(),
-        issuer: String::new(),
+        issuer: source.text("MUSTER_PROVIDER_ISSUER"),
         id: required("CLIENT_ID")?,
         secret: Secret::new(required("CLIENT_SECRET")?),
         rate_limit: source.number("MUSTER_PROVIDER_RATE_LIMIT", 1..=1_000_000, rate_limit)?,
@@ -145,7 +159,7 @@ fn oidc_client(source: &Source, prefix: &str, scheme: &str, rate_limit: u32) -> 
 
 fn auth0(source: &Source) -> Result<Auth0Settings> {
     let mut client = oidc_client(source, "MUSTER_AUTH0", "https", 10)?;
-    client.issuer = source.text_or("MUSTER_PROVIDER_ISSUER", &format!("{}/", client.url));
+    client.issuer.get_or_insert(format!("{}/", client.url));
     Ok(Auth0Settings {
         connection: connection(source)?,
         audience: source.required("MUSTER_AUTH0_AUDIENCE", "without it Auth0 issues tokens that cannot be verified")?,
@@ -154,9 +168,31 @@ fn auth0(source: &Source) -> Result<Auth0Settings> {
     })
 }
 
-fn keycloak(source: &Source) -> Result<OidcClient> {
+fn keycloak(source: &Source) -> Result<KeycloakSettings> {
     let client = oidc_client(source, "MUSTER_KEYCLOAK", "http", 100)?;
     let realm = source.required("MUSTER_KEYCLOAK_REALM", "AUTH_MODULE selects that provider")?;
-    let issuer = source.text_or("MUSTER_PROVIDER_ISSUER", &format!("{}/realms/{realm}", client.url));
-    Ok(OidcClient { realm, issuer, ..client })
+    Ok(KeycloakSettings { client: OidcClient { realm, ..client }, attributes: mapped_fields(source)? })
+}
+
+/// Reads a list of `field=attribute`. A field alone keeps its name.
+fn mapped_fields(source: &Source) -> Result<Vec<MappedField>> {
+    const NAME: &str = "MUSTER_KEYCLOAK_ATTRIBUTES";
+    let mut mapped: Vec<MappedField> = Vec::new();
+    for entry in source.list(NAME) {
+        let (field, attribute) = entry.split_once('=').unwrap_or((&entry, &entry));
+        let attribute = attribute.trim();
+        let is_plain =
+            !attribute.is_empty() && attribute.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c));
+        let (Ok(field), true) = (Path::parse(field.trim()), is_plain) else {
+            return Err(fault(NAME, format!("has {entry:?}, which is not a field or field=attribute")));
+        };
+        if ["username", "email", "musterMarker"].contains(&attribute) {
+            return Err(fault(NAME, format!("cannot fill {attribute}, which Muster sets itself")));
+        }
+        if mapped.iter().any(|earlier| earlier.attribute == attribute) {
+            return Err(fault(NAME, format!("fills {attribute} twice")));
+        }
+        mapped.push(MappedField { field, attribute: attribute.into() });
+    }
+    Ok(mapped)
 }

@@ -1,5 +1,7 @@
 //! The user record: a CRUD-shaped document, and what Muster reads from it.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -156,6 +158,7 @@ impl Record {
             username: first_of(&[USERNAME]),
             given_name: first_of(&["givenName", "firstName"]),
             family_name: first_of(&["familyName", "lastName"]),
+            attributes: Attributes::new(),
         }
     }
 
@@ -180,7 +183,13 @@ pub struct Profile {
     pub username: Option<String>,
     pub given_name: Option<String>,
     pub family_name: Option<String>,
+    /// Filled in by `Provider::profile`, since they depend on the provider.
+    #[serde(default, skip_serializing_if = "Attributes::is_empty")]
+    pub attributes: Attributes,
 }
+
+/// Values that a provider keeps for a user, by the provider's own names.
+pub type Attributes = BTreeMap<String, Vec<String>>;
 
 /// The form in which emails and usernames are compared.
 pub fn login_key(login: &str) -> String {

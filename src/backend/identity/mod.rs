@@ -16,8 +16,14 @@ use serde::{Deserialize, Serialize};
 use self::auth0::import::AccountImporter;
 pub use self::provider::Provider;
 use crate::model::{
-    Code, Error, Result, caller::Origin, finding::Finding, json::Object, locale::Locale, record::Profile,
-    secret::Secret, time::Time,
+    Code, Error, Result,
+    caller::Origin,
+    finding::Finding,
+    json::Object,
+    locale::Locale,
+    record::{Attributes, Profile, Record},
+    secret::Secret,
+    time::Time,
 };
 
 pub struct NewProviderAccount<'a> {
@@ -28,6 +34,18 @@ pub struct NewProviderAccount<'a> {
     pub password: Option<&'a Secret>,
     pub connection: Option<&'a str>,
     pub blocked: bool,
+    pub verification: Verification,
+}
+
+/// Who verifies a new account's email, if the provider lets nobody log in without that.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Verification {
+    #[default]
+    ByProvider,
+    /// Muster mails a link of its own, and then calls `mark_email_verified`.
+    ByMuster,
+    /// The address counts as verified.
+    Waived,
 }
 
 /// An account as the provider shows it.
@@ -38,6 +56,7 @@ pub struct ProviderAccount {
     /// `None` also where the provider does not keep the record's username as a login.
     pub username: Option<String>,
     pub blocked: bool,
+    pub attributes: Attributes,
 }
 
 pub enum Lookup {
@@ -59,6 +78,7 @@ pub struct ProfileUpdate<'a> {
     pub profile: &'a Profile,
     pub email: bool,
     pub username: bool,
+    pub attributes: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -78,6 +98,8 @@ impl Credential {
 pub struct Login {
     pub username: String,
     pub password: Secret,
+    /// A one-time code, for a provider that checks those itself.
+    pub otp: Option<Secret>,
     pub connection: Option<String>,
     pub wants_cookie: bool,
 }
@@ -166,6 +188,19 @@ pub trait IdentityProvider: Send + Sync {
     /// The id that an account made with `marker` is expected to get.
     fn planned_id(&self, marker: &str) -> Option<String>;
 
+    /// Returns what the provider keeps of a record besides its logins. Most keep nothing more.
+    fn attributes(&self, _record: &Record) -> Attributes {
+        Attributes::new()
+    }
+
+    /// Says whether the account has the record's `attributes`, as far as the provider can hold them.
+    fn has_attributes(&self, _account: &ProviderAccount, _record: &Record) -> bool {
+        true
+    }
+
+    /// Puts the record's names in place of claims that Muster had to simplify or make up for the provider.
+    fn correct_claims(&self, _claims: &mut Object, _record: &Record) {}
+
     /// Returns the new account's id.
     async fn create(&self, account: &NewProviderAccount<'_>, origin: &Origin) -> Result<String>;
 
@@ -177,6 +212,11 @@ pub trait IdentityProvider: Send + Sync {
     async fn find(&self, id: &str, origin: &Origin) -> Result<Lookup>;
 
     async fn update_profile(&self, id: &str, update: ProfileUpdate<'_>, origin: &Origin) -> Result<Presence>;
+
+    /// Tells a provider that may demand it that the user has followed a link mailed to this address.
+    async fn mark_email_verified(&self, _id: &str, _email: &str) -> Result<()> {
+        Ok(())
+    }
 
     async fn set_blocked(&self, id: &str, blocked: bool, origin: &Origin) -> Result<Presence>;
 
@@ -226,6 +266,16 @@ pub trait RemoteProvider: IdentityProvider {
         let identity = self.authenticate(&grant.credential(), origin).await;
         self.discard(&grant, origin).await;
         identity
+    }
+
+    /// Says whether a login may need `otp`, without the provider ever asking for it.
+    fn may_need_otp(&self) -> bool {
+        false
+    }
+
+    /// Says whether `login`, which the record does not have, is an old email that the provider could not let go of.
+    async fn is_former_address(&self, _id: &str, _login: &str) -> Result<bool> {
+        Ok(false)
     }
 
     async fn set_password(&self, id: &str, password: &Secret, origin: &Origin) -> Result<Presence>;

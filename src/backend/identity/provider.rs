@@ -3,7 +3,10 @@
 use std::{ops::Deref, sync::Arc};
 
 use super::{IdentityProvider, RemoteProvider, auth0::import::AccountImporter, builtin::Builtin};
-use crate::model::{Code, Error, Result};
+use crate::model::{
+    Code, Error, Result,
+    record::{Profile, Record},
+};
 
 /// Dereferences to what both kinds can do. A rule that differs between them matches on the kind.
 #[derive(Clone)]
@@ -28,6 +31,11 @@ impl Deref for Provider {
 impl Provider {
     pub fn is_local(&self) -> bool {
         matches!(self, Self::Local(_))
+    }
+
+    /// Returns all that this provider is told of a record.
+    pub fn profile(&self, record: &Record) -> Profile {
+        Profile { attributes: self.attributes(record), ..record.profile() }
     }
 
     /// The built-in provider, for a feature that only it has.

@@ -82,7 +82,7 @@ pub struct RefreshRequest {
 #[derive(Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct LogoutRequest {
-    /// Lets Auth0 or Keycloak end the session on its side too.
+    /// Lets Auth0 end the session on its side too. Keycloak does without it.
     #[schema(value_type = Option<String>)]
     refresh_token: Option<Secret>,
 }

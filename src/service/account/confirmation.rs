@@ -2,7 +2,7 @@
 
 use super::{
     addresses,
-    password::{NEW_PASSWORD, set_after_mail_link},
+    password::{NEW_PASSWORD, mark_email_verified, set_after_mail_link},
 };
 use crate::{
     backend::{
@@ -64,6 +64,7 @@ pub async fn confirm(service: &Service, token: &Secret, new_password: Option<&Se
                 Err(Error::field(Code::PasswordRequired, NEW_PASSWORD, "is required with this link"))
             }
             (Some(unconfirmed), _) => {
+                mark_email_verified(service, &user).await?;
                 Ok(service.db.write(confirm_email_statements(service, &user, unconfirmed, origin)).await?)
             }
         }

@@ -20,7 +20,7 @@ use crate::{
         caller::{Caller, Origin},
         event::Event,
         id::UserId,
-        record::Record,
+        record::{EMAIL, Record},
         secret::Secret,
     },
     service::{
@@ -72,8 +72,17 @@ pub(in crate::service) async fn set_after_mail_link(
         unconfirmed.map(|unconfirmed| confirm_email_statements(service, user, unconfirmed, origin)).unwrap_or_default(),
     );
     also.push(throttles::lift(&user.profile().login_keys()));
+    mark_email_verified(service, user).await?;
     let missing = |error: Error| if error.code == Code::NotRegistered { links::unknown() } else { error };
     replace(service, user, password, None, also, origin).await.map_err(missing)
+}
+
+/// Tells the provider that the user has followed a link mailed to their email.
+pub(super) async fn mark_email_verified(service: &Service, user: &Record) -> Result<()> {
+    match (user.auth_user_id(), user.text(EMAIL)) {
+        (Some(auth_user_id), Some(email)) => service.identity.mark_email_verified(auth_user_id, email).await,
+        _ => Ok(()),
+    }
 }
 
 /// Sets the password and ends every session but the one that is spared. With the built-in provider it is one write.

@@ -6,6 +6,7 @@ use super::operator_view;
 use crate::{
     backend::{
         db::Statement,
+        identity::Verification,
         leases::{Lease, LockKey},
         tables::{
             accounts::{self, Field},
@@ -121,8 +122,11 @@ async fn create_root(
     }
     let id = create::new_id(service).await?;
     let fields = Object::from_iter([(GROUP.into(), group.as_str().into()), (EMAIL.into(), email.trim().into())]);
-    let provider_account =
-        Some(ProviderAccountOptions { password: password.cloned(), ..ProviderAccountOptions::default() });
+    let provider_account = Some(ProviderAccountOptions {
+        password: password.cloned(),
+        verification: Verification::Waived,
+        ..ProviderAccountOptions::default()
+    });
     let along_with = [accounts::set_role(&id, Some(OperatorRole::Root))].into_iter().chain(also(&id)).collect();
     create::create_as(service, &Caller::system(), id, NewUser { fields, provider_account }, along_with).await
 }

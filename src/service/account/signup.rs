@@ -9,6 +9,7 @@ use super::{
 };
 use crate::{
     backend::{
+        identity::Verification,
         leases::{Lease, LockKey},
         tables::accounts::{self, Field, Unconfirmed},
     },
@@ -106,8 +107,11 @@ async fn create_unconfirmed(
         SignupTimeout::schedule_statement(service, &id)?,
         mail_queue::enqueue_mail_statement(service, &id, UserMail::Confirm { address: request.email.clone() })?,
     ];
-    let provider_account =
-        Some(ProviderAccountOptions { password: Some(request.password.clone()), ..ProviderAccountOptions::default() });
+    let provider_account = Some(ProviderAccountOptions {
+        password: Some(request.password.clone()),
+        verification: Verification::ByMuster,
+        ..ProviderAccountOptions::default()
+    });
     let caller = Caller::oneself(&id, origin.of(&id));
     create::create_as(service, &caller, id, NewUser { fields, provider_account }, along_with).await.map(drop)
 }

@@ -98,7 +98,7 @@ impl Settlement<'_> {
             record = self.mark_done(Part::Timer, synced).unwrap_or(record);
         }
         self.intent.auth_user_id = record.auth_user_id().map(str::to_owned).or(self.intent.auth_user_id.take());
-        let parts = [Part::Email, Part::Username, Part::Roles, Part::Access, Part::ProviderAccount];
+        let parts = [Part::Email, Part::Username, Part::Attributes, Part::Roles, Part::Access, Part::ProviderAccount];
         for part in parts.into_iter().filter(|part| self.wants(*part)).collect::<Vec<_>>() {
             let outcome = match record.auth_user_id() {
                 Some(auth_user_id) => self.converge_part(part, &record, auth_user_id).await,
@@ -114,11 +114,12 @@ impl Settlement<'_> {
         let origin = &self.intent.origin;
         let erased = service.is_erased(record);
         match part {
-            Part::Email | Part::Username => {
+            Part::Email | Part::Username | Part::Attributes => {
                 let update = ProfileUpdate {
-                    profile: &record.profile(),
+                    profile: &service.identity.profile(record),
                     email: part == Part::Email,
                     username: part == Part::Username,
+                    attributes: part == Part::Attributes,
                 };
                 match service.identity.update_profile(auth_user_id, update, origin).await {
                     // Somebody else has the old address by now, say. Trying again cannot help.

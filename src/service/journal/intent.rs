@@ -51,6 +51,8 @@ pub enum Part {
     Record,
     Email,
     Username,
+    /// Names and mapped fields, where the provider keeps them.
+    Attributes,
     Roles,
     Timer,
     /// Whether the provider account is blocked.

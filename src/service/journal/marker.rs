@@ -99,7 +99,12 @@ pub async fn claim_leftover(
             continue;
         }
         let profile = wanted.profile;
-        let update = ProfileUpdate { profile, email: profile.email.is_some(), username: profile.username.is_some() };
+        let update = ProfileUpdate {
+            profile,
+            email: profile.email.is_some(),
+            username: profile.username.is_some(),
+            attributes: !profile.attributes.is_empty(),
+        };
         identity.update_profile(&id, update, origin).await?;
         if let (Provider::Remote(remote), Some(password)) = (identity, wanted.password) {
             remote.set_password(&id, password, origin).await?;

@@ -25,6 +25,7 @@ impl PlannedAccount {
             password: None,
             connection: None,
             blocked: self.blocked,
+            verification: Default::default(),
         }
     }
 }

@@ -31,12 +31,14 @@ pub async fn userinfo(service: &Service, session: Session) -> Result<Object> {
         true => Some(permissions(service, &session.record).await?),
         false => None,
     };
+    let mut claims = session.identity.claims;
+    service.identity.correct_claims(&mut claims, &session.record);
     let mut info = session.record.into_fields();
     if let Some(listed) = listed {
         info.retain(|name, _| listed.contains(name));
     }
     // Gateways trust `sub`, `groups` and `permissions`, so no record field may stand in for them.
-    info.extend(session.identity.claims);
+    info.extend(claims);
     info.extend(permissions.map(|permissions| (PERMISSIONS.to_owned(), Value::from(permissions))));
     Ok(info)
 }

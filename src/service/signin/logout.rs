@@ -10,7 +10,7 @@ use crate::{
     service::{Service, access::token_check},
 };
 
-/// Ends the caller's session. Auth0 and Keycloak can end the session only if its refresh token is given.
+/// Ends the caller's session. Auth0 can end the session only if its refresh token is given.
 pub async fn logout(
     service: &Service,
     credential: &Credential,

@@ -5,6 +5,7 @@ use utoipa::ToSchema;
 
 use super::visitors;
 use crate::{
+    backend::identity::Provider,
     model::caller::Origin,
     service::{Service, access::password_policy::MAX_PASSWORD_BYTES},
 };
@@ -16,6 +17,8 @@ pub struct LoginMethods {
     pub signup: bool,
     pub forgot_password: bool,
     pub second_factor: bool,
+    /// Offer a field for `otp` from the start: the provider answers a missing code like a wrong password.
+    pub otp_with_password: bool,
     /// For the address that asks.
     pub guest: bool,
     pub shares: bool,
@@ -50,6 +53,7 @@ pub fn available(service: &Service, origin: &Origin) -> LoginMethods {
         signup: settings.signup_group.is_some(),
         forgot_password: settings.forgot_password,
         second_factor: builtin,
+        otp_with_password: matches!(&service.identity, Provider::Remote(remote) if remote.may_need_otp()),
         guest: builtin && visitors::may_be_guest(service, origin),
         shares: builtin,
         sso: sso.collect(),

@@ -18,7 +18,7 @@ use crate::{
         Code, Result,
         authentication::{Authentication, Method},
         caller::Origin,
-        record::{EMAIL, Record, USERNAME},
+        record::{EMAIL, Record, USERNAME, login_key},
         secret::Secret,
     },
     service::{
@@ -66,6 +66,15 @@ async fn name_at_provider(service: &Service, typed: &str, origin: &Origin) -> Re
 fn check_name(typed: &str, user: &Record, account: &AccountState) -> Result<()> {
     let is_barred = !account.primary_uses.use_for_login && lookup::is_primary(user, typed);
     if is_barred { Err(wrong_credentials()) } else { Ok(()) }
+}
+
+/// An old email may live on as the provider's username.
+async fn refuse_former_address(remote: &dyn RemoteProvider, name: &str, user: &Record) -> Result<()> {
+    let is_current = user.profile().login_keys().contains(&login_key(name.trim()));
+    match user.auth_user_id() {
+        Some(id) if !is_current && remote.is_former_address(id, name).await? => Err(wrong_credentials()),
+        _ => Ok(()),
+    }
 }
 
 /// Outside providers have protection of their own, and see the client's address.
@@ -119,6 +128,7 @@ async fn at_provider(
     let login = Login {
         username,
         password: password.clone(),
+        otp: request.code.clone(),
         connection: connection.clone(),
         wants_cookie: session_options.cookie,
     };
@@ -132,6 +142,7 @@ async fn at_provider(
             });
         };
         check_name(&request.username, &session.record, &session.access_state.account)?;
+        refuse_former_address(remote, &login.username, &session.record).await?;
         let proof = Proof {
             issued: Some(Issued { grant: &grant, session: &session }),
             ..Proof::new(Authentication::by(Method::Password, service.now()), SecondFactor::Settled)
@@ -161,8 +172,13 @@ pub(in crate::service) async fn is_password_of(
                 .map(|verified| Some(verified.auth_user_id))
         }
         Provider::Remote(remote) => {
-            let login =
-                Login { username: name.into(), password: password.clone(), connection: None, wants_cookie: false };
+            let login = Login {
+                username: name.into(),
+                password: password.clone(),
+                otp: None,
+                connection: None,
+                wants_cookie: false,
+            };
             let verified = remote.verify_password(&login, origin).await;
             verified.map(|identity| identity.claim(&service.settings.users.user_id_claim).map(str::to_owned))
         }

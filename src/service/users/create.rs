@@ -6,7 +6,7 @@ use super::{account_patch::InitialAccount, visibility::changeable};
 use crate::{
     backend::{
         db::Statement,
-        identity::{Lookup, NewProviderAccount},
+        identity::{Lookup, NewProviderAccount, Verification},
         leases::LockKey,
         mail::parse_address,
         queue,
@@ -43,6 +43,7 @@ pub struct ProviderAccountOptions {
     pub password: Option<Secret>,
     pub connection: Option<String>,
     pub send_reset_mail: bool,
+    pub verification: Verification,
 }
 
 impl ProviderAccountOptions {
@@ -55,7 +56,7 @@ impl ProviderAccountOptions {
         };
         let supplied = text("password")?.map(Secret::new);
         let password = if service.settings.users.ignore_supplied_passwords { None } else { supplied };
-        Ok(Self { password, connection: text("connection")?, send_reset_mail: false })
+        Ok(Self { password, connection: text("connection")?, ..Self::default() })
     }
 
     fn check(&self, service: &Service) -> Result<()> {
@@ -197,10 +198,10 @@ async fn create_provider_account(
     let service = write.service;
     let origin = &caller.origin;
     let blocked = record.denial(service.now()).is_some();
-    let profile = &record.profile();
+    let profile = &service.identity.profile(&record);
     let password = options.password.as_ref();
     let connection = options.connection.as_deref();
-    let new = NewProviderAccount { marker, profile, password, connection, blocked };
+    let new = NewProviderAccount { marker, profile, password, connection, blocked, verification: options.verification };
     let may_have_leftover = write.intent().goal == Goal::Register && marker::is_own(marker, record.id());
     let create = async {
         match service.identity.create(&new, origin).await {

@@ -112,12 +112,15 @@ fn role_set(record: &Record) -> BTreeSet<&str> {
     record.roles().into_iter().collect()
 }
 
+const PROFILE_PARTS: [Part; 3] = [Part::Email, Part::Username, Part::Attributes];
+
 /// Lists the projections that a change affects.
 pub fn affected_parts(service: &Service, before: &Record, change: &Change) -> Vec<Part> {
     let after = &change.after;
     let on_account = [
         (Part::Email, before.text(EMAIL) != after.text(EMAIL)),
         (Part::Username, before.text(USERNAME) != after.text(USERNAME)),
+        (Part::Attributes, service.identity.attributes(before) != service.identity.attributes(after)),
         (Part::Roles, service.rond.is_some() && role_set(before) != role_set(after) && !service.is_erased(before)),
         // Only a patch that names `blocked` asks for it, so no other lifts a block placed at the provider.
         (Part::Access, change.writes(BLOCKED) && (after.is_blocked() || after.denial(service.now()).is_none())),
@@ -167,11 +170,12 @@ pub(super) async fn apply_change(
         } else if write.plans(Part::Access) {
             end_sessions_if_denied(service, before, origin).await?;
         }
-        for part in [Part::Email, Part::Username].into_iter().filter(|part| write.plans(*part)).collect::<Vec<_>>() {
+        for part in PROFILE_PARTS.into_iter().filter(|part| write.plans(*part)).collect::<Vec<_>>() {
             let update = ProfileUpdate {
-                profile: &after.profile(),
+                profile: &service.identity.profile(after),
                 email: part == Part::Email,
                 username: part == Part::Username,
+                attributes: part == Part::Attributes,
             };
             write.step(part, service.identity.update_profile(auth_user_id, update, origin)).await?;
         }
@@ -184,7 +188,7 @@ pub(super) async fn apply_change(
         }
     }
     let record = write.commit(service.store.update(before, &change, origin)).await?;
-    write.done([Part::Email, Part::Username]);
+    write.done(PROFILE_PARTS);
     if write.plans(Part::Roles)
         && let (Some(rond), Some(auth_user_id)) = (&service.rond, record.auth_user_id())
     {

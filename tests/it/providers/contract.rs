@@ -1,4 +1,4 @@
-//! What every identity provider must do, asked of the trait itself.
+//! What every identity provider must do, asked of the trait itself. Keycloak is the real server if there is one.
 
 use muster::internals::{
     Authentication, Grant, Login, Lookup, Method, NewProviderAccount, Origin, Presence, Profile, ProfileUpdate,
@@ -7,7 +7,18 @@ use muster::internals::{
 
 use crate::support::{App, PASSWORD, Setup};
 
-crate::for_each_provider!(an_account_is_found_by_its_marker_alone, every_change_can_be_repeated);
+macro_rules! for_each_provider {
+    ($($test:ident),+) => {$(
+        crate::for_setups!($test:
+            builtin = Setup::new(),
+            auth0_client = Setup::new().provider(Provider::Auth0Client),
+            auth0 = Setup::new().provider(Provider::Auth0),
+            keycloak = Setup::new().realm(Default::default()),
+        );
+    )+};
+}
+
+for_each_provider!(an_account_is_found_by_its_marker_alone, every_change_can_be_repeated);
 
 const MARKER: &str = "0123456789abcdef01234567";
 
@@ -19,7 +30,17 @@ async fn create(app: &App, marker: &str, email: &str) -> Result<String, muster::
     let (profile, password) = (&profile(email), Some(&Secret::new(PASSWORD)));
     app.backends
         .identity
-        .create(&NewProviderAccount { marker, profile, password, connection: None, blocked: false }, &Origin::default())
+        .create(
+            &NewProviderAccount {
+                marker,
+                profile,
+                password,
+                connection: None,
+                blocked: false,
+                verification: Default::default(),
+            },
+            &Origin::default(),
+        )
         .await
 }
 
@@ -41,8 +62,13 @@ async fn log_in(app: &App, username: &str, password: &Secret) -> Option<Grant> {
                 .ok()
         }
         Provider::Remote(remote) => {
-            let login =
-                Login { username: username.into(), password: password.clone(), connection: None, wants_cookie: false };
+            let login = Login {
+                username: username.into(),
+                password: password.clone(),
+                otp: None,
+                connection: None,
+                wants_cookie: false,
+            };
             remote.login(&login, origin).await.ok()
         }
     }
@@ -76,7 +102,7 @@ async fn every_change_can_be_repeated(setup: Setup) {
     let (provider, origin) = (&app.backends.identity, &Origin::default());
     let id = &create(&app, MARKER, "ada@example.com").await.unwrap();
     let (update, password) = (
-        ProfileUpdate { profile: &profile("new@example.com"), email: true, username: false },
+        ProfileUpdate { profile: &profile("new@example.com"), email: true, username: false, attributes: false },
         Secret::new("Another-horse-43"),
     );
     for blocked in [true, true, false, false] {

@@ -86,7 +86,8 @@ async fn keys_rotate(mut setup: Setup) {
     for _ in 0..20 {
         app.userinfo(&old).await.expect(401);
     }
-    app.wire.verify(Matcher::any(), 2);
+    // Two fetches, and with Keycloak each reads the discovery document too.
+    app.wire.verify(Matcher::any(), if app.keycloak.is_some() { 4 } else { 2 });
 }
 
 async fn one_service_token_serves_all(setup: Setup) {

@@ -94,6 +94,7 @@ fn account(user: &Value, connection: &Auth0Connection) -> Option<ProviderAccount
         email: user["email"].as_str().map(str::to_owned),
         username: if connection.has_usernames { user["username"].as_str().map(str::to_owned) } else { None },
         blocked: user["blocked"] == true,
+        attributes: Default::default(),
     })
 }
 

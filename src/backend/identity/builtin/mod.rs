@@ -49,7 +49,7 @@ fn account_id(marker: &str) -> String {
 impl FromRow for ProviderAccount {
     fn from_row(row: Row) -> Result<Self> {
         let (id, email, username, blocked) = row.decode()?;
-        Ok(Self { id, email, username, blocked })
+        Ok(Self { id, email, username, blocked, attributes: Default::default() })
     }
 }
 

@@ -73,6 +73,22 @@ impl Management {
         Ok(tokens.access)
     }
 
+    /// Returns the token that calls carry.
+    pub async fn service_token(&self) -> Result<Secret> {
+        self.token(None).await
+    }
+
+    /// Sends a call at once, outside the rate limit. It is for calls that come with a login, which is not paced either.
+    pub async fn send_unpaced<'a>(&'a self, call: impl Fn(&'a Upstream) -> Call<'a> + Sync) -> Result<Answer> {
+        let send =
+            |token: &Secret| call(&self.endpoint.upstream).with(|request| request.bearer_auth(token.expose())).send();
+        let token = self.token(None).await?;
+        match send(&token).await? {
+            answer if answer.status == 401 => send(&self.token(Some(&token)).await?).await,
+            answer => Ok(answer),
+        }
+    }
+
     /// `call` is built anew for each try. A 401 or a 429 means that the call had no effect.
     pub async fn send<'a>(&'a self, call: impl Fn(&'a Upstream) -> Call<'a> + Send) -> Result<Answer> {
         let mut token = self.token(None).await?;

@@ -20,7 +20,6 @@ use crate::{
         query::{ListQuery, Selection},
         record::{EMAIL, Record, TIMER, USERNAME, login_key},
         state::State,
-        time::Time,
     },
     service::{
         Service,
@@ -43,6 +42,7 @@ pub enum Kind {
     BlockedOnlyAtProvider,
     EmailDiffers,
     UsernameDiffers,
+    AttributesDiffer,
     BindingsDiffer,
     BindingWithoutRecord,
     ExpiredButNotBlocked,
@@ -62,6 +62,7 @@ impl Kind {
             Self::BlockedOnlyAtProvider => "provider account blocked at the provider only",
             Self::EmailDiffers => "provider account with another email",
             Self::UsernameDiffers => "provider account with another username",
+            Self::AttributesDiffer => "provider account with other names or attributes",
             Self::BindingsDiffer => "bindings that differ from the roles",
             Self::BindingWithoutRecord => "binding for a subject that no record names",
             Self::ExpiredButNotBlocked => "expired user who is not blocked",
@@ -100,6 +101,7 @@ impl Drift {
             Kind::AccountNotBlocked => Part::Access,
             Kind::EmailDiffers => Part::Email,
             Kind::UsernameDiffers => Part::Username,
+            Kind::AttributesDiffer => Part::Attributes,
             Kind::BindingsDiffer => Part::Roles,
             Kind::TimerDiffers => Part::Timer,
             _ => return None,
@@ -196,7 +198,7 @@ async fn compare(service: &Service, record: &Record, inventory: &Inventory) -> R
     let Some(id) = record.auth_user_id() else { return Ok(kinds) };
     match inventory.accounts.get(id) {
         Some(_) if erased => kinds.push(Kind::AccountOfDeletedUser),
-        Some(account) => kinds.extend(compare_account(record, account, now)),
+        Some(account) => kinds.extend(compare_account(service, record, account)),
         None if record.state() == State::Deleted || inventory.may_lack_accounts => {}
         None => kinds.push(Kind::RecordWithoutAccount),
     }
@@ -209,8 +211,8 @@ async fn compare(service: &Service, record: &Record, inventory: &Inventory) -> R
     Ok(kinds)
 }
 
-fn compare_account(record: &Record, account: &ProviderAccount, now: Time) -> impl Iterator<Item = Kind> {
-    let denied = record.denial(now).is_some();
+fn compare_account(service: &Service, record: &Record, account: &ProviderAccount) -> impl Iterator<Item = Kind> {
+    let denied = record.denial(service.now()).is_some();
     let differs = |field: &str, theirs: &Option<String>| {
         record.text(field).is_some_and(|ours| theirs.as_deref().map(login_key) != Some(login_key(ours)))
     };
@@ -219,6 +221,7 @@ fn compare_account(record: &Record, account: &ProviderAccount, now: Time) -> imp
         (Kind::BlockedOnlyAtProvider, !denied && account.blocked),
         (Kind::EmailDiffers, differs(EMAIL, &account.email)),
         (Kind::UsernameDiffers, account.username.is_some() && differs(USERNAME, &account.username)),
+        (Kind::AttributesDiffer, !service.identity.has_attributes(account, record)),
     ];
     found.into_iter().filter(|(_, applies)| *applies).map(|(kind, _)| kind)
 }

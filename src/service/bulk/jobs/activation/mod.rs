@@ -139,7 +139,12 @@ async fn choose(run: &Run<'_>, caller: &Caller, options: &Options) -> Result<Bat
             check_registrable(&record, &*service.catalog.rules(record.group()).await?)?;
             let blocked = record.denial(service.now()).is_some();
             let marker = marker::for_new_user(service, record.id());
-            wanted.push(PlannedAccount { user: record.id().clone(), marker, profile: record.profile(), blocked });
+            wanted.push(PlannedAccount {
+                user: record.id().clone(),
+                marker,
+                profile: service.identity.profile(&record),
+                blocked,
+            });
             places.push(items.len());
             Ok(None)
         };
@@ -192,7 +197,9 @@ async fn journal(
 /// For a user who is active already: the provider account follows the record, but a block is never lifted.
 async fn refresh_account(service: &Service, record: &Record) -> Result<()> {
     let denied = record.denial(service.now()).is_some();
-    let parts: Vec<Part> = [Part::Email, Part::Username].into_iter().chain(denied.then_some(Part::Access)).collect();
+    let mut parts = vec![Part::Email, Part::Username];
+    parts.extend((!service.identity.attributes(record).is_empty()).then_some(Part::Attributes));
+    parts.extend(denied.then_some(Part::Access));
     repair(service, record.id(), &parts, |fresh| !denied || fresh.denial(service.now()).is_some()).await
 }
 
@@ -248,11 +255,12 @@ fn link_line(
     record: Record,
     auth_user_id: String,
 ) -> Line {
-    let profile = record.profile();
+    let profile = service.identity.profile(&record);
     let parts = [
         (Part::Roles, service.rond.is_some() && !record.roles().is_empty()),
         (Part::Email, profile.email != wanted.profile.email),
         (Part::Username, profile.username != wanted.profile.username),
+        (Part::Attributes, profile.attributes != wanted.profile.attributes),
         (Part::Access, record.denial(service.now()).is_some() != wanted.blocked),
     ];
     let change = Change::none(&record).with(AUTH_USER_ID, Some(auth_user_id.into()));
