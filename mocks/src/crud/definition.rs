@@ -77,7 +77,7 @@ impl Declared<'_> {
         field.required = self.required;
         field.nullable = self.definition["nullable"] == true;
         let collection = collection.field(field);
-        let encryption = &self.definition["encryption"];
+        let encryption = &self.definition.get("__mia_configuration").unwrap_or(self.definition)["encryption"];
         Ok(match (encryption["enabled"].as_bool(), encryption["searchable"].as_bool()) {
             (Some(true), Some(true)) => collection.encrypt(self.name, Encryption::Searchable),
             (Some(true), _) => collection.encrypt(self.name, Encryption::NotSearchable),

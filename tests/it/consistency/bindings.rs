@@ -47,12 +47,12 @@ fn writes_to_bindings(app: &App) -> usize {
 }
 
 fn crud_6() -> CrudOptions {
-    CrudOptions { version: CrudVersion::V6, ..CrudOptions::default() }
+    CrudOptions { version: CrudVersion::V6, max_limit: 100, ..CrudOptions::default() }
 }
 
 crate::for_setups!(a_removal_is_one_write_and_a_delete_removes_the_rest:
     crud_7 = super::setup(),
-    crud_6 = Setup::new().crud_with(super::crud_6()).rond_with_collection(),
+    crud_6_with_a_low_limit = Setup::new().crud_with(super::crud_6()).rond_with_collection(),
 );
 
 async fn a_removal_is_one_write_and_a_delete_removes_the_rest(setup: Setup) {

@@ -174,6 +174,7 @@ fn people(more: Value) -> String {
     let properties = json!({
         "_id": { "type": "string", "__mia_configuration": { "type": "ObjectId" } },
         "email": { "type": "string" },
+        "phone": { "type": "string", "__mia_configuration": { "encryption": { "enabled": true, "searchable": false } } },
         "born": { "type": "string", "format": "date-time", "nullable": true },
     });
     let index = json!({ "name": "one_email", "unique": true, "fields": [{ "name": "email", "order": 1 }] });
@@ -196,6 +197,8 @@ async fn a_collection_defined_by_a_schema_is_enforced() {
         assert_eq!(mocks.crud.post("/people/").json(&person).answer().await.0, status, "{person}");
     }
     assert_eq!(mocks.crud.get("/people/count?_st=DRAFT").answer().await.1, 1);
+    assert_eq!(mocks.crud.get("/people/count?email=a").answer().await.0, 200);
+    assert_ne!(mocks.crud.get("/people/count?phone=1").answer().await.0, 200);
 }
 
 #[tokio::test]
