@@ -49,6 +49,9 @@ pub trait Provider: Mock {
     fn sessions(&self, id: &str) -> usize;
 
     fn password_mails(&self) -> Vec<PasswordMail>;
+
+    /// The addresses that were sent a verification mail.
+    fn verification_mails(&self) -> Vec<String>;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -83,11 +83,6 @@ impl Keycloak {
         self.routes.realm.lock().profile.0.clone()
     }
 
-    /// The addresses that were asked to verify themselves, oldest first.
-    pub fn verification_mails(&self) -> Vec<String> {
-        self.routes.realm.lock().verification_mails.clone()
-    }
-
     fn store(&self, user: User) {
         let mut realm = self.routes.realm.lock();
         assert!(
@@ -172,6 +167,10 @@ impl Provider for Keycloak {
 
     fn sessions(&self, id: &str) -> usize {
         self.routes.realm.lock().sessions.values().filter(|session| session.user_id == id).count()
+    }
+
+    fn verification_mails(&self) -> Vec<String> {
+        self.routes.realm.lock().verification_mails.clone()
     }
 
     fn password_mails(&self) -> Vec<PasswordMail> {

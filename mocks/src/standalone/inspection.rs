@@ -39,7 +39,9 @@ async fn accounts(State(stack): Shared) -> Listing {
 
 async fn mails(State(stack): Shared) -> Listing {
     let describe = |mail: PasswordMail| json!({ "kind": "password", "to": mail.email, "accountId": mail.account_id });
-    Ok(Json(provider(&stack)?.password_mails().into_iter().map(describe).collect()))
+    let provider = provider(&stack)?;
+    let verifications = provider.verification_mails().into_iter().map(|to| json!({ "kind": "verification", "to": to }));
+    Ok(Json(provider.password_mails().into_iter().map(describe).chain(verifications).collect()))
 }
 
 async fn bindings(State(stack): Shared) -> Listing {

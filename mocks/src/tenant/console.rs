@@ -24,9 +24,6 @@ pub trait Auth0Tenant: Provider {
     /// Ends the waiting import jobs as `failed`.
     fn fail_imports(&self);
 
-    /// The addresses that were sent a verification mail.
-    fn verification_mails(&self) -> Vec<String>;
-
     /// How many imports were set to mail the tenant's owners.
     fn completion_mails(&self) -> usize;
 }
@@ -46,10 +43,6 @@ impl<T: HasTenant> Auth0Tenant for T {
 
     fn fail_imports(&self) {
         self.tenant().lock().fail_jobs();
-    }
-
-    fn verification_mails(&self) -> Vec<String> {
-        self.tenant().lock().verification_mails.clone()
     }
 
     fn completion_mails(&self) -> usize {
@@ -122,6 +115,10 @@ impl<T: HasTenant> Provider for T {
 
     fn sessions(&self, id: &str) -> usize {
         self.tenant().lock().logins.count(id)
+    }
+
+    fn verification_mails(&self) -> Vec<String> {
+        self.tenant().lock().verification_mails.clone()
     }
 
     fn password_mails(&self) -> Vec<PasswordMail> {

@@ -74,6 +74,15 @@ async fn the_settings_follow_the_flags() {
 }
 
 #[tokio::test]
+async fn a_verification_mail_is_listed() {
+    let mocks = start(&[]).await;
+    let provider = Client::at(exported(&mocks.exports, "AUTH_SERVICE").unwrap());
+    provider.post("/users").json(&json!({ "email": "ada@example.com", "password": "Blue-horse-42" })).answer().await;
+    let (_, mails) = mocks.control.get("/mails").answer().await;
+    assert_eq!(mails, json!([{ "kind": "verification", "to": "ada@example.com" }]));
+}
+
+#[tokio::test]
 async fn a_request_pattern_matches_as_wiremocks_does() {
     let mocks = start(&[]).await;
     let body = r#"{"name":"Ada","roles":["a","b"]}"#;
