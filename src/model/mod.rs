@@ -5,6 +5,7 @@ pub mod address;
 pub mod authentication;
 pub mod caller;
 pub mod common_passwords;
+pub mod encoding;
 pub mod error;
 pub mod error_code;
 pub mod event;

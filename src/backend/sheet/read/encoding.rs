@@ -5,7 +5,7 @@ use std::{
     io::{Read, Seek},
 };
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
 use super::sniff;
 use crate::{backend::sheet::error::FileError, model::Code};
@@ -18,16 +18,6 @@ pub(super) fn marked(head: &[u8]) -> Result<Option<&'static Encoding>, FileError
         return Err(sniff::unsupported("in UTF-32"));
     }
     Ok(Encoding::for_bom(head).map(|(encoding, _)| encoding))
-}
-
-/// Headers are mostly ASCII, which in UTF-16 makes every other byte zero.
-pub(super) fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
-    let (units, _) = head[..head.len().min(512)].as_chunks::<2>();
-    let is_zero_side = |side: usize| {
-        let ascii = units.iter().filter(|unit| unit[side] == 0 && matches!(unit[1 - side], b'\t'..=b'~')).count();
-        ascii * 3 > units.len()
-    };
-    [UTF_16BE, UTF_16LE].into_iter().zip(0..).find(|&(_, side)| is_zero_side(side)).map(|(encoding, _)| encoding)
 }
 
 /// UTF-8 if all of the file is, Windows-1252 if none of it is and the result looks like Western European text.

@@ -30,7 +30,7 @@ use super::{
     options::{ReadOptions, Settings},
     row::{Cells, Content, RawRow},
 };
-use crate::model::Code;
+use crate::model::{Code, encoding::unmarked_utf16};
 pub(super) use json::entries_of;
 
 /// How much of a file is looked at to tell what it is.
@@ -115,7 +115,7 @@ fn open_workbook(file: File, context: &Context<'_>) -> Result<(Layout, Source), 
 }
 
 fn open_text(mut file: File, head: &[u8], context: &Context<'_>) -> Result<(Layout, Source), FileError> {
-    let marked = encoding::marked(head)?.or(context.settings.encoding).or_else(|| encoding::unmarked_utf16(head));
+    let marked = encoding::marked(head)?.or(context.settings.encoding).or_else(|| unmarked_utf16(head));
     sniff::refuse_binary(head, marked)?;
     let encoding = marked.map_or_else(|| encoding::detect(&mut file), Ok)?;
     let mut text = TextStream::new(file, encoding)?;
