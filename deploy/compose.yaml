@@ -2,11 +2,17 @@
 services:
   muster:
     build: ..
+    restart: unless-stopped
+    # Longer than the 20 seconds that Muster may take to drain and exit.
+    stop_grace_period: 30s
     ports:
       - 127.0.0.1:3000:3000
     environment:
       MUSTER_PUBLIC_URL: http://127.0.0.1:3000
       MUSTER_DATABASE_URL: postgres://muster:${POSTGRES_PASSWORD:?}@postgres/muster
+      # Set both to send mail, the sender as in "Example <id@example.com>".
+      MUSTER_SMTP_URL: ${MUSTER_SMTP_URL:-}
+      MUSTER_MAIL_FROM: ${MUSTER_MAIL_FROM:-}
     volumes:
       # Mail is written here until MUSTER_SMTP_URL is set.
       - data:/home/nonroot/data
@@ -16,6 +22,7 @@ services:
 
   postgres:
     image: postgres:17
+    restart: unless-stopped
     environment:
       POSTGRES_USER: muster
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?}

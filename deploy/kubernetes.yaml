@@ -13,6 +13,9 @@ spec:
       labels: { app: muster }
     spec:
       enableServiceLinks: false
+      restartPolicy: Always
+      # Longer than WAIT_BEFORE_SERVER_CLOSE_SEC plus the 20 seconds that Muster may take to drain and exit.
+      terminationGracePeriodSeconds: 40
       containers:
         - name: muster
           image: muster:0.1.0
@@ -22,9 +25,15 @@ spec:
             - secretRef: { name: muster }
           env:
             - { name: MUSTER_PUBLIC_URL, value: "https://id.example.com" }
+            - { name: MUSTER_MAIL_FROM, value: "Example <id@example.com>" }
             # The range of the ingress's pods.
             - { name: TRUSTED_PROXIES, value: 10.0.0.0/8 }
             - { name: WAIT_BEFORE_SERVER_CLOSE_SEC, value: "10" }
+          # A start may have to migrate a large database. This allows ten minutes.
+          startupProbe:
+            httpGet: { path: /-/healthz, port: 3000 }
+            periodSeconds: 2
+            failureThreshold: 300
           livenessProbe:
             httpGet: { path: /-/healthz, port: 3000 }
           readinessProbe:
