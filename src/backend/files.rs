@@ -1,10 +1,6 @@
-//! Folders and files that only their owner can read.
+//! Folders that only their owner can read.
 
-use std::{
-    fs::{DirBuilder, File, OpenOptions},
-    io,
-    path::Path,
-};
+use std::{fs::DirBuilder, io, path::Path};
 
 pub fn create_private_dir(path: &Path) -> io::Result<()> {
     let mut builder = DirBuilder::new();
@@ -13,10 +9,8 @@ pub fn create_private_dir(path: &Path) -> io::Result<()> {
     builder.recursive(true).create(path)
 }
 
-/// Fails if the file exists.
-pub fn create_private_file(path: &Path) -> io::Result<File> {
-    let mut options = OpenOptions::new();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    options.write(true).create_new(true).open(path)
+/// Checks that files can be written in a folder, or that it can be created. It leaves nothing behind.
+pub fn check_writable(folder: &Path) -> io::Result<()> {
+    let nearest = folder.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
+    tempfile::tempfile_in(nearest).map(drop)
 }

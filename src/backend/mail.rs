@@ -119,7 +119,7 @@ impl Mailer {
     pub async fn check(&self) -> Result<()> {
         match &self.transport {
             Transport::Smtp(smtp) => self.in_time(smtp.test_connection()).await.map(drop),
-            Transport::Files(folder) => files::create_private_dir(folder).map_err(Error::internal),
+            Transport::Files(folder) => files::check_writable(folder).map_err(Error::internal),
         }
     }
 

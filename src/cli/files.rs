@@ -14,6 +14,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::say;
 use crate::{
     backend::sheet::{Format, ReadOptions, RejectsWriter, Summary, limits::MAX_FILE_BYTES},
+    config::storage::IfMissing,
     model::{Code, Error, Result, caller::Caller, query::ListQuery},
     service::{
         Service,
@@ -60,6 +61,13 @@ pub struct ImportArguments {
     /// Which sheet of a workbook to read
     #[arg(long)]
     sheet: Option<String>,
+}
+
+impl ImportArguments {
+    /// Says whether this import may create the database.
+    pub fn if_missing(&self) -> IfMissing {
+        if self.dry_run { IfMissing::UseMemory } else { IfMissing::Create }
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -114,6 +122,12 @@ fn open(service: &Service, path: &Path) -> Result<File> {
 fn beside(path: &Path) -> Result<tempfile::NamedTempFile> {
     let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
     tempfile::NamedTempFile::new_in(folder).map_err(unusable(path))
+}
+
+/// A full disk may show only when the file is flushed, so that comes first.
+fn put_in_place(file: tempfile::NamedTempFile, path: &Path) -> Result<()> {
+    file.as_file().sync_all().map_err(unusable(path))?;
+    file.persist(path).map(drop).map_err(|refused| unusable(path)(refused.error))
 }
 
 fn describe(file: &Summary) {
@@ -187,7 +201,7 @@ pub async fn import(service: &Service, arguments: ImportArguments) -> Result<Exi
     );
     match rejects.zip(rejects_file) {
         Some((path, file)) if rejected > 0 => {
-            file.persist(&path).map_err(|refused| unusable(&path)(refused.error))?;
+            put_in_place(file, &path)?;
             say!("The rejected rows are in {}, as {}", path.display(), layout.rejects_format().extension());
         }
         _ if rejected > REJECTED_ROWS_SHOWN => say!("To get all the rejected rows, add --rejects FILE"),
@@ -218,7 +232,7 @@ pub async fn export(service: &Service, arguments: ExportArguments) -> Result<()>
         }
     }
     match arguments.output.zip(file) {
-        Some((path, file)) => file.persist(&path).map(drop).map_err(|refused| unusable(&path)(refused.error)),
+        Some((path, file)) => put_in_place(file, &path),
         None => io::stdout().flush().map_err(Error::internal),
     }
 }

@@ -1,9 +1,6 @@
 //! Logs: text on a terminal, and otherwise one JSON object a line in the shape of the platform's services.
 
-use std::{
-    fmt::Debug,
-    io::{IsTerminal, Write},
-};
+use std::{fmt::Debug, io::IsTerminal};
 
 use serde_json::{Value, json};
 use tracing::{
@@ -13,6 +10,7 @@ use tracing::{
 };
 use tracing_subscriber::{Layer, filter::Targets, fmt, layer::Context, prelude::*};
 
+use super::log_queue;
 use crate::model::time::{Clock, SystemClock};
 
 /// Only Muster's own events are let through: a library's may quote requests, queries or their parameters.
@@ -21,8 +19,9 @@ fn ours(level: LevelFilter) -> Targets {
 }
 
 pub fn start_for_server(level: LevelFilter) {
+    log_queue::start();
     let on_terminal = std::io::stdout().is_terminal();
-    let text = on_terminal.then(|| fmt::layer().with_target(false));
+    let text = on_terminal.then(|| fmt::layer().with_target(false).with_writer(|| log_queue::Writer));
     tracing_subscriber::registry().with(ours(level)).with(text).with((!on_terminal).then_some(JsonLines)).init();
 }
 
@@ -47,7 +46,7 @@ impl<S: Subscriber> Layer<S> for JsonLines {
         event.record(&mut line);
         let mut text = serde_json::to_vec(&line.0).unwrap_or_default();
         text.push(b'\n');
-        let _ = std::io::stdout().write_all(&text);
+        log_queue::push(&text);
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod checks;
 mod files;
+mod log_queue;
 mod logging;
 mod serve;
 mod state;
@@ -13,7 +14,7 @@ use clap::{Parser, Subcommand};
 use crate::{
     app,
     backend::db,
-    config::{Settings, source::Source},
+    config::{Settings, source::Source, storage::IfMissing},
     model::{Error, Result, time::SystemClock},
     service::{Service, account::root},
 };
@@ -76,6 +77,7 @@ pub fn run() -> ExitCode {
         runtime.shutdown_timeout(std::time::Duration::from_secs(1));
         outcome
     });
+    log_queue::flush();
     outcome.unwrap_or_else(|error| {
         eprintln!("muster: {error}");
         ExitCode::FAILURE
@@ -86,12 +88,15 @@ async fn execute(arguments: Arguments) -> Result<ExitCode> {
     let settings = || Settings::read(&Source::load(arguments.config.as_deref())?);
     match arguments.command.unwrap_or(Command::Serve) {
         Command::Serve => serve::serve(settings()?).await?,
-        Command::Doctor => return Ok(checks::doctor(&*open(settings()?).await?).await),
-        Command::Reconcile { apply } => return checks::reconcile(&*open(settings()?).await?, apply).await,
+        Command::Doctor => return Ok(checks::doctor(&*open_with(settings()?, IfMissing::UseMemory).await?).await),
+        Command::Reconcile { apply } => return checks::reconcile(&*open_for_users(settings()?).await?, apply).await,
         Command::Tasks(arguments) => return state::tasks(&*open(settings()?).await?, arguments).await,
         Command::Audit(arguments) => state::audit(&*open(settings()?).await?, arguments).await?,
-        Command::Import(arguments) => return files::import(&*open(settings()?).await?, arguments).await,
-        Command::Export(arguments) => files::export(&*open(settings()?).await?, arguments).await?,
+        Command::Import(arguments) => {
+            let service = open_with(settings()?, arguments.if_missing()).await?;
+            return files::import(&service, arguments).await;
+        }
+        Command::Export(arguments) => files::export(&*open_for_users(settings()?).await?, arguments).await?,
         Command::Backup { file } => {
             db::back_up(&settings()?.storage, &file).await?;
             say!("Wrote {}", file.display());
@@ -110,7 +115,19 @@ async fn execute(arguments: Arguments) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
+/// Opens an installation that exists.
 async fn open(settings: Settings) -> Result<Arc<Service>> {
+    open_with(settings, IfMissing::Refuse).await
+}
+
+/// Where the disk is temporary the users are all elsewhere, so a command about them needs no database file.
+async fn open_for_users(settings: Settings) -> Result<Arc<Service>> {
+    let if_missing = if settings.storage.temporary { IfMissing::UseMemory } else { IfMissing::Refuse };
+    open_with(settings, if_missing).await
+}
+
+async fn open_with(mut settings: Settings, if_missing: IfMissing) -> Result<Arc<Service>> {
+    settings.storage.if_missing = if_missing;
     logging::start_for_command(settings.server.log_level);
     Ok(app::assemble(settings, Arc::new(SystemClock)).await?.service)
 }

@@ -34,6 +34,7 @@ pub async fn serve(mut settings: Settings) -> Result<()> {
     let server = tokio::spawn(http::server::serve(listener, http::router(&service), stop.clone()));
     announce(&service, setup_link);
     health::warnings(&service).await?.iter().for_each(|warning| tracing::warn!("{warning}"));
+    health::unknown_groups(&service).await.iter().for_each(|warning| tracing::warn!("{warning}"));
 
     let delay =
         if signals.next().await == Signal::Terminate { service.settings.server.shutdown_delay } else { Duration::ZERO };

@@ -8,12 +8,22 @@ use crate::model::{Result, secret::Secret, time::DAY};
 #[derive(Clone, Debug)]
 pub struct StorageSettings {
     pub data_dir: PathBuf,
+    pub if_missing: IfMissing,
     pub database_url: Option<Secret>,
     /// Nobody chose a place for the database, and a pod's own disk goes with the pod.
     pub temporary: bool,
     /// Set only where MongoDB is to take the place of that temporary disk.
     pub mongodb: Option<MongoSettings>,
     pub audit_retention: Duration,
+}
+
+/// What to do when SQLite is to be used and its file does not exist. The command decides.
+#[derive(Clone, Copy, Debug)]
+pub enum IfMissing {
+    Create,
+    Refuse,
+    /// Work on an empty database, and leave nothing behind.
+    UseMemory,
 }
 
 #[derive(Clone, Debug)]
@@ -43,6 +53,7 @@ impl StorageSettings {
         let temporary = platform && database_url.is_none() && chosen_dir.is_none();
         Ok(Self {
             data_dir: chosen_dir.unwrap_or_else(|| "data".into()),
+            if_missing: IfMissing::Create,
             database_url,
             temporary,
             mongodb: if temporary { MongoSettings::read(source)? } else { None },

@@ -29,6 +29,7 @@ pub use self::{
     open::back_up,
     row::{Cell, FromCell, FromRow, Json, Row},
     sql::Sql,
+    sqlite::require_file as require_sqlite_file,
     statement::{Statement, WriteError},
 };
 pub(crate) use self::{sql::sql, statement::statement};

@@ -47,6 +47,9 @@ pub struct Clients {
     pub network: Network,
 }
 
+/// When `/-/check-up` ran its checks, and their result.
+type CheckUp = (Time, Result<()>);
+
 /// The first argument of every service function. Only `service/` can reach the backends in it.
 pub struct Service {
     pub settings: Settings,
@@ -69,8 +72,7 @@ pub struct Service {
     pub(in crate::service) task_kinds: Vec<&'static str>,
     /// Tells the workers that this process has queued a task.
     pub(super) work_queued: watch::Sender<()>,
-    /// When `/-/check-up` last ran its checks, and their result.
-    pub(in crate::service) last_check_up: Mutex<Option<(Time, Result<()>)>>,
+    pub(in crate::service) last_check_up: Arc<Mutex<Option<CheckUp>>>,
 }
 
 impl Service {
@@ -94,7 +96,7 @@ impl Service {
             writes: TaskTracker::new(),
             transfers: Transfers::default(),
             work_queued: watch::Sender::default(),
-            last_check_up: Mutex::default(),
+            last_check_up: Arc::default(),
             settings,
             clock,
             db,

@@ -1,6 +1,6 @@
 //! Checks of each configured backend, for the health routes and `muster doctor`.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use futures_util::{
     FutureExt,
@@ -8,9 +8,9 @@ use futures_util::{
 };
 
 use crate::{
-    backend::queue,
+    backend::{db, queue},
     config::provider::Module,
-    model::{Error, Result, finding::Finding},
+    model::{Code, Error, Result, finding::Finding},
     service::{Service, account::root},
 };
 
@@ -18,7 +18,9 @@ use crate::{
 const READY_WITHIN: Duration = Duration::from_millis(900);
 /// Anyone can ask for a check-up, and must not use up a provider's rate limit that way.
 const CHECK_UP_EVERY: Duration = Duration::from_secs(5);
+const GROUPS_SHOWN: usize = 20;
 
+const DATABASE: &str = "database";
 const ROND: &str = "Rönd";
 const USER_STORE: &str = "user store";
 const IDENTITY_PROVIDER: &str = "identity provider";
@@ -34,7 +36,7 @@ type Check<'a> = (&'static str, &'static str, BoxFuture<'a, Result<()>>);
 
 /// Without these no request can be served.
 fn vital(service: &Service) -> Vec<Check<'_>> {
-    let mut checks = vec![("database", service.db.setting(), service.db.ping().boxed())];
+    let mut checks = vec![(DATABASE, service.db.setting(), service.db.ping().boxed())];
     if service.settings.crud.is_some() {
         checks.push((USER_STORE, "CRUD_SERVICE, USERS_CRUD_ENDPOINT", service.store.check()));
     }
@@ -114,25 +116,87 @@ pub async fn ready(service: &Service) -> Result<()> {
 }
 
 /// Checks every backend, at most once in five seconds.
-pub async fn check_up(service: &Service) -> Result<()> {
-    let mut last = service.last_check_up.lock().await;
+pub async fn check_up(service: &Arc<Service>) -> Result<()> {
+    let mut last = service.last_check_up.clone().lock_owned().await;
     if let Some((_, outcome)) = last.as_ref().filter(|(at, _)| service.now().since(*at) < CHECK_UP_EVERY) {
         return outcome.clone();
     }
-    let outcome = first_failure(run(vital(service).into_iter().chain(others(service)).collect()).await);
-    *last = Some((service.now(), outcome.clone()));
-    outcome
+    // A task of its own fills the cache even if the caller hangs up.
+    let service = service.clone();
+    tokio::spawn(async move {
+        let outcome = first_failure(run(every_backend(&service)).await);
+        *last = Some((service.now(), outcome.clone()));
+        outcome
+    })
+    .await?
+}
+
+fn every_backend(service: &Service) -> Vec<Check<'_>> {
+    vital(service).into_iter().chain(others(service)).collect()
+}
+
+/// Checks that each group that a setting names exists. A rule for a misspelt group applies to nobody.
+fn named_groups(service: &Service) -> Vec<Check<'_>> {
+    let accounts = &service.settings.accounts;
+    let of_sso = accounts.sso.iter().flat_map(|provider| {
+        provider.default_group.iter().chain(provider.rules.iter().filter_map(|rule| rule.group.as_ref()))
+    });
+    let named: [(_, _, Vec<&String>); 5] = [
+        ("sign-up", "MUSTER_SIGNUP_GROUP", accounts.signup_group.iter().collect()),
+        ("second factor", "MUSTER_SECOND_FACTOR_GROUPS", accounts.second_factor_groups.iter().collect()),
+        ("fixed passwords", "MUSTER_PASSWORD_FIXED_GROUPS", accounts.passwords.fixed_groups.iter().collect()),
+        ("terms", "MUSTER_TERMS", accounts.messages.iter().flat_map(|message| &message.groups).collect()),
+        ("groups of single sign-on", "MUSTER_SSO_PROVIDERS", of_sso.collect()),
+    ];
+    let in_use = named.into_iter().filter(|(_, _, names)| !names.is_empty());
+    in_use.map(|(subject, setting, names)| (subject, setting, groups_exist(service, names).boxed())).collect()
+}
+
+async fn groups_exist(service: &Service, mut names: Vec<&String>) -> Result<()> {
+    let groups = service.catalog.groups().await?;
+    names.retain(|name| !groups.by_name.contains_key(*name));
+    if names.is_empty() {
+        return Ok(());
+    }
+    let known: Vec<_> = groups.by_name.keys().take(GROUPS_SHOWN).collect();
+    Err(Error::new(
+        Code::UnknownGroup,
+        format!("These groups do not exist: {names:?}. Those that do include {known:?}"),
+    ))
+}
+
+/// Returns a warning for each setting that names a group that does not exist. That does not stop Muster, because
+/// groups are created through its API.
+pub async fn unknown_groups(service: &Service) -> Vec<String> {
+    let warning = |check: CheckResult| {
+        let error = check.outcome.err().filter(|error| error.code == Code::UnknownGroup)?;
+        Some(format!("{} does not take full effect. {error}", check.settings))
+    };
+    run(named_groups(service)).await.into_iter().filter_map(warning).collect()
+}
+
+/// `muster doctor` goes on without the SQLite file, to check the other backends before the first start.
+fn missing_database(service: &Service) -> Option<Error> {
+    let storage = &service.settings.storage;
+    if storage.database_url.is_some() || storage.temporary {
+        return None;
+    }
+    db::require_sqlite_file(&storage.data_dir).err()
 }
 
 /// Runs every check, for `muster doctor` and the console.
 pub async fn diagnose(service: &Service) -> Vec<CheckResult> {
     // Only here: a provider that is down leaves every other way of logging in open.
     let sso = service.sso.iter().map(|client| ("single sign-on", "MUSTER_SSO_PROVIDERS", client.check().boxed()));
-    let signup = service.settings.accounts.signup_group.iter().map(|group| {
-        ("sign-up", "MUSTER_SIGNUP_GROUP", service.catalog.rules(group).map(|found| found.map(drop)).boxed())
-    });
     let queue: Check<'_> = ("task queue", "`muster tasks`", nothing_is_stuck(service).boxed());
-    run(vital(service).into_iter().chain(others(service)).chain(sso).chain(signup).chain([queue]).collect()).await
+    let checks = every_backend(service).into_iter().chain(sso).chain(named_groups(service)).chain([queue]);
+    let mut results = run(checks.collect()).await;
+    if let Some(error) = missing_database(service)
+        && let Some(database) = results.iter_mut().find(|result| result.subject == DATABASE)
+    {
+        database.outcome = Err(error);
+    }
+    results
 }
 
 /// Lists what is wrong with a backend: its failed check, or else what it says of its own setup.

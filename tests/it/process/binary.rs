@@ -6,9 +6,10 @@ use std::{
     sync::{Arc, Mutex},
 };
 
+use muster::internals::{Db, Settings, Source};
 use serde_json::Value;
 
-use crate::support::{World, eventually};
+use crate::support::{ManualClock, Setup, World, eventually};
 
 pub fn command(world: &World, arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_muster"));
@@ -22,6 +23,14 @@ pub async fn run(mut command: Command) -> (i32, String) {
     let Output { status, stdout, stderr } =
         tokio::task::spawn_blocking(move || command.output().unwrap()).await.unwrap();
     (status.code().unwrap(), String::from_utf8_lossy(&[stdout, stderr].concat()).into_owned())
+}
+
+/// Makes a world with the database that a first start leaves, which most commands need.
+pub async fn installed(setup: Setup) -> World {
+    let world = setup.world(ManualClock::real()).await;
+    let settings = Settings::read(&Source::new(world.settings.clone())).unwrap();
+    Db::open(&settings.storage).await.unwrap();
+    world
 }
 
 /// A running server, which is killed when this is dropped.

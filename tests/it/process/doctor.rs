@@ -9,11 +9,11 @@ use rustls::{
 };
 use serde_json::json;
 
-use super::binary::{Server, client, command, run};
-use crate::support::{App, ManualClock, PASSWORD, Provider, Setup, World, eventually};
+use super::binary::{Server, client, command, installed, run};
+use crate::support::{App, PASSWORD, Provider, Setup, World, eventually};
 
 async fn world(setup: Setup) -> World {
-    setup.world(ManualClock::real()).await
+    installed(setup).await
 }
 
 async fn doctor(world: &World, settings: &[(&str, &str)]) -> (i32, String) {

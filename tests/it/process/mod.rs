@@ -2,7 +2,9 @@
 
 pub mod binary;
 mod commands;
+mod database_file;
 mod doctor;
+mod hang_ups;
 mod kills;
 mod manual;
 mod mocks_guide;

@@ -5,7 +5,7 @@ use std::{process::Command, time::Duration};
 use muster_mocks::{Fault, Matcher, Service};
 use serde_json::json;
 
-use super::binary::{Server, client, command, run};
+use super::binary::{Server, client, command, installed, run};
 use crate::support::{ManualClock, PASSWORD, Setup, eventually};
 
 #[tokio::test]
@@ -37,7 +37,7 @@ async fn a_bad_setting_stops_the_start_and_is_named() {
 
 #[tokio::test]
 async fn a_file_gives_settings_and_the_environment_wins() {
-    let world = Setup::new().set("MUSTER_MISSPELT", "1").world(ManualClock::real()).await;
+    let world = installed(Setup::new().set("MUSTER_MISSPELT", "1")).await;
     std::fs::write(
         world.dir.path().join("good.toml"),
         "\u{feff}http_port = \"eighty\"\r\nMUSTER_CORS_ORIGINS = [\"https://a.example\"]\r\n",

@@ -1,6 +1,7 @@
 //! SQLite in WAL mode: one writing thread, and a few connections for readers.
 
 mod connection;
+mod file;
 mod writer;
 
 use std::{
@@ -13,15 +14,14 @@ use parking_lot::Mutex;
 use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 use tokio::sync::Semaphore;
 
+pub use self::file::{file_in, require_file};
 use self::{connection::explain, writer::Writer};
 use super::{Durability, QUERY_TIME_LIMIT, Row, Sql, Statement, WriteError, Written, dialect::Dialect, migrate};
 use crate::{
-    backend::files,
     config::storage::StorageSettings,
     model::{Code, Error, Result},
 };
 
-const FILE_NAME: &str = "muster.db";
 const PARALLEL_SCANS: usize = 4;
 const QUICK_QUERY: Duration = Duration::from_micros(300);
 
@@ -40,7 +40,7 @@ impl Sqlite {
     pub async fn open(settings: &StorageSettings) -> Result<Self> {
         let settings = settings.clone();
         tokio::task::spawn_blocking(move || {
-            let path = create_file(&settings)?;
+            let Some(path) = file::prepare(&settings)? else { return Self::start_in_memory() };
             let connection = connection::open(&path).map_err(explain)?;
             connection.pragma_update(None, "journal_mode", "WAL").map_err(explain)?;
             // A batch of an import touches pages all over each index. These keep it from writing each several times.
@@ -54,9 +54,12 @@ impl Sqlite {
 
     /// Opens an empty database that needs no disk, and lasts as long as this value.
     pub async fn in_memory() -> Result<Self> {
+        tokio::task::spawn_blocking(Self::start_in_memory).await?
+    }
+
+    fn start_in_memory() -> Result<Self> {
         let path = PathBuf::from(format!("file:/muster-{}?vfs=memdb", uuid::Uuid::new_v4()));
-        tokio::task::spawn_blocking(move || Self::start(path.clone(), connection::open(&path).map_err(explain)?))
-            .await?
+        Self::start(path.clone(), connection::open(&path).map_err(explain)?)
     }
 
     fn start(path: PathBuf, mut connection: Connection) -> Result<Self> {
@@ -103,26 +106,6 @@ impl Readers {
     }
 }
 
-pub fn file_in(data_dir: &Path) -> PathBuf {
-    data_dir.join(FILE_NAME)
-}
-
-fn create_file(settings: &StorageSettings) -> Result<PathBuf> {
-    let create_in = |dir: &Path| {
-        files::create_private_dir(dir)?;
-        match files::create_private_file(&file_in(dir)) {
-            Err(error) if error.kind() != std::io::ErrorKind::AlreadyExists => Err(error),
-            _ => Ok(file_in(dir)),
-        }
-    };
-    let created = match create_in(&settings.data_dir) {
-        // A pod's working folder is often read-only, and nobody has asked for this one.
-        Err(_) if settings.temporary => tempfile::tempdir().and_then(|dir| create_in(&dir.keep())),
-        created => created,
-    };
-    created.map_err(|error| Error::internal(format!("{}: {error}", settings.data_dir.display())))
-}
-
 fn bring_up_to_date(connection: &mut Connection) -> Result<()> {
     let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate).map_err(explain)?;
     transaction.execute_batch(migrate::PREPARE).map_err(explain)?;
@@ -132,9 +115,8 @@ fn bring_up_to_date(connection: &mut Connection) -> Result<()> {
 }
 
 pub fn back_up(data_dir: &Path, target: &Path) -> Result<()> {
-    let source = file_in(data_dir);
-    let connection = Connection::open_with_flags(&source, OpenFlags::SQLITE_OPEN_READ_WRITE)
-        .map_err(|_| Error::internal(format!("There is no database at {}: check MUSTER_DATA_DIR", source.display())))?;
+    let connection =
+        Connection::open_with_flags(require_file(data_dir)?, OpenFlags::SQLITE_OPEN_READ_WRITE).map_err(explain)?;
     let unwritable =
         |error: std::io::Error| Error::internal(format!("{} cannot be written: {error}", target.display()));
     // The copy gets its name only when whole, and never takes an existing file's.
