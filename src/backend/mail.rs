@@ -9,13 +9,22 @@ use std::{
 use lettre::{
     Address, AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor,
     message::{Body, Mailbox, MultiPart, SinglePart, header},
+    transport::smtp::{
+        self,
+        client::{Tls, TlsParameters},
+        extension::ClientId,
+    },
 };
 use mail_parser::MessageParser;
 use serde::Serialize;
+use url::Host;
 
 use super::files;
 use crate::{
-    config::{backends::MailSettings, source::fault},
+    config::{
+        mail::{Encryption, MailSettings, SmtpSettings},
+        source::fault,
+    },
     model::{Code, Error, Result, id, time::Time},
 };
 
@@ -59,13 +68,9 @@ pub fn parse_address(address: &str) -> Result<Address> {
 
 impl Mailer {
     pub fn new(settings: &MailSettings, data_dir: &Path, timeout: Duration) -> Result<Self> {
-        let transport = match &settings.smtp_url {
-            Some(url) => {
-                let builder = AsyncSmtpTransport::<Tokio1Executor>::from_url(url.expose()).map_err(|_| {
-                    fault("MUSTER_SMTP_URL", "must be a URL such as smtps://user:password@mail.example.com")
-                })?;
-                Transport::Smtp(Box::new(builder.timeout(Some(timeout)).build()))
-            }
+        let unusable = |error| fault("MUSTER_SMTP_URL", format!("cannot be used: {error}"));
+        let transport = match &settings.smtp {
+            Some(smtp) => Transport::Smtp(Box::new(smtp_client(smtp, timeout).map_err(unusable)?)),
             None => Transport::Files(data_dir.join("mail")),
         };
         Ok(Self { from: settings.from.clone(), transport, timeout: timeout * EXCHANGES })
@@ -124,7 +129,7 @@ impl Mailer {
     }
 
     /// The server's own words are left out, because they often quote the address.
-    async fn in_time<T>(&self, call: impl Future<Output = Result<T, lettre::transport::smtp::Error>>) -> Result<T> {
+    async fn in_time<T>(&self, call: impl Future<Output = Result<T, smtp::Error>>) -> Result<T> {
         let answer = tokio::time::timeout(self.timeout, call).await.map_err(|_| Error::upstream("SMTP timed out"))?;
         answer.map_err(|error| match error.status() {
             Some(status) => {
@@ -138,6 +143,25 @@ impl Mailer {
             None => Error::upstream(format!("SMTP failed: {error}")),
         })
     }
+}
+
+fn smtp_client(settings: &SmtpSettings, timeout: Duration) -> Result<AsyncSmtpTransport<Tokio1Executor>, smtp::Error> {
+    let mut builder = AsyncSmtpTransport::<Tokio1Executor>::from_url(settings.url.expose())?.timeout(Some(timeout));
+    // The client reads the other kinds from the URL.
+    if settings.encryption == Encryption::Unverified {
+        let tls = TlsParameters::builder(settings.host.clone())
+            .dangerous_accept_invalid_certs(true)
+            .dangerous_accept_invalid_hostnames(true);
+        builder = builder.tls(Tls::Opportunistic(tls.build()?));
+    }
+    if let Some(host) = settings.greeting.clone() {
+        builder = builder.hello_name(match host {
+            Host::Domain(name) => ClientId::Domain(name),
+            Host::Ipv4(address) => ClientId::Ipv4(address),
+            Host::Ipv6(address) => ClientId::Ipv6(address),
+        });
+    }
+    Ok(builder.build())
 }
 
 /// A reader of the folder never sees half a mail.

@@ -1,14 +1,13 @@
-//! Addresses of the CRUD Service, Rönd, the Timer Service and the mail server.
+//! Addresses of the CRUD Service, Rönd and the Timer Service.
 
 use http::HeaderName;
-use lettre::message::Mailbox;
 use url::Url;
 
 use super::{
     server::{ServerSettings, header_names},
     source::{Source, fault},
 };
-use crate::model::{Result, secret::Secret};
+use crate::model::Result;
 
 #[derive(Clone, Debug)]
 pub struct CrudSettings {
@@ -27,11 +26,11 @@ impl CrudSettings {
             })
         };
         let Some(users) = collection("USERS_CRUD_ENDPOINT")? else { return Ok(None) };
-        let missing = || fault("UMS_CONFIG_CRUD_ENDPOINT", "must be set, because USERS_CRUD_ENDPOINT is");
+        let missing = || source.missing("UMS_CONFIG_CRUD_ENDPOINT", "because USERS_CRUD_ENDPOINT is");
         Ok(Some(Self {
             url: source.address("CRUD_SERVICE")?.unwrap_or_else(|| "http://crud-service".into()),
             users,
-            groups: collection("UMS_CONFIG_CRUD_ENDPOINT")?.ok_or_else(missing)?,
+            groups: collection("UMS_CONFIG_CRUD_ENDPOINT")?.map_or_else(missing, Ok)?,
             roles: collection("ROLES_CRUD_ENDPOINT")?,
         }))
     }
@@ -73,20 +72,5 @@ impl TimerSettings {
             replayed_headers: header_names(source, "TIMER_SERVICE_HEADERS")?,
             timers_url: source.address("MUSTER_TIMERS_URL")?,
         }))
-    }
-}
-
-#[derive(Clone, Debug)]
-pub struct MailSettings {
-    /// Without it, mail is written to files.
-    pub smtp_url: Option<Secret>,
-    pub from: Mailbox,
-}
-
-impl MailSettings {
-    pub(super) fn read(source: &Source) -> Result<Self> {
-        let from = source.text_or("MUSTER_MAIL_FROM", "Muster <muster@localhost>").parse();
-        let from = from.map_err(|_| fault("MUSTER_MAIL_FROM", "must be an address such as Acme <id@example.com>"))?;
-        Ok(Self { smtp_url: source.secret("MUSTER_SMTP_URL"), from })
     }
 }

@@ -136,7 +136,7 @@ fn auth0_client(source: &Source) -> Result<Auth0ClientSettings> {
     let header_value = |text: &str| text.parse::<http::HeaderValue>().ok().map(|_| text.to_owned());
     let change_password_path = source.parsed("MUSTER_CHANGE_PASSWORD_PATH", "a path that starts with /", path)?;
     Ok(Auth0ClientSettings {
-        url: source.address("AUTH_SERVICE")?.ok_or_else(|| fault("AUTH_SERVICE", "must be set for auth0Client"))?,
+        url: source.address("AUTH_SERVICE")?.map_or_else(|| source.missing("AUTH_SERVICE", "for auth0Client"), Ok)?,
         connection: connection(source)?,
         change_password_path: change_password_path.unwrap_or_else(|| "/users/change-password".into()),
         client_type: source.parsed("MUSTER_CLIENT_TYPE", "the name of one of auth0-client's clients", header_value)?,
@@ -146,9 +146,10 @@ fn auth0_client(source: &Source) -> Result<Auth0ClientSettings> {
 /// `prefix` is that of the provider's own settings.
 fn oidc_client(source: &Source, prefix: &str, scheme: &str, rate_limit: u32) -> Result<OidcClient> {
     let required = |suffix: &str| source.required(&format!("{prefix}_{suffix}"), "AUTH_MODULE selects that provider");
-    let url = base_url(&required("URL")?, scheme);
+    let expected = "a host name, host:port or an http(s) URL";
+    let url = source.parsed(&format!("{prefix}_URL"), expected, |text| base_url(text, scheme))?;
     Ok(OidcClient {
-        url: url.ok_or_else(|| fault(&format!("{prefix}_URL"), "must be a host name, host:port or an http(s) URL"))?,
+        url: url.map_or_else(|| required("URL"), Ok)?,
         realm: String::new(),
         issuer: source.text("MUSTER_PROVIDER_ISSUER"),
         id: required("CLIENT_ID")?,

@@ -1,59 +1,102 @@
 //! Where settings come from: an optional TOML file, and the environment, which wins.
 
-use std::{collections::HashMap, fmt::Display, ops::RangeInclusive, path::Path, str::FromStr, time::Duration};
+use std::{
+    collections::{HashMap, HashSet},
+    fmt::Display,
+    ops::RangeInclusive,
+    path::Path,
+    str::FromStr,
+    time::Duration,
+};
 
 use jiff::{Span, SpanRelativeTo};
 use url::Url;
 
-use super::names::NAMES;
+use super::{names::NAMES, text_file};
 use crate::model::{Code, Error, Result, secret::Secret};
 
 #[derive(Clone, Default)]
-pub struct Source(HashMap<String, String>);
+pub struct Source {
+    values: HashMap<String, String>,
+    /// One for each key of the file that is not a setting.
+    pub(super) file_faults: Vec<Error>,
+    /// Settings whose fault has been noted. They count as unset, so that the next fault can be found.
+    set_aside: HashSet<String>,
+}
 
-/// The value is left out, since it may be a secret.
+/// Returns an error that begins with the setting's name. The value is left out, since it may be a secret.
 pub fn fault(name: &str, why: impl Display) -> Error {
     Error::new(Code::InvalidSetting, format!("{name} {why}"))
 }
 
 impl Source {
     pub fn new(variables: impl IntoIterator<Item = (String, String)>) -> Self {
-        Self(variables.into_iter().collect())
+        Self { values: variables.into_iter().collect(), ..Self::default() }
     }
 
     pub fn load(file: Option<&Path>) -> Result<Self> {
         let mut source = file.map_or(Ok(Self::default()), Self::from_file)?;
         let variables = std::env::vars_os();
-        source.0.extend(variables.map(|(name, value)| (name.to_string_lossy().into(), value.to_string_lossy().into())));
+        source
+            .values
+            .extend(variables.map(|(name, value)| (name.to_string_lossy().into(), value.to_string_lossy().into())));
         Ok(source)
     }
 
     fn from_file(path: &Path) -> Result<Self> {
         let place = format!("--config {}", path.display());
-        let text = std::fs::read_to_string(path).map_err(|error| fault(&place, format!("cannot be read: {error}")))?;
-        let text = text.trim_start_matches('\u{feff}');
+        let text = text_file::read(path).map_err(|error| fault(&place, format!("cannot be read: {error}")))?;
         let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
             let line = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default().split('\n').count();
             fault(&place, format!("is not valid TOML at line {line}: {}", error.message()))
         })?;
-        let setting = |(key, value): (String, toml::Value)| match key.to_ascii_uppercase() {
-            name if NAMES.contains(&name.as_str()) && !value.is_table() => Ok((name, flatten(value))),
-            _ => Err(fault(&place, format!("has the key {key}, which is not a setting"))),
-        };
-        table.into_iter().map(setting).collect::<Result<_>>().map(Self)
+        let mut source = Self::default();
+        for (key, value) in table {
+            let name = key.to_ascii_uppercase();
+            if NAMES.contains(&name.as_str()) && !value.is_table() {
+                source.values.insert(name, flatten(value));
+            } else {
+                let why = format!("has the key {key}, which is not a setting{}", hint(&name));
+                source.file_faults.push(fault(&place, why));
+            }
+        }
+        Ok(source)
     }
 
-    /// Kubernetes injects `MUSTER_*` variables of its own, so these are only worth a warning.
-    pub fn unknown_names(&self) -> Vec<&str> {
-        let injected = |name: &str| name.starts_with("MUSTER_SERVICE_") || name.starts_with("MUSTER_PORT");
-        let names = self.0.keys().map(String::as_str);
-        names.filter(|name| name.starts_with("MUSTER_") && !NAMES.contains(name) && !injected(name)).collect()
+    /// Returns a warning for each `MUSTER_*` variable that is not a setting. Other programs may have set them.
+    pub fn unknown_variables(&self) -> Vec<String> {
+        let mut warnings: Vec<String> = self
+            .values
+            .iter()
+            .filter(|(name, value)| {
+                name.starts_with("MUSTER_") && !NAMES.contains(&name.as_str()) && !is_injected(name, value)
+            })
+            .map(|(name, _)| format!("{name} is not a setting, and is ignored{}", hint(name)))
+            .collect();
+        warnings.sort();
+        warnings
+    }
+
+    /// Sets aside the setting that a `fault` names. Returns false if it already was.
+    pub(super) fn set_aside(&mut self, fault: &Error) -> bool {
+        let name = fault.message.split(' ').next().unwrap_or_default();
+        self.values.remove(name);
+        self.set_aside.insert(name.to_owned())
+    }
+
+    pub(super) fn is_set_aside(&self, name: &str) -> bool {
+        self.set_aside.contains(name)
+    }
+
+    /// Fails for a setting that is needed and unset. Once that fault is noted, it returns a stand-in.
+    pub fn missing<T: Default>(&self, name: &str, when: &str) -> Result<T> {
+        if self.is_set_aside(name) { Ok(T::default()) } else { Err(fault(name, format!("must be set {when}"))) }
     }
 
     /// For the one setting where empty and unset differ.
     pub fn raw(&self, name: &str) -> Option<&str> {
         debug_assert!(NAMES.contains(&name), "{name} is missing from the list of settings");
-        self.0.get(name).map(String::as_str)
+        self.values.get(name).map(String::as_str)
     }
 
     pub fn text(&self, name: &str) -> Option<String> {
@@ -65,7 +108,7 @@ impl Source {
     }
 
     pub fn required(&self, name: &str, because: &str) -> Result<String> {
-        self.text(name).ok_or_else(|| fault(name, format!("must be set, because {because}")))
+        self.text(name).map_or_else(|| self.missing(name, &format!("because {because}")), Ok)
     }
 
     pub fn secret(&self, name: &str) -> Option<Secret> {
@@ -104,6 +147,23 @@ impl Source {
     pub fn address(&self, name: &str) -> Result<Option<String>> {
         self.parsed(name, "a service name, host:port or an http(s) URL", |text| base_url(text, "http"))
     }
+}
+
+/// Kubernetes describes each service named `muster` or `muster-*` in variables such as `MUSTER_SERVICE_HOST`,
+/// `MUSTER_PORT=tcp://10.0.0.1:80` and `MUSTER_PORT_80_TCP_ADDR`.
+fn is_injected(name: &str, value: &str) -> bool {
+    let names_a_port = name.split("_PORT_").skip(1).any(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
+    names_a_port
+        || name.ends_with("_SERVICE_HOST")
+        || name.contains("_SERVICE_PORT")
+        || ["tcp://", "udp://", "sctp://"].iter().any(|scheme| value.starts_with(scheme))
+}
+
+/// Names the setting that was probably meant: one that differs only in its prefix.
+fn hint(unknown: &str) -> String {
+    let bare = |name: &str| name.trim_start_matches("MUSTER_").trim_start_matches("HTTP_").to_owned();
+    let meant = NAMES.iter().find(|name| **name != unknown && bare(name) == bare(unknown));
+    meant.map(|name| format!(". Did you mean {name}?")).unwrap_or_default()
 }
 
 /// A bare number counts seconds.

@@ -5,6 +5,7 @@ use serde::Deserialize;
 use super::{
     server::Access,
     source::{Source, fault},
+    text_file,
 };
 use crate::model::{Result, secret::Secret, state::State};
 
@@ -30,8 +31,8 @@ impl UserSettings {
         let root_login = match (source.text("MUSTER_ROOT_EMAIL"), source.secret("MUSTER_ROOT_PASSWORD")) {
             (Some(email), Some(password)) => Some((email, password)),
             (None, None) => None,
-            (Some(_), None) => return Err(fault("MUSTER_ROOT_PASSWORD", "must be set along with MUSTER_ROOT_EMAIL")),
-            (None, Some(_)) => return Err(fault("MUSTER_ROOT_EMAIL", "must be set along with MUSTER_ROOT_PASSWORD")),
+            (Some(_), None) => source.missing("MUSTER_ROOT_PASSWORD", "along with MUSTER_ROOT_EMAIL")?,
+            (None, Some(_)) => source.missing("MUSTER_ROOT_EMAIL", "along with MUSTER_ROOT_PASSWORD")?,
         };
         let initial_state =
             |text: &str| State::parse(text).filter(|state| matches!(state, State::Public | State::Draft));
@@ -75,7 +76,7 @@ fn enrichment(path: &str) -> Result<Vec<String>> {
         return Ok(Vec::new());
     }
     let unusable = |why: String| fault("CONFIGURATION_PATH", format!("names {path}, which cannot be used: {why}"));
-    let text = std::fs::read_to_string(path).map_err(|error| unusable(error.to_string()))?;
-    let file: File = serde_json::from_str(text.trim_start_matches('\u{feff}')).map_err(|e| unusable(e.to_string()))?;
+    let text = text_file::read(path).map_err(|error| unusable(error.to_string()))?;
+    let file: File = serde_json::from_str(&text).map_err(|e| unusable(e.to_string()))?;
     Ok(file.fields)
 }

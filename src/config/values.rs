@@ -3,7 +3,10 @@
 use serde::de::DeserializeOwned;
 use url::Url;
 
-use super::source::{Source, fault};
+use super::{
+    source::{Source, fault},
+    text_file,
+};
 use crate::model::Result;
 
 /// A JSON array, given in place or as the path of a file.
@@ -11,9 +14,9 @@ pub(super) fn json_list<T: DeserializeOwned>(source: &Source, name: &str) -> Res
     let Some(mut text) = source.text(name) else { return Ok(Vec::new()) };
     if !text.starts_with('[') {
         let unreadable = |error| fault(name, format!("must be a JSON array or the path of a file with one: {error}"));
-        text = std::fs::read_to_string(&text).map_err(unreadable)?;
+        text = text_file::read(&text).map_err(unreadable)?;
     }
-    let mut reader = serde_json::Deserializer::from_str(text.trim_start_matches('\u{feff}'));
+    let mut reader = serde_json::Deserializer::from_str(&text);
     serde_path_to_error::deserialize(&mut reader).map_err(|error| fault(name, format!("cannot be used: {error}")))
 }
 

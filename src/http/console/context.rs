@@ -54,7 +54,7 @@ impl Console {
             "admin": self.is_admin(),
             "root": self.caller.role == Root,
         });
-        values["keepsMail"] = self.service.settings.mail.smtp_url.is_none().into();
+        values["keepsMail"] = self.service.settings.mail.smtp.is_none().into();
         Ok(self.page.render(&format!("console/{template}"), values))
     }
 

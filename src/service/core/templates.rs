@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::{
     backend::mail::Mail,
-    config::{accounts::AccountSettings, source::fault},
+    config::{accounts::AccountSettings, source::fault, text_file},
     model::{
         Error, Result,
         locale::{FALLBACK, Locale},
@@ -73,8 +73,8 @@ impl Templates {
             if path.is_dir() && !prefix.contains('/') && !name.contains('.') {
                 self.add_folder(&path, &name)?;
             } else if name.ends_with(".txt") || name.ends_with(".html") {
-                let source = std::fs::read_to_string(&path).map_err(unreadable)?;
-                let source = source.trim_start_matches('\u{feff}').replace("\r\n", "\n");
+                let source = text_file::read(&path).map_err(|error| Error::internal(format!("{name}: {error}")))?;
+                let source = source.replace("\r\n", "\n");
                 self.0.add_template_owned(name, source).map_err(Error::internal)?;
             }
         }

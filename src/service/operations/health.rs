@@ -66,7 +66,7 @@ fn others(service: &Service) -> Vec<Check<'_>> {
     }
     checks.extend(service.rond.as_ref().map(|rond| (ROND, "ROND_SERVICE", rond.check().boxed())));
     checks.extend(service.timer.as_ref().map(|timer| ("Timer Service", "TIMER_SERVICE", timer.check().boxed())));
-    match service.settings.mail.smtp_url {
+    match service.settings.mail.smtp {
         Some(_) => checks.push(("mail", "MUSTER_SMTP_URL", service.mailer.check().boxed())),
         None if service.identity.is_local() => checks.push(("mail", "MUSTER_DATA_DIR", service.mailer.check().boxed())),
         None => {}

@@ -11,3 +11,5 @@ mod mocks_guide;
 mod mongodb;
 mod replicas;
 mod serving;
+mod settings;
+mod smtp;
