@@ -206,11 +206,13 @@ async fn a_refused_login_leaves_an_action_that_outlasts_the_verification() {
 async fn a_partial_import_keeps_ids_and_is_all_or_nothing() {
     let realm = realm(KeycloakOptions::default()).await;
     realm.import("ada", json!({})).await;
-    let users = json!([{ "id": "ours", "username": "b" }, { "username": "ada" }]);
+    // An id is unique across all of a server's realms.
+    let id = uuid::Uuid::new_v4().to_string();
+    let users = json!([{ "id": id, "username": "b" }, { "username": "ada" }]);
     for (policy, status, stored) in [("FAIL", 409, 404), ("SKIP", 200, 200)] {
         let body = json!({ "ifResourceExists": policy, "users": users });
         assert_eq!(realm.admin("POST", "/partialImport", body).await.0, status);
-        assert_eq!(realm.admin("GET", "/users/ours", Value::Null).await.0, stored);
+        assert_eq!(realm.admin("GET", &format!("/users/{id}"), Value::Null).await.0, stored);
     }
 }
 

@@ -83,6 +83,8 @@ impl Realm {
             ("MUSTER_KEYCLOAK_REALM", &self.options.realm),
             ("MUSTER_KEYCLOAK_CLIENT_ID", &self.options.client_id),
             ("MUSTER_KEYCLOAK_CLIENT_SECRET", &self.options.client_secret),
+            // The real server makes a key when it first signs with another algorithm, which is slow on a busy machine.
+            ("MUSTER_UPSTREAM_TIMEOUT", "2m"),
         ];
         settings.map(|(name, value)| (name.to_owned(), value.to_owned())).into()
     }
