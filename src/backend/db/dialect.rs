@@ -4,7 +4,7 @@
 //! compact text that Muster wrote, and both databases hand back its parts unchanged, so two nodes are equal
 //! when their text is, and the first character tells the type.
 
-use super::{Sql, postgres_regex};
+use super::{Sql, postgres::regex};
 use crate::model::{Result, secret::random_bytes};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,7 +51,7 @@ impl Dialect {
     pub fn matches(self, string: &str, pattern: &str, sql: &mut Sql) -> Result<String> {
         Ok(match self {
             Self::Sqlite => format!("{string} REGEXP {}", sql.bind(pattern)),
-            Self::Postgres => format!("{string} ~ {}", sql.bind(postgres_regex::translate(pattern)?)),
+            Self::Postgres => format!("{string} ~ {}", sql.bind(regex::translate(pattern)?)),
         })
     }
 

@@ -7,7 +7,6 @@ pub mod dialect;
 mod migrate;
 mod open;
 mod postgres;
-mod postgres_regex;
 mod row;
 mod sql;
 mod sqlite;

@@ -1,5 +1,7 @@
 //! PostgreSQL, through a pool that reconnects by itself.
 
+pub mod regex;
+
 use std::{borrow::Cow, collections::HashMap, error::Error as _, sync::Arc, time::Duration};
 
 use deadpool_postgres::{Client, Manager, Pool, Runtime};
