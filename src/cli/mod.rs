@@ -1,6 +1,7 @@
 //! The command line.
 
 mod checks;
+mod database;
 mod files;
 mod log_queue;
 mod logging;
@@ -61,6 +62,14 @@ enum Command {
     Export(files::ExportArguments),
     /// Write a consistent copy of the SQLite database, which may be in use
     Backup { file: PathBuf },
+    /// Bring the database's tables up to date, and do nothing else
+    Migrate,
+    /// Copy the SQLite database, whole, into an empty PostgreSQL database. Stop Muster first
+    Copy {
+        /// A postgres:// URL. The default is MUSTER_DATABASE_URL
+        #[arg(long, value_name = "URL")]
+        to: Option<String>,
+    },
     /// Make the user with this email a root, creating them if need be, and print a link to set their password
     GrantRoot { email: String },
     /// Print the OpenAPI document
@@ -101,6 +110,8 @@ async fn execute(arguments: Arguments) -> Result<ExitCode> {
             db::back_up(&settings()?.storage, &file).await?;
             say!("Wrote {}", file.display());
         }
+        Command::Migrate => say!("{}", db::migrate(&settings()?.storage).await?),
+        Command::Copy { to } => database::copy(&settings()?.storage, to.as_deref()).await?,
         Command::GrantRoot { email } => {
             let link = root::grant(&*open(settings()?).await?, &email).await?;
             say!("{email} is a root. This link sets their password, once:\n{}", link.expose());

@@ -24,7 +24,10 @@ pub async fn serve(mut settings: Settings) -> Result<()> {
         |error| fault("HTTP_PORT or MUSTER_HOST", format!("cannot be used: listening on {address} failed: {error}"));
     let listener = TcpListener::bind(address).await.map_err(unusable)?;
     settings.server.listen = listener.local_addr().map_err(unusable)?;
-    let service = app::assemble(settings, Arc::new(SystemClock)).await?.service;
+    let socket = listener.into_std().map_err(unusable)?;
+    let service =
+        http::starting::answer_probes_during(&socket, app::assemble(settings, Arc::new(SystemClock))).await?.service;
+    let listener = TcpListener::from_std(socket).map_err(unusable)?;
 
     let stop = CancellationToken::new();
     // Recovery starts first: it may have to clear away a first root that a crash left half made.

@@ -10,6 +10,8 @@ pub struct StorageSettings {
     pub data_dir: PathBuf,
     pub if_missing: IfMissing,
     pub database_url: Option<Secret>,
+    /// The most connections that this replica opens to PostgreSQL.
+    pub database_connections: usize,
     /// Nobody chose a place for the database, and a pod's own disk goes with the pod.
     pub temporary: bool,
     /// Set only where MongoDB is to take the place of that temporary disk.
@@ -43,18 +45,22 @@ impl MongoSettings {
     }
 }
 
+/// Accepts what begins as a PostgreSQL URL does.
+pub fn postgres_url(text: &str) -> Option<Secret> {
+    (text.starts_with("postgres://") || text.starts_with("postgresql://")).then(|| Secret::new(text))
+}
+
 impl StorageSettings {
     pub(super) fn read(source: &Source, access: Access) -> Result<Self> {
         let platform = access == Access::Platform;
-        let postgres =
-            |url: &str| (url.starts_with("postgres://") || url.starts_with("postgresql://")).then(|| Secret::new(url));
-        let database_url = source.parsed("MUSTER_DATABASE_URL", "a postgres:// URL", postgres)?;
+        let database_url = source.parsed("MUSTER_DATABASE_URL", "a postgres:// URL", postgres_url)?;
         let chosen_dir = source.text("MUSTER_DATA_DIR").map(PathBuf::from);
         let temporary = platform && database_url.is_none() && chosen_dir.is_none();
         Ok(Self {
             data_dir: chosen_dir.unwrap_or_else(|| "data".into()),
             if_missing: IfMissing::Create,
             database_url,
+            database_connections: source.number("MUSTER_DATABASE_CONNECTIONS", 1..=1000, 16)?,
             temporary,
             mongodb: if temporary { MongoSettings::read(source)? } else { None },
             audit_retention: source.duration("MUSTER_AUDIT_RETENTION", 365 * DAY)?,

@@ -16,6 +16,7 @@ mod origin;
 mod routes;
 mod scim;
 pub mod server;
+pub mod starting;
 mod table;
 mod web;
 

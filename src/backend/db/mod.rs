@@ -4,6 +4,7 @@
 //! waits for something else. Conditions are guards: statements that must change a row.
 
 pub mod dialect;
+mod maintenance;
 mod migrate;
 mod open;
 mod postgres;
@@ -25,7 +26,7 @@ use self::{
     state::{StateStore, mongo::Mongo, records::TokenState},
 };
 pub use self::{
-    open::back_up,
+    maintenance::{back_up, copy_to_postgres, migrate},
     row::{Cell, FromCell, FromRow, Json, Row},
     sql::Sql,
     sqlite::require_file as require_sqlite_file,
@@ -121,7 +122,7 @@ impl Db {
     async fn rows(&self, sql: Sql) -> Result<Vec<Row>> {
         match &*self.engine {
             Engine::Sqlite(sqlite) => sqlite.read(sql).await,
-            Engine::Postgres(postgres) => postgres.read(&sql).await,
+            Engine::Postgres(postgres) => postgres.scan(&sql).await,
         }
     }
 
@@ -204,9 +205,10 @@ impl Db {
     }
 
     pub async fn ping(&self) -> Result<()> {
-        match &self.mongo {
-            Some(mongo) => mongo.ping().boxed().await,
-            None => self.exists(sql!("SELECT version FROM schema_version")).await.map(drop),
+        match (&self.mongo, &*self.engine) {
+            (Some(mongo), _) => mongo.ping().boxed().await,
+            (None, Engine::Postgres(postgres)) => postgres.ping().boxed().await,
+            (None, Engine::Sqlite(_)) => self.exists(sql!("SELECT version FROM schema_version")).await.map(drop),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Chooses where Muster keeps its state, and opens it.
 
-use std::{path::Path, sync::Arc};
+use std::sync::Arc;
 
 use super::{
     Db, Engine,
@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     config::storage::StorageSettings,
-    model::{Code, Error, Result},
+    model::{Error, Result, secret::Secret},
 };
 
 const TEMPORARY_DISK: &str = "The journal and jobs are on a disk taken to be temporary, so a lost pod loses them and \
@@ -20,7 +20,7 @@ const NO_REPLICA_SET: &str = "MONGODB_URL is not used: it names a standalone ser
     for its transactions. One member is enough: start mongod with --replSet and run rs.initiate(). \
     Then remove the muster.db that is made meanwhile";
 
-fn unusable(setting: &str) -> impl Fn(Error) -> Error {
+pub(super) fn unusable(setting: &str) -> impl Fn(Error) -> Error {
     move |error| Error::internal(format!("{setting} cannot be used: {error}"))
 }
 
@@ -28,8 +28,7 @@ impl Db {
     /// Opens the database and brings its tables up to date.
     pub async fn open(settings: &StorageSettings) -> Result<Self> {
         if let Some(url) = &settings.database_url {
-            let postgres = Postgres::open(url).await.map_err(unusable("MUSTER_DATABASE_URL"))?;
-            return Ok(Self::new(Engine::Postgres(postgres), None, Vec::new()));
+            return Self::open_postgres(url, settings).await.map_err(unusable("MUSTER_DATABASE_URL"));
         }
         let mut warnings = Vec::new();
         if let Some(mongodb) = &settings.mongodb {
@@ -51,6 +50,30 @@ impl Db {
         }
         let sqlite = Sqlite::open(settings).await.map_err(unusable("MUSTER_DATA_DIR"))?;
         Ok(Self::new(Engine::Sqlite(sqlite), None, warnings))
+    }
+
+    async fn open_postgres(url: &Secret, settings: &StorageSettings) -> Result<Self> {
+        let postgres = Postgres::connect(url, settings.database_connections).await?;
+        let encoding_fault = postgres.encoding_fault().await?;
+        let file = Some(sqlite::file_in(&settings.data_dir)).filter(|file| file.exists());
+        if postgres.is_new().await? {
+            if let Some(fault) = encoding_fault {
+                return Err(Error::internal(fault));
+            }
+            if let Some(file) = file {
+                return Err(Error::internal(format!(
+                    "it is empty, while {} has an installation. Move that with `muster copy --to URL`, or remove the \
+                     file to begin a new one",
+                    file.display()
+                )));
+            }
+        }
+        postgres.bring_up_to_date().await?;
+        // An earlier release may have stored users there, so these do not stop Muster.
+        let encoding_fault = encoding_fault.map(|fault| format!("MUSTER_DATABASE_URL: {fault}"));
+        let unused_file =
+            file.map(|file| format!("{} is not used, because MUSTER_DATABASE_URL is set", file.display()));
+        Ok(Self::new(Engine::Postgres(postgres), None, encoding_fault.into_iter().chain(unused_file).collect()))
     }
 
     fn new(engine: Engine, mongo: Option<Mongo>, warnings: Vec<String>) -> Self {
@@ -84,17 +107,4 @@ impl Db {
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
-}
-
-/// Writes a consistent copy of a SQLite database that may be in use.
-pub async fn back_up(settings: &StorageSettings, target: &Path) -> Result<()> {
-    if settings.database_url.is_some() {
-        return Err(Error::new(Code::NotSupported, "MUSTER_DATABASE_URL is set: back up PostgreSQL with pg_dump"));
-    }
-    if settings.mongodb.is_some() && !sqlite::file_in(&settings.data_dir).exists() {
-        return Err(Error::new(Code::NotSupported, "MONGODB_URL is set: back up MongoDB with mongodump"));
-    }
-    let data_dir = settings.data_dir.clone();
-    let target = target.to_owned();
-    tokio::task::spawn_blocking(move || sqlite::back_up(&data_dir, &target)).await?
 }

@@ -7,7 +7,7 @@ mod auth;
 mod directory;
 mod grants;
 mod onboarding;
-mod operations;
+pub mod operations;
 mod own;
 mod second_factor;
 mod sessions;

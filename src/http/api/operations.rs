@@ -40,7 +40,7 @@ pub struct Health {
     message: Option<String>,
 }
 
-fn health_answer(outcome: Result<()>) -> Response {
+pub fn health_answer(outcome: Result<()>) -> Response {
     let body = |status, message| Json(Health { status, name: "muster", version: env!("CARGO_PKG_VERSION"), message });
     match outcome {
         Ok(()) => body("OK", None).into_response(),

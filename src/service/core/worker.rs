@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use futures_util::future::join_all;
-use tokio::{task::JoinSet, time::sleep};
+use tokio::{sync::Mutex, task::JoinSet, time::sleep};
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
 use super::{
@@ -27,7 +27,9 @@ const CLEAN_UP_EVERY: Duration = Duration::from_secs(600);
 
 /// Runs until `stop`, then lets the tasks in hand finish.
 pub async fn run(service: Arc<Service>, handlers: Vec<&'static TaskHandler>, stop: CancellationToken) {
-    let workers = join_all(handlers.into_iter().map(|handler| poll(&service, handler, &stop)));
+    // The kinds take turns to look, or an idle Muster would hold a database connection for each.
+    let turn = Mutex::new(());
+    let workers = join_all(handlers.into_iter().map(|handler| poll(&service, handler, &turn, &stop)));
     let cleaning = stop.run_until_cancelled(async {
         loop {
             if let Err(error) = clean_up(&service).await {
@@ -39,15 +41,19 @@ pub async fn run(service: Arc<Service>, handlers: Vec<&'static TaskHandler>, sto
     tokio::join!(workers, cleaning);
 }
 
-async fn poll(service: &Arc<Service>, handler: &'static TaskHandler, stop: &CancellationToken) {
+async fn poll(service: &Arc<Service>, handler: &'static TaskHandler, turn: &Mutex<()>, stop: &CancellationToken) {
     let TaskHandler { kind, concurrency, .. } = *handler;
     let mut running = JoinSet::new();
     let mut queued = service.work_queued.subscribe();
     let mut failing = false;
     while !stop.is_cancelled() {
         let free = concurrency.saturating_sub(running.len() as u32);
-        let claimed =
-            if free > 0 { queue::claim(&service.db, kind, service.now(), free).await } else { Ok(Vec::new()) };
+        let claimed = if free > 0 {
+            let Some(_turn) = stop.run_until_cancelled(turn.lock()).await else { break };
+            queue::claim(&service.db, kind, service.now(), free).await
+        } else {
+            Ok(Vec::new())
+        };
         match &claimed {
             Err(error) if !failing => tracing::warn!(%error, kind, "the queue cannot be read"),
             _ => {}

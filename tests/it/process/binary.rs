@@ -96,3 +96,8 @@ pub fn client() -> reqwest::Client {
         .build()
         .unwrap()
 }
+
+/// A loopback port on which nothing listens.
+pub fn free_port() -> u16 {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+}

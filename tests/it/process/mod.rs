@@ -9,6 +9,7 @@ mod kills;
 mod manual;
 mod mocks_guide;
 mod mongodb;
+mod postgres;
 mod replicas;
 mod serving;
 mod settings;

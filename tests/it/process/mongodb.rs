@@ -5,7 +5,7 @@ use std::{process::Command, time::Duration};
 use ::mongodb::bson::{Document, doc};
 use serde_json::json;
 
-use super::binary::{Server, client, command, run};
+use super::binary::{Server, client, command, free_port, run};
 use crate::{
     bulk::{import::many_users, jobs::activate},
     support::{App, ManualClock, Setup, World, database::scratch_dir, eventually},
@@ -22,11 +22,6 @@ async fn doctor(world: &World, url: &str) -> (i32, String) {
     let mut doctor = command(world, &["doctor"]);
     doctor.env("MONGODB_URL", url);
     run(doctor).await
-}
-
-/// A loopback port on which nothing listens.
-fn free_port() -> u16 {
-    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
 }
 
 #[tokio::test]

@@ -2,6 +2,7 @@
 
 mod connection;
 mod file;
+mod dump;
 mod writer;
 
 use std::{
@@ -15,6 +16,7 @@ use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 use tokio::sync::Semaphore;
 
 pub use self::file::{file_in, require_file};
+pub use self::dump::{Dumped, dump};
 use self::{connection::explain, writer::Writer};
 use super::{Durability, QUERY_TIME_LIMIT, Row, Sql, Statement, WriteError, Written, dialect::Dialect, migrate};
 use crate::{
