@@ -105,6 +105,11 @@ pub fn retry_now(id: &str, now: Time) -> Statement {
         .guard(|| Error::new(Code::TaskNotFound, "No task with this id has failed"))
 }
 
+pub fn dismiss(id: &str) -> Statement {
+    statement(TaskOperation::Dismiss { id: id.into() })
+        .guard(|| Error::new(Code::TaskNotFound, "No task with this id has been given up"))
+}
+
 pub fn remove(id: &str) -> Statement {
     statement(TaskOperation::Remove { id: id.into() })
 }

@@ -52,7 +52,7 @@ enum Command {
         #[arg(long)]
         apply: bool,
     },
-    /// List the background tasks that have failed, or retry them
+    /// List the background tasks that have failed, retry them or dismiss them
     Tasks(state::TasksArguments),
     /// Print the audit trail, newest first, one JSON object a line
     Audit(state::AuditArguments),

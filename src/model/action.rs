@@ -30,7 +30,7 @@ actions! {
     UserBlocked = "user.blocked", "The user was blocked";
     UserUnblocked = "user.unblocked", "The user was unblocked";
     UserExpired = "user.expired", "The user was blocked because their expiration date came";
-    UserRegistered = "user.registered", "The user got a provider account";
+    UserRegistered = "user.registered", "The user got a provider account, by `register` or an activation";
     UserPublished = "user.published", "The record moved to `PUBLIC`";
     UserDrafted = "user.drafted", "The record moved to `DRAFT`";
     UserTrashed = "user.trashed", "The record moved to `TRASH`";
@@ -75,6 +75,7 @@ actions! {
     JobStarted = "job.started", "A bulk job was submitted";
     JobCancelled = "job.cancelled", "A bulk job was cancelled";
     JobFinished = "job.finished", "A bulk job stopped running, whether completed, failed or cancelled";
+    TaskDismissed = "task.dismissed", "An operator removed a task that had been given up";
     TaskRetried = "task.retried", "An operator had a failed task run again";
     WebhookCreated = "webhook.created", "A webhook was created";
     WebhookUpdated = "webhook.updated", "A webhook was changed";

@@ -67,9 +67,23 @@ pub fn number(value: f64) -> Option<Number> {
 /// Reads a typed input, naming the field at fault.
 pub fn typed<T: DeserializeOwned>(value: Value) -> Result<T> {
     serde_path_to_error::deserialize(value).map_err(|error| match error.path().to_string().as_str() {
-        "." => Error::new(Code::InvalidBody, format!("The body is not as expected: {}", error.inner())),
-        path => Error::field(Code::InvalidBody, path, error.inner().to_string()),
+        "." => unexpected_body(error.inner()),
+        path => Error::field(Code::InvalidBody, path, explain(error.inner())),
     })
+}
+
+/// Returns the error for a body of the wrong shape.
+pub fn unexpected_body(error: &serde_json::Error) -> Error {
+    Error::new(Code::InvalidBody, format!("The body is not as expected: {}", explain(error)))
+}
+
+/// serde names the Rust type that it expected, which means nothing to a caller.
+fn explain(error: &serde_json::Error) -> String {
+    let text = error.to_string();
+    match text.rsplit_once(", expected struct ") {
+        Some((found, _)) => format!("{found}, expected an object"),
+        None => text,
+    }
 }
 
 /// Equality as MongoDB has it: the order of an object's keys counts.

@@ -48,6 +48,11 @@ impl Schema {
             ValidationErrorKind::Referencing(cause) => {
                 invalid("", format!("a reference must lead to a place in this schema, and none is fetched: {cause}"))
             }
+            // JSON Schema's own schema says this with an `anyOf`, which the author never wrote.
+            ValidationErrorKind::AnyOf { .. } if error.instance_path().as_str().ends_with("/type") => invalid(
+                error.instance_path().as_str(),
+                "must be string, number, integer, boolean, object, array or null, or a list of these".into(),
+            ),
             _ => invalid(error.instance_path().as_str(), error.to_string()),
         })?;
         Ok(Self { validator, fields: Fields::declared_by(schema), self_service: self_service(schema) })

@@ -13,6 +13,7 @@ use crate::{
         Code, Error, Result,
         caller::Caller,
         group::MAX_LOGIN_CHARS,
+        json::unexpected_body,
         query::{take, take_flag, take_page},
     },
     service::bulk::jobs::{
@@ -52,8 +53,7 @@ async fn long_list<T: DeserializeOwned>(request: Request, ids: impl FnOnce(T) ->
     if memchr::memchr_iter(b',', &body).count() > MAX_LIST_COMMAS {
         return Err(Error::too_large("A job takes a million ids"));
     }
-    let list = serde_json::from_slice(&body)
-        .map_err(|error| Error::new(Code::InvalidBody, format!("The body is not as expected: {error}")));
+    let list = serde_json::from_slice(&body).map_err(|error| unexpected_body(&error));
     let ids = ids(list?);
     if ids.iter().any(|id| id.len() > MAX_LOGIN_CHARS || id.contains('\0')) {
         return Err(Error::new(

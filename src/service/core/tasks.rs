@@ -55,6 +55,12 @@ pub async fn failing(service: &Service, limit: u32, skip: u32) -> Result<Vec<Tas
     queue::failing(&service.db, limit, skip).await
 }
 
+/// Removes a task that has been given up, such as a mail to an address that does not exist.
+pub async fn dismiss(service: &Service, caller: &Caller, id: &str) -> Result<()> {
+    let event = Event::new(Action::TaskDismissed, id, &caller.origin);
+    Ok(service.db.write(service.with_event(vec![queue::dismiss(id)], &event)).await?)
+}
+
 /// Has a failed task run again now.
 pub async fn retry(service: &Service, caller: &Caller, id: &str) -> Result<()> {
     let statements = service

@@ -95,8 +95,9 @@ pub struct Batch {
 impl Payload for Batch {
     const KIND: &'static str = "batch";
 
+    /// No user has this id, so deleting one never removes a batch's entry.
     fn subject(&self) -> &str {
-        Self::KIND
+        ""
     }
 }
 

@@ -217,6 +217,11 @@ pub async fn warnings(service: &Service) -> Result<Vec<String>> {
     let mut warnings = service.settings.warnings.clone();
     warnings.extend_from_slice(service.db.warnings());
     warnings.extend(root::warning(service).await?);
+    if let Some(group) = &service.settings.accounts.signup_group
+        && service.catalog.rules(group).await.is_err_and(|error| error.is_refusal())
+    {
+        warnings.push(format!("Sign-up fails until the group {group:?}, which MUSTER_SIGNUP_GROUP names, is created"));
+    }
     Ok(warnings)
 }
 

@@ -151,3 +151,15 @@ async fn groups_are_read_once_and_a_broken_one_stops_only_itself() {
     );
     app.set(&old, json!({ "blocked": true })).await.ok();
 }
+
+#[tokio::test]
+async fn errors_speak_of_what_the_caller_wrote() {
+    let app = Setup::new().set("MUSTER_SIGNUP_GROUP", "owners").start().await;
+    let schema = json!({ "properties": { "name": { "type": "text" } } });
+    let refusal = app.put("/groups/owners", json!({ "crudSchema": schema })).await.text();
+    assert!(refusal.contains("/properties/name/type") && refusal.contains("must be string, number"), "{refusal}");
+    let refusal = app.post("/jobs/bulk-activation", json!(["an-id"])).await.text();
+    assert!(refusal.contains("expected an object"), "{refusal}");
+    let warnings = muster::internals::health::warnings(&app.service).await.unwrap().concat();
+    assert!(warnings.contains("MUSTER_SIGNUP_GROUP"), "{warnings}");
+}

@@ -20,6 +20,7 @@ crate::for_each_database!(
     a_logout_counts_on_every_replica,
     parallel_patches_wait_their_turn,
     failing_tasks_are_shown_and_retried,
+    a_task_that_was_given_up_is_dismissed,
     the_audit_trail_is_read_by_its_filters,
     what_is_past_its_retention_is_removed,
 );
@@ -100,16 +101,36 @@ async fn failing_tasks_are_shown_and_retried(setup: Setup) {
 
     let (status, listed) = run(command(&app, &["tasks"])).await;
     assert!(
-        status == 1 && listed.contains(&format!("intent of {id}, failed 1 times")) && listed.contains("503"),
+        status == 1 && listed.contains(&format!("kind=intent subject={id} failures=1")) && listed.contains("503"),
         "{listed}"
     );
     assert!(run(command(&app, &["doctor"])).await.1.contains("muster tasks"));
     assert_eq!(run(command(&app, &["tasks", "retry", "no-such-task"])).await.0, 1);
+    // An unfinished write is never given up, so it cannot be dismissed.
+    let task = listed.lines().find(|line| line.contains("kind=intent")).unwrap().split(' ').next().unwrap();
+    assert_eq!(run(command(&app, &["tasks", "dismiss", task])).await.0, 1);
     assert_eq!(app.run_tasks().await, 0);
     let (status, retried) = run(command(&app, &["tasks", "retry", "--all"])).await;
     assert!(status == 0 && retried.contains("Tasks that are now due: 1"), "{retried}");
     assert_eq!(app.run_tasks().await, 1);
     assert_eq!(violations(&app).await, [""; 0]);
+}
+
+async fn a_task_that_was_given_up_is_dismissed(setup: Setup) {
+    let app = setup.start().await;
+    app.post("/users/", App::new_user("ada", json!({}))).await.ok();
+    app.wire.inject(Matcher::to(Service::Auth0Client).method("POST"), Fault::Status(503), 10_000);
+    for _ in 0..2000 {
+        app.pass(DAY).await;
+        if app.tasks().await.iter().all(|task| task.run_at.is_none()) {
+            break;
+        }
+    }
+    assert!(run(command(&app, &["tasks"])).await.1.contains("given up"));
+    let (status, output) = run(command(&app, &["tasks", "dismiss", "--all"])).await;
+    assert!(status == 0 && output.contains("Tasks removed: 1"), "{output}");
+    assert_eq!((app.tasks().await.len(), audit(&app, &["--action", "task.dismissed"]).await.len()), (0, 1));
+    assert_eq!(run(command(&app, &["audit", "--action", "task.dismised"])).await.0, 2);
 }
 
 async fn the_audit_trail_is_read_by_its_filters(setup: Setup) {

@@ -45,6 +45,10 @@ pub enum TaskOperation {
     Remove {
         id: String,
     },
+    /// Removes a task that has been given up.
+    Dismiss {
+        id: String,
+    },
     RemoveAbout {
         subject: String,
         except_kind: &'static str,

@@ -55,7 +55,7 @@ impl Checked {
             }
             None if !has_default_group && !has(GROUP) && !has(ID) => Err(Error::new(
                 Code::MissingGroup,
-                "The file has no userGroup column: add one, or give the option userGroup",
+                "The file has no userGroup column: add one, or give the option userGroup (--user-group on the command line)",
             )),
             _ => Ok(Self { reader, groups }),
         }

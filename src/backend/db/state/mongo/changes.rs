@@ -125,6 +125,7 @@ fn task(operation: TaskOperation) -> Change {
             set(doc! { "_id": id, "attempts": { "$gt": 0 } }, doc! { "runAt": date(now) })
         }
         TaskOperation::Remove { id } => Change::DeleteOne(doc! { "_id": id }),
+        TaskOperation::Dismiss { id } => Change::DeleteOne(doc! { "_id": id, "runAt": Bson::Null }),
         TaskOperation::RemoveAbout { subject, except_kind } => {
             Change::DeleteMany(doc! { "subject": subject, "kind": { "$ne": except_kind } })
         }

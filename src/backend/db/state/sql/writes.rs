@@ -39,6 +39,7 @@ fn task(operation: TaskOperation) -> Sql {
             sql!("UPDATE tasks SET run_at = ?2 WHERE id = ?1 AND attempts > 0", id, now)
         }
         TaskOperation::Remove { id } => sql!("DELETE FROM tasks WHERE id = ?1", id),
+        TaskOperation::Dismiss { id } => sql!("DELETE FROM tasks WHERE id = ?1 AND run_at IS NULL", id),
         TaskOperation::RemoveAbout { subject, except_kind } => {
             sql!("DELETE FROM tasks WHERE subject = ?1 AND kind <> ?2", subject, except_kind)
         }
