@@ -3,7 +3,7 @@
 use std::{collections::HashSet, fmt, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout_at};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::db::{
@@ -126,16 +126,20 @@ impl Lease {
     /// Takes a key, waiting up to 20 seconds for it.
     pub async fn take(&self, key: LockKey<'_>) -> Result<()> {
         let deadline = Instant::now() + MAX_WAIT;
+        let name = key.to_string();
+        // Those in line may be waiting for this very lease.
+        let is_held = self.keys.lock().contains(&name);
+        let _turn = match is_held {
+            true => None,
+            false => Some(timeout_at(deadline, self.db.lease_turns.wait(&name)).await.map_err(|_| busy())?),
+        };
         let mut pause_ms = 2;
         while !self.try_take(key).await? {
             if Instant::now() > deadline {
-                return Err(Error::new(
-                    Code::InProgress,
-                    "Another request is still working on the same thing; try again",
-                ));
+                return Err(busy());
             }
-            pause_ms = (pause_ms * 2).min(100);
             sleep(Duration::from_millis(1 + random_below(pause_ms) as u64)).await;
+            pause_ms = (pause_ms + 2).min(100);
         }
         Ok(())
     }
@@ -164,6 +168,11 @@ impl Lease {
         }
         self.forget();
     }
+}
+
+fn busy() -> Error {
+    let message = "Another request is still working on the same thing; try again";
+    Error::throttled(Code::InProgress, message, Duration::from_secs(1))
 }
 
 async fn renew(db: Db, clock: Arc<dyn Clock>, holder: String, keys: Arc<Mutex<Vec<String>>>) {

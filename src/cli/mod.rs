@@ -4,6 +4,7 @@ mod checks;
 mod database;
 mod files;
 mod log_queue;
+mod jobs;
 mod logging;
 mod serve;
 mod state;
@@ -54,6 +55,8 @@ enum Command {
     },
     /// List the background tasks that have failed, retry them or dismiss them
     Tasks(state::TasksArguments),
+    /// List jobs, or show or cancel one
+    Jobs(jobs::JobsArguments),
     /// Print the audit trail, newest first, one JSON object a line
     Audit(state::AuditArguments),
     /// Import users from a file; exits 1 if any row is rejected
@@ -100,6 +103,7 @@ async fn execute(arguments: Arguments) -> Result<ExitCode> {
         Command::Doctor => return Ok(checks::doctor(&*open_with(settings()?, IfMissing::UseMemory).await?).await),
         Command::Reconcile { apply } => return checks::reconcile(&*open_for_users(settings()?).await?, apply).await,
         Command::Tasks(arguments) => return state::tasks(&*open(settings()?).await?, arguments).await,
+        Command::Jobs(arguments) => jobs::jobs(&*open(settings()?).await?, arguments).await?,
         Command::Audit(arguments) => state::audit(&*open(settings()?).await?, arguments).await?,
         Command::Import(arguments) => {
             let service = open_with(settings()?, arguments.if_missing()).await?;

@@ -130,6 +130,12 @@ impl Settings {
                 "must be set: MUSTER_SIGNUP_GROUP and MUSTER_TERMS need a SQL database that outlasts the pod",
             ));
         }
+        if self.storage.temporary && self.users.root_login.is_some() {
+            return Err(fault(
+                "MUSTER_DATABASE_URL or MUSTER_DATA_DIR",
+                "must be set: the root of MUSTER_ROOT_EMAIL is kept in SQL",
+            ));
+        }
         if !self.provider.is_builtin() && !accounts.second_factor_groups.is_empty() {
             faults.push(fault("MUSTER_SECOND_FACTOR_GROUPS", "needs the built-in identity provider"));
         }

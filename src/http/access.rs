@@ -87,7 +87,8 @@ pub async fn enforce(
             let credential = if parts.method.is_safe() { None } else { presented(&parts, &service).ok() };
             operators::behind_gateway(&service, credential.as_ref(), origin).await?
         } else {
-            operators::operator(&service, &presented(&parts, &service)?, least, origin).await?
+            let operator = async { operators::operator(&service, &presented(&parts, &service)?, least, origin).await };
+            operator.await.map_err(|refusal| operators::explain_refusal(&service, refusal))?
         };
         if platform {
             caller.acl = origin::acl(&parts.headers)?;

@@ -14,6 +14,7 @@ mod sqlite;
 pub mod state;
 mod statement;
 pub mod trigrams;
+mod turns;
 
 use std::{sync::Arc, time::Duration};
 
@@ -44,6 +45,7 @@ pub struct Db {
     /// replica's rate limits: every feature that would keep more there is refused.
     mongo: Option<Arc<Mongo>>,
     warnings: Arc<[String]>,
+    pub lease_turns: Arc<turns::Turns>,
     pub fault_injector: Arc<std::sync::OnceLock<Arc<dyn FaultInjector>>>,
 }
 

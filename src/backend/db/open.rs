@@ -81,6 +81,7 @@ impl Db {
             engine: Arc::new(engine),
             mongo: mongo.map(Arc::new),
             warnings: warnings.into(),
+            lease_turns: Arc::default(),
             fault_injector: Arc::default(),
         }
     }

@@ -44,3 +44,13 @@ pub async fn behind_gateway(service: &Service, credential: Option<&Credential>, 
     }
     Ok(Caller { role: OperatorRole::Admin, user: None, acl: Acl::default(), origin })
 }
+
+/// Adds to the refusal of a route for operators that there can be none, if that is so.
+pub fn explain_refusal(service: &Service, refusal: Error) -> Error {
+    match service.require_lasting_storage() {
+        Err(cause) if refusal.is_refusal() => {
+            Error { message: format!("{refusal}. Only an operator may call this route. {cause}"), ..refusal }
+        }
+        _ => refusal,
+    }
+}

@@ -5,7 +5,7 @@ use crate::{
     backend::{
         identity::{Lookup, Provider},
         mail::parse_address,
-        queue,
+        queue::{self, Payload},
         tables::{
             accounts::{self, AccountState},
             throttles::Throttle,
@@ -18,9 +18,15 @@ use crate::{
         event::Event,
         query::Selection,
         record::{EMAIL, Record},
+        state::State,
         time::HOUR,
     },
-    service::{Service, core::mail_queue::ResetMailTask, users::visibility::visible},
+    service::{
+        Service,
+        core::mail_queue::ResetMailTask,
+        journal::{Goal, Intent},
+        users::visibility::visible,
+    },
 };
 
 const MAILS_PER_HOUR: i64 = 20;
@@ -56,8 +62,14 @@ pub(in crate::service) async fn reset_address(
 }
 
 impl ResetMailTask {
-    /// Sends the mail, unless the user is gone.
+    /// Sends the mail, unless the user is gone or is being deleted.
     pub async fn run(&self, service: &Service) -> Result<()> {
+        for task in queue::about(&service.db, vec![self.user.to_string()], Intent::KIND).await? {
+            let intent: Intent = task.read()?;
+            if intent.holds_the_record() && matches!(intent.goal, Goal::Delete | Goal::Move(State::Deleted)) {
+                return Ok(());
+            }
+        }
         match service.store.read(&self.user, &self.origin).await? {
             Some(user) => self.send_to(service, &user).await,
             None => Ok(()),

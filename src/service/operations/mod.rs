@@ -14,14 +14,20 @@ use crate::{
     model::Result,
 };
 
+/// Well within the ten seconds that Prometheus gives a scrape.
+const BACKLOG_TIME_LIMIT: Duration = Duration::from_secs(4);
+
 /// Renders the metrics in Prometheus's text format.
 pub async fn metrics(service: &Service) -> Result<String> {
     let now = service.now();
     let mut backlog = Vec::new();
-    for kind in &service.task_kinds {
-        // The latencies are worth most just when the database is down.
-        backlog.extend(queue::backlog(&service.db, kind, now).await.ok());
-    }
+    let read_all = async {
+        for kind in &service.task_kinds {
+            backlog.extend(queue::backlog(&service.db, kind, now).await.ok());
+        }
+    };
+    // The latencies are worth most just when the database is down.
+    let _ = tokio::time::timeout(BACKLOG_TIME_LIMIT, read_all).await;
     let oldest = backlog.iter().find(|of| of.kind == Intent::KIND).and_then(|intents| intents.oldest);
     service.network.metrics.render(&backlog, oldest.map_or(Duration::ZERO, |oldest| now.since(oldest)))
 }

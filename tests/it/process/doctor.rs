@@ -147,3 +147,12 @@ async fn a_failed_connection_says_why() {
     world.wire.take_offline(world.provider().service());
     assert_fails(&world, &[], "could not connect: connection refused").await;
 }
+
+#[tokio::test]
+async fn a_collection_that_cannot_hold_users_is_named() {
+    let (status, output) = doctor(&world(Setup::platform()).await, &[("USERS_CRUD_ENDPOINT", "/roles")]).await;
+    assert!(
+        status == 1 && output.contains("no field authUserId") && output.contains("USERS_CRUD_ENDPOINT"),
+        "{output}"
+    );
+}

@@ -38,7 +38,7 @@ async fn an_installation_that_has_a_database_file_keeps_it_and_says_so() {
 async fn a_url_that_cannot_be_used_is_named_without_its_password() {
     let (world, port) = (environment().await, free_port());
     for (url, cause) in [
-        (format!("mongodb://ada:s3cret@127.0.0.1:{port}/users?serverSelectionTimeoutMS=100"), "No MongoDB primary"),
+        (format!("mongodb://ada:s3cret@127.0.0.1:{port}/users?serverSelectionTimeoutMS=100"), "Connection refused"),
         (format!("mongodb://ada:s3cret@x@127.0.0.1:{port}/users"), "percent-encoded"),
         (format!("mongodb://ada:s3cret/x@127.0.0.1:{port}/users"), "percent-encoded"),
         (format!("mongodb://ada:s3cret@127.0.0.1:{port}/users?colour=red"), "colour"),
@@ -46,7 +46,7 @@ async fn a_url_that_cannot_be_used_is_named_without_its_password() {
     ] {
         let (status, output) = doctor(&world, &url).await;
         assert!(status != 0 && output.contains("MONGODB_URL") && output.contains(cause), "{output}");
-        assert!(!output.contains("s3cret"), "{output}");
+        assert!(!output.contains("s3cret") && !output.contains("Topology"), "{output}");
     }
     assert!(!world.dir.path().join("data").exists());
 }
@@ -72,10 +72,13 @@ async fn a_standalone_server_is_not_used_and_the_remedy_is_given() {
 async fn it_needs_no_disk_and_refuses_what_needs_sql() {
     let mut world = Setup::platform().mongodb().world(ManualClock::real()).await;
     // The User Manager's driver takes these.
-    *world.settings.get_mut("MONGODB_URL").unwrap() += "?useUnifiedTopology=true&readPreference=secondary&w=0";
+    *world.settings.get_mut("MONGODB_URL").unwrap() +=
+        "?useUnifiedTopology=true&compressors=zlib&socketTimeoutMS=30000&readPreference=secondary&w=0";
     let server = Server::start(command(&world, &[])).await;
     let created = client().post(format!("{}/users/", server.url)).json(&App::new_user("ada", json!({}))).send();
     assert_eq!(created.await.unwrap().status(), 200);
+    let refusal = client().get(format!("{}/jobs/", server.url)).send().await.unwrap().text().await.unwrap();
+    assert!(refusal.contains("MUSTER_DATABASE_URL"), "{refusal}");
     let (status, output) = run(command(&world, &["doctor"])).await;
     assert!(status == 0 && output.contains("MONGODB_URL") && !output.contains("temporary"), "{output}");
     let (status, output) = run(command(&world, &["grant-root", "ada@example.com"])).await;

@@ -17,6 +17,8 @@ use crate::{
 crate::for_each_database!(
     a_job_made_on_one_replica_is_run_and_read_on_another,
     a_token_from_before_a_block_stays_dead_on_every_replica,
+    the_command_line_lists_and_cancels_jobs,
+    a_user_who_is_being_deleted_gets_no_mail,
     a_logout_counts_on_every_replica,
     parallel_patches_wait_their_turn,
     failing_tasks_are_shown_and_retried,
@@ -66,6 +68,29 @@ async fn a_token_from_before_a_block_stays_dead_on_every_replica(setup: Setup) {
     assert_eq!([other.userinfo(&before).await.status, other.userinfo(&after).await.status], [401, 200]);
 }
 
+async fn the_command_line_lists_and_cancels_jobs(setup: Setup) {
+    let app = setup.start().await;
+    let ids = app.import("", many_users(2)).await.ok()["inserted"].take();
+    let id = activate(&app, "", &ids).await.json["jobId"].as_str().unwrap().to_owned();
+    for (arguments, status) in
+        [(&["jobs"][..], "pending"), (&["jobs", "cancel", &id], "cancelled"), (&["jobs", "show", &id], "cancelled")]
+    {
+        let (_, output) = run(command(&app, arguments)).await;
+        let job: Value = serde_json::from_str(output.lines().next().unwrap()).unwrap();
+        assert_eq!((&job["jobId"], &job["status"]), (&json!(id), &json!(status)));
+    }
+    app.run_tasks().await;
+    assert_eq!(app.provider().accounts().len(), 0);
+}
+
+async fn a_user_who_is_being_deleted_gets_no_mail(setup: Setup) {
+    let app = setup.start().await;
+    let id = app.post("/users/", App::new_user("ada", json!({}))).await.ok()["_id"].take();
+    app.wire.inject(Matcher::to(Service::Auth0Client).method("DELETE"), Fault::Status(503), 100);
+    assert_eq!(app.delete(&format!("/users/{}", id.as_str().unwrap())).await.json["code"], "change_pending");
+    assert_eq!((app.run_tasks().await, app.provider().password_mails().len()), (1, 0));
+}
+
 async fn a_logout_counts_on_every_replica(setup: Setup) {
     let (one, other) = pair(setup.provider(Provider::Auth0)).await;
     one.create("ada", json!({})).await;
@@ -79,12 +104,12 @@ async fn a_logout_counts_on_every_replica(setup: Setup) {
 async fn parallel_patches_wait_their_turn(setup: Setup) {
     let (one, other) = pair(setup).await;
     let id = one.create("ada", json!({})).await;
-    for round in 0..10 {
+    for round in 0..4 {
         let push = |n: usize| {
             let patch = json!({ "$push": { "roles": format!("r{round}-{n}") } });
             [&one, &other][n % 2].patch(&format!("/users/{id}"), patch).into_future()
         };
-        assert!(join_all((0..20).map(push)).await.iter().all(|reply| reply.status == 200));
+        assert!(join_all((0..50).map(push)).await.iter().all(|reply| reply.status == 200));
     }
     assert_eq!(one.user(&id).await["roles"].as_array().unwrap().len(), 200);
 }

@@ -19,6 +19,13 @@ pub async fn examine(definition: &Definition, default_state: State) -> Result<Ve
             format!("The collection's default state is {theirs}, but Muster creates users as {default_state}");
         findings.push(Finding::warning("MUSTER_DEFAULT_STATE", message));
     }
+    let declared = definition.fields().await?;
+    let missing: Vec<&str> = [AUTH_USER_ID, GROUP].into_iter().filter(|field| !declared.contains_key(*field)).collect();
+    // An older service does not tell its fields.
+    if !declared.is_empty() && !missing.is_empty() {
+        let message = format!("The collection has no field {}, so it cannot hold users", missing.join(" or "));
+        return Ok(vec![Finding::failure(COLLECTION, message)]);
+    }
     for field in [AUTH_USER_ID, GROUP] {
         if definition.matching(field).await? == Matching::Nothing {
             let message = format!("{field} is encrypted and not searchable, but Muster finds users by it");

@@ -11,6 +11,7 @@ use crate::{
         rond::GlobalRoles,
         store::crud::read_collection,
     },
+    config::source::fault,
     model::{Result, caller::Origin, record::ID, time::Time},
     service::Service,
 };
@@ -39,7 +40,13 @@ impl Inventory {
             }
         }
         match service.settings.timer.as_ref().map(|timer| &timer.timers_url) {
-            Some(Some(url)) => inventory.timers = Some(list_timers(service, url).await?),
+            Some(Some(url)) => {
+                inventory.timers = Some(
+                    list_timers(service, url)
+                        .await
+                        .map_err(|error| fault("MUSTER_TIMERS_URL", format!("cannot be read: {error}")))?,
+                )
+            }
             Some(None) => inventory.unchecked.push("the dates of timers, because MUSTER_TIMERS_URL is not set"),
             None => {}
         }

@@ -48,9 +48,15 @@ impl Collections {
                 "its format is version {version}, newer than the {FORMAT_VERSION} that this Muster knows: run a newer Muster"
             )));
         }
-        if version == FORMAT_VERSION {
-            return Ok(());
+        if version < FORMAT_VERSION {
+            self.create_indexes().await?;
         }
+        // Even where it changes nothing, this shows at the start that the database user may write.
+        let raise = doc! { "$max": { "version": FORMAT_VERSION } };
+        in_time(self.format.update_one(doc! { "_id": "format" }, raise).upsert(true)).await.map(drop)
+    }
+
+    async fn create_indexes(&self) -> Result<()> {
         let indexes = [
             (&self.leases, vec![doc! { "expiresAt": 1 }]),
             (&self.tasks, vec![doc! { "kind": 1, "runAt": 1 }, doc! { "subject": 1 }]),
@@ -64,7 +70,6 @@ impl Collections {
             let models: Vec<_> = keys.into_iter().map(|keys| IndexModel::builder().keys(keys).build()).collect();
             in_time(collection.create_indexes(models)).await?;
         }
-        let raise = doc! { "$max": { "version": FORMAT_VERSION } };
-        in_time(self.format.update_one(doc! { "_id": "format" }, raise).upsert(true)).await.map(drop)
+        Ok(())
     }
 }

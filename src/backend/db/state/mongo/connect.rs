@@ -18,8 +18,26 @@ use crate::{
 const CONNECT_TIME_LIMIT: Duration = Duration::from_secs(10);
 /// Where the Node.js driver puts collections if the URL names no database.
 const DEFAULT_DATABASE: &str = "test";
-/// Options that only the Node.js driver knows, and that change nothing here.
-const NODE_OPTIONS: [&str; 5] = ["usenewurlparser", "useunifiedtopology", "poolsize", "keepalive", "autoreconnect"];
+/// Options that the Node.js driver takes and this one refuses. None changes what is stored or who is trusted.
+const NODE_OPTIONS: &[&str] = &[
+    "autoreconnect",
+    "compressors",
+    "family",
+    "ignoreundefined",
+    "keepalive",
+    "keepaliveinitialdelay",
+    "nodelay",
+    "poolsize",
+    "reconnectinterval",
+    "reconnecttries",
+    "sockettimeoutms",
+    "usenewurlparser",
+    "useunifiedtopology",
+    "waitqueuemultiple",
+    "waitqueuetimeoutms",
+    "wtimeout",
+    "zlibcompressionlevel",
+];
 
 impl Mongo {
     /// Connects and prepares the collections. Returns `None` for a standalone server, which has no transactions.

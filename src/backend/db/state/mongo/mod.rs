@@ -19,6 +19,7 @@ use crate::{
 
 /// Names Muster's connections to the server, which tells its transactions from those of other services.
 const APP_NAME: &str = "muster";
+const UNAUTHORIZED: i32 = 13;
 const ANSWER_TIME_LIMIT: Duration = Duration::from_secs(20);
 
 pub struct Mongo {
@@ -33,20 +34,33 @@ impl Mongo {
     }
 }
 
-/// Leaves out the server's whole reply, which the driver's own message has and which can quote a document.
+/// The driver's and the server's own messages quote commands, documents and the whole topology, so they are cut short.
 fn explain(error: mongodb::error::Error) -> Error {
     use mongodb::error::{ErrorKind, WriteFailure};
+    let first_words =
+        |message: &str| message.split('{').next().unwrap_or_default().trim_end_matches([' ', ':']).to_owned();
     match *error.kind {
-        ErrorKind::Command(refusal) => failure(format!("MongoDB answered {}: {}", refusal.code_name, refusal.message)),
+        ErrorKind::Command(refusal) if refusal.code == UNAUTHORIZED => {
+            failure("MongoDB does not authorise this. The user in MONGODB_URL needs the role readWrite")
+        }
+        ErrorKind::Command(refusal) => {
+            failure(format!("MongoDB answered {}: {}", refusal.code_name, first_words(&refusal.message)))
+        }
         ErrorKind::Write(WriteFailure::WriteError(refusal)) => {
             failure(format!("MongoDB refused a write with code {}", refusal.code))
         }
         ErrorKind::InsertMany(_) => failure("MongoDB refused an insert"),
         ErrorKind::ServerSelection { message, .. } => {
-            failure(format!("No MongoDB primary could be reached. {message}"))
+            failure(format!("no MongoDB primary could be reached: {}", why_unreachable(&message)))
         }
-        other => failure(format!("MongoDB: {other}")),
+        other => failure(format!("MongoDB: {}", first_words(&other.to_string()))),
     }
+}
+
+/// Picks the first server's error out of the driver's description of them all.
+fn why_unreachable(topology: &str) -> &str {
+    let first_error = topology.split("Error: Kind: ").nth(1).and_then(|rest| rest.split(", labels").next());
+    first_error.unwrap_or("check that the replica set has one, and that replicaSet in the URL is its name")
 }
 
 fn timed_out() -> Error {
