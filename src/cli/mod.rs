@@ -3,8 +3,8 @@
 mod checks;
 mod database;
 mod files;
-mod log_queue;
 mod jobs;
+mod log_queue;
 mod logging;
 mod serve;
 mod state;

@@ -4,30 +4,19 @@ use std::path::Path;
 
 use super::{Db, open::unusable, postgres::Postgres, sqlite};
 use crate::{
-    config::storage::StorageSettings,
+    config::storage::{IfMissing, StorageSettings},
     model::{Code, Error, Result, secret::Secret},
 };
 
 /// Brings the tables up to date, and says what they then are.
 pub async fn migrate(settings: &StorageSettings) -> Result<String> {
-    if settings.database_url.is_none() && settings.mongodb.is_none() {
-        existing_file(settings)?;
-    }
-    let db = Db::open(settings).await?;
+    let db = Db::open(&StorageSettings { if_missing: IfMissing::Refuse, ..settings.clone() }).await?;
     Ok(format!("The {} database is up to date", db.name()))
-}
-
-fn existing_file(settings: &StorageSettings) -> Result<std::path::PathBuf> {
-    let file = sqlite::file_in(&settings.data_dir);
-    if !file.exists() {
-        return Err(Error::internal(format!("There is no database at {}: check MUSTER_DATA_DIR", file.display())));
-    }
-    Ok(file)
 }
 
 /// Copies the SQLite database into an empty PostgreSQL one. Returns the number of rows of each table.
 pub async fn copy_to_postgres(settings: &StorageSettings, url: &Secret) -> Result<Vec<(String, u64)>> {
-    let file = existing_file(settings)?;
+    let file = sqlite::require_file(&settings.data_dir)?;
     let copy = async {
         let postgres = Postgres::connect(url, 1).await?;
         match postgres.encoding_fault().await? {

@@ -1,8 +1,8 @@
 //! SQLite in WAL mode: one writing thread, and a few connections for readers.
 
 mod connection;
-mod file;
 mod dump;
+mod file;
 mod writer;
 
 use std::{
@@ -15,8 +15,8 @@ use parking_lot::Mutex;
 use rusqlite::{Connection, OpenFlags, TransactionBehavior};
 use tokio::sync::Semaphore;
 
-pub use self::file::{file_in, require_file};
 pub use self::dump::{Dumped, dump};
+pub use self::file::{file_in, require_file};
 use self::{connection::explain, writer::Writer};
 use super::{Durability, QUERY_TIME_LIMIT, Row, Sql, Statement, WriteError, Written, dialect::Dialect, migrate};
 use crate::{
