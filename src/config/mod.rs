@@ -131,7 +131,7 @@ impl Settings {
             ));
         }
         if self.storage.temporary && self.users.root_login.is_some() {
-            return Err(fault(
+            faults.push(fault(
                 "MUSTER_DATABASE_URL or MUSTER_DATA_DIR",
                 "must be set: the root of MUSTER_ROOT_EMAIL is kept in SQL",
             ));

@@ -190,7 +190,13 @@ async fn journal(
     };
     let batch = Batch { items, creation: AccountBatch::new(service, wanted) };
     let journalled = queue::put(&Sweep::task_id(&run.job.id, run.job.done), &sweep, now, now + LATE_CALL_WINDOW)?;
-    run.save([jobs::set_checkpoint(&run.job.id, Some(serde_json::to_string(&batch)?)), journalled]).await?;
+    run.save([
+        jobs::set_checkpoint(&run.job.id, Some(serde_json::to_string(&batch)?)),
+        journalled,
+        lease.release_statement(),
+    ])
+    .await?;
+    lease.forget();
     Ok(batch)
 }
 
