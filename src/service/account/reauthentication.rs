@@ -24,6 +24,10 @@ pub(in crate::service) async fn check_password(
     check_length(password)?;
     match password::is_password_of(service, &session.record, password, origin).await? {
         true => Ok(()),
+        false if matches!(&service.identity, Provider::Remote(remote) if remote.may_need_otp()) => {
+            let why = "is not the current password, or the user has a one-time code and must use the password mail";
+            Err(Error::field(Code::WrongPassword, "password", why))
+        }
         false => Err(Error::field(Code::WrongPassword, "password", "is not the current password")),
     }
 }

@@ -110,3 +110,14 @@ async fn bindings_and_timers_are_read_from_their_collections() {
     assert_eq!(app.rond().roles_of(&account), ["a"]);
     assert_ne!(app.user(&id).await["expirationId"], timer);
 }
+
+#[tokio::test]
+async fn a_repair_that_the_provider_refuses_is_not_reported_as_made() {
+    let app = Setup::new().crud().provider(crate::support::Provider::Keycloak).start().await;
+    let id = app.create("ada", json!({})).await;
+    app.provider().add_account("taken@example.com", PASSWORD);
+    app.crud().edit("/users", &id, |record| record["email"] = "taken@example.com".into());
+    let drift = survey(&app.service).await.unwrap().drift.remove(0);
+    assert_eq!(drift.kind, Kind::EmailDiffers);
+    assert!(drift.repair(&app.service).await.unwrap().is_err());
+}

@@ -81,7 +81,9 @@ impl Names {
         let username = text(claims, "preferred_username").unwrap_or_default();
         let made_up = from_username(&username);
         let is_true = |part: &String| {
-            part != PLACEHOLDER && *part != made_up && self.full.as_ref().is_none_or(|full| full.contains(part))
+            part != PLACEHOLDER
+                && *part != made_up
+                && self.full.as_ref().is_none_or(|full| format!(" {full} ").contains(&format!(" {part} ")))
         };
         let given = self.given.clone().or_else(|| text(claims, "given_name").filter(is_true));
         let family = self.family.clone().or_else(|| text(claims, "family_name").filter(is_true));

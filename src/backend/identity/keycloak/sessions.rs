@@ -45,9 +45,10 @@ impl Keycloak {
                 let wait = Duration::from_secs(60);
                 return Err(Error::throttled(Code::TooManyAttempts, "The identity provider asks to wait", wait));
             }
-            (_, "invalid_grant") if answer.said(&["error_description"]).contains("not fully set up") => {
-                Error::new(Code::AccountNotSetUp, "The account has a required action pending at the identity provider")
-            }
+            (_, "invalid_grant") if answer.said(&["error_description"]).contains("not fully set up") => Error::new(
+                Code::AccountNotSetUp,
+                "The account has a required action pending at the identity provider, or lacks an attribute that it requires",
+            ),
             (_, "invalid_grant") => usual,
             _ => return Err(answer.failure()),
         };

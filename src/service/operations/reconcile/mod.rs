@@ -14,7 +14,7 @@ use crate::{
         queue::{self, Payload},
     },
     model::{
-        Result,
+        Code, Error, Result,
         caller::{Caller, Origin},
         id::UserId,
         query::{ListQuery, Selection},
@@ -111,7 +111,28 @@ impl Drift {
             Part::Access => record.denial(service.now()).is_some(),
             _ => true,
         };
-        Some(repair(service, user, &[part], still_needed).await)
+        let repaired = async {
+            repair(service, user, &[part], still_needed).await?;
+            self.check_profile_was_taken(service, user).await
+        };
+        Some(repaired.await)
+    }
+
+    /// A repair does not fail when the provider refuses a profile for good, so the provider account is read again.
+    async fn check_profile_was_taken(&self, service: &Service, user: &UserId) -> Result<()> {
+        let origin = &Origin::system();
+        let (Kind::EmailDiffers | Kind::UsernameDiffers | Kind::AttributesDiffer, Some(id)) =
+            (self.kind, &self.account)
+        else {
+            return Ok(());
+        };
+        if let Lookup::Found(account) = &service.identity.find(id, origin).await?
+            && let Some(record) = &service.store.read(user, origin).await?
+            && compare_account(service, record, account).any(|kind| kind == self.kind)
+        {
+            return Err(Error::new(Code::RefusedByProvider, "The identity provider refused; the log has its reason"));
+        }
+        Ok(())
     }
 }
 
