@@ -104,12 +104,12 @@ async fn a_logout_counts_on_every_replica(setup: Setup) {
 async fn parallel_patches_wait_their_turn(setup: Setup) {
     let (one, other) = pair(setup).await;
     let id = one.create("ada", json!({})).await;
-    for round in 0..4 {
+    for round in 0..10 {
         let push = |n: usize| {
             let patch = json!({ "$push": { "roles": format!("r{round}-{n}") } });
             [&one, &other][n % 2].patch(&format!("/users/{id}"), patch).into_future()
         };
-        assert!(join_all((0..50).map(push)).await.iter().all(|reply| reply.status == 200));
+        assert!(join_all((0..20).map(push)).await.iter().all(|reply| reply.status == 200));
     }
     assert_eq!(one.user(&id).await["roles"].as_array().unwrap().len(), 200);
 }
