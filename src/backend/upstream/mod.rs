@@ -167,19 +167,25 @@ struct Label {
 }
 
 impl Label {
-    fn failed(&self, how: &str, may_have_landed: bool) -> Error {
-        Error { uncertain: self.writes && may_have_landed, ..Error::upstream(format!("{} {how}", self.call)) }
+    /// The error of a call that has certainly changed nothing.
+    fn failed(&self, how: &str) -> Error {
+        Error::upstream(format!("{} {how}", self.call))
+    }
+
+    /// The error of a call that may have taken effect.
+    fn in_doubt(&self, how: &str) -> Error {
+        Error { uncertain: self.writes, ..self.failed(how) }
     }
 
     /// The client's own message is not used, because it holds the URL with its query.
     fn unanswered(&self, error: &reqwest::Error) -> Error {
         if error.is_builder() {
-            self.failed("could not be sent: the request is malformed or too long", false)
+            self.failed("could not be sent: the request is malformed or too long")
         } else if error.is_connect() {
             let cause = reason::connection_failure(error).map(|cause| format!(": {cause}")).unwrap_or_default();
-            self.failed(&format!("could not connect{cause}"), false)
+            self.failed(&format!("could not connect{cause}"))
         } else {
-            self.failed(if error.is_timeout() { "timed out" } else { "got no answer: the connection closed" }, true)
+            self.in_doubt(if error.is_timeout() { "timed out" } else { "got no answer: the connection closed" })
         }
     }
 }
@@ -198,7 +204,7 @@ impl Answer {
         let mut body = BytesMut::new();
         while let Some(chunk) = response.chunk().await.map_err(|error| label.unanswered(&error))? {
             if body.len() + chunk.len() > MAX_ANSWER_BYTES {
-                return Err(label.failed(&format!("answered with more than {} MiB", MAX_ANSWER_BYTES >> 20), true));
+                return Err(label.in_doubt(&format!("answered with more than {} MiB", MAX_ANSWER_BYTES >> 20)));
             }
             body.extend_from_slice(&chunk);
         }
@@ -212,7 +218,7 @@ impl Answer {
     /// Makes the error for an answer that nothing else explains, and logs the service's reason.
     pub fn failure(&self) -> Error {
         let how = format!("responded with a {} status code", self.status.as_u16());
-        let error = self.label.failed(&how, self.status.is_server_error());
+        let error = if self.status.is_server_error() { self.label.in_doubt(&how) } else { self.label.failed(&how) };
         if let Some(reason) = self.reason() {
             tracing::warn!(%error, reason, "a service gave a reason for a failed call");
         }
@@ -226,7 +232,7 @@ impl Answer {
 
     /// The call may well have worked, but its answer lacks what it should hold.
     pub fn unexpected(&self) -> Error {
-        self.label.failed("answered with a body that is not as expected", true)
+        self.label.in_doubt("answered with a body that is not as expected")
     }
 
     pub fn json<T: DeserializeOwned>(&self) -> Result<T> {

@@ -5,7 +5,7 @@ use std::{error::Error as _, sync::OnceLock, time::Duration};
 use aws_lc_rs::hmac;
 use base64::{Engine, engine::general_purpose::STANDARD};
 use http::{StatusCode, header::CONTENT_TYPE};
-use reqwest::{Client, redirect::Policy};
+use reqwest::{Client, ClientBuilder, redirect::Policy};
 use url::Url;
 
 use super::guard::{Guard, Refusal};
@@ -51,15 +51,17 @@ pub struct Sender {
 }
 
 /// A proxy or a redirect would take the request past the guard.
-fn client(guard: &Guard, secure: bool) -> Result<Client> {
-    let builder = Client::builder()
+fn guarded(guard: &Guard) -> ClientBuilder {
+    Client::builder()
         .dns_resolver(guard.clone())
         .no_proxy()
         .redirect(Policy::none())
         .timeout(ANSWER_TIME_LIMIT)
         .pool_idle_timeout(Duration::from_secs(4))
-        .user_agent(USER_AGENT);
-    let builder = if secure { builder } else { builder.tls_certs_only([]) };
+        .user_agent(USER_AGENT)
+}
+
+fn build(builder: ClientBuilder) -> Result<Client> {
     builder.build().map_err(|error| Error::internal(format!("No HTTP client for webhooks: {error}")))
 }
 
@@ -83,7 +85,7 @@ fn unanswered(error: reqwest::Error) -> Error {
 impl Sender {
     pub fn new(settings: &Settings) -> Result<Self> {
         let guard = Guard::new(settings);
-        Ok(Self { plain: client(&guard, false)?, secure: OnceLock::new(), guard })
+        Ok(Self { plain: build(guarded(&guard).tls_certs_only([]))?, secure: OnceLock::new(), guard })
     }
 
     fn parse(&self, url: &str) -> Result<Url> {
@@ -136,7 +138,7 @@ impl Sender {
         match (url.scheme(), self.secure.get()) {
             ("http", _) => Ok(&self.plain),
             (_, Some(secure)) => Ok(secure),
-            (_, None) => client(&self.guard, true).map(|made| self.secure.get_or_init(|| made)),
+            (_, None) => build(guarded(&self.guard)).map(|made| self.secure.get_or_init(|| made)),
         }
     }
 }

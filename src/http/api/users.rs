@@ -25,7 +25,7 @@ use crate::{
     },
     service::users::{
         create::{self, NewUser, ProviderAccountOptions},
-        expiry, read, remove, state, update,
+        expiry, read, register, remove, state, update,
     },
 };
 
@@ -124,7 +124,7 @@ pub async fn register_user(
         .get(ID)
         .and_then(Value::as_str)
         .ok_or_else(|| Error::field(Code::InvalidBody, ID, "is required, as a string"))?;
-    create::register(&service, &caller, &UserId::parse(id).ok_or_else(Error::user_not_found)?, &options).await?;
+    register::register(&service, &caller, &UserId::parse(id).ok_or_else(Error::user_not_found)?, &options).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

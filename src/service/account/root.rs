@@ -33,6 +33,7 @@ use crate::{
         users::{
             account_patch::AccountPatch,
             create::{self, NewUser, ProviderAccountOptions},
+            register,
             state::{self, Route},
             update,
         },
@@ -165,6 +166,6 @@ async fn restore(service: &Service, caller: &Caller, user: &Record) -> Result<()
     state::move_to(service, caller, user.id(), anywhere, State::Public, Route::Any).await?;
     match user.auth_user_id() {
         Some(_) => Ok(()),
-        None => create::register(service, caller, user.id(), &ProviderAccountOptions::default()).await,
+        None => register::register(service, caller, user.id(), &ProviderAccountOptions::default()).await,
     }
 }

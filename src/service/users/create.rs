@@ -1,8 +1,8 @@
-//! The three ways in: a new user, a record for an existing provider account, and a provider account for an existing record.
+//! Creates a user: a new one, or a record for a provider account that exists.
 
 use serde_json::Value;
 
-use super::{account_patch::InitialAccount, visibility::changeable};
+use super::account_patch::InitialAccount;
 use crate::{
     backend::{
         db::Statement,
@@ -20,7 +20,6 @@ use crate::{
         group::GroupRules,
         id::UserId,
         json::Object,
-        query::Selection,
         record::{self, AUTH_USER_ID, BLOCKED, Change, EMAIL, GROUP, Record, STATE, TIMER},
         secret::Secret,
         state::State,
@@ -30,10 +29,7 @@ use crate::{
         Service,
         access::{lookup::refuse_taken_secondary_addresses, password_policy::check_strength},
         core::mail_queue::{ResetMailTask, notice_statement},
-        journal::{
-            Goal, Made, Part, Write,
-            marker::{self, Reservations},
-        },
+        journal::{Goal, Made, Part, Write, marker},
     },
 };
 
@@ -59,7 +55,7 @@ impl ProviderAccountOptions {
         Ok(Self { password, connection: text("connection")?, ..Self::default() })
     }
 
-    fn check(&self, service: &Service) -> Result<()> {
+    pub(super) fn check(&self, service: &Service) -> Result<()> {
         self.password.iter().try_for_each(|password| check_strength(service, "password", password))
     }
 }
@@ -110,7 +106,7 @@ pub fn creation_event(record: &Record, caller: &Caller) -> Event {
 }
 
 /// What a record that has a provider account needs besides.
-fn binding(service: &Service, record: &Record) -> Option<Part> {
+pub(super) fn binding(service: &Service, record: &Record) -> Option<Part> {
     (service.rond.is_some() && !record.roles().is_empty()).then_some(Part::Roles)
 }
 
@@ -188,7 +184,7 @@ fn plan_account(write: &mut Write<'_>, caller: &Caller, fields: &mut Object, rul
     Ok(invited)
 }
 
-async fn create_provider_account(
+pub(super) async fn create_provider_account(
     write: &mut Write<'_>,
     caller: &Caller,
     mut record: Record,
@@ -305,52 +301,4 @@ pub async fn adopt(service: &Service, caller: &Caller, mut fields: Object) -> Re
         if blocks { write.block_provider_account().await } else { Ok(()) }
     };
     Write::run(service, &id, origin, steps).await.map(|()| id).map_err(|error| error.during("creating user"))
-}
-
-/// Makes the provider account of a user whose creation postponed it, or was cut short with no journal left.
-pub async fn register(service: &Service, caller: &Caller, id: &UserId, options: &ProviderAccountOptions) -> Result<()> {
-    let refusal = match register_unlinked(service, caller, id, options).await {
-        Err(error) if error.code == Code::AlreadyRegistered => error,
-        outcome => return outcome,
-    };
-    match service.store.read(id, &caller.origin).await? {
-        Some(record) if marker::unlink_if_never_made(service, &record, &caller.origin).await? => {
-            register_unlinked(service, caller, id, options).await
-        }
-        _ => Err(refusal),
-    }
-}
-
-async fn register_unlinked(
-    service: &Service,
-    caller: &Caller,
-    id: &UserId,
-    options: &ProviderAccountOptions,
-) -> Result<()> {
-    let steps = async |write: &mut Write<'_>| {
-        options.check(service)?;
-        write.lock().await?;
-        let living = Selection { states: vec![State::Public, State::Draft, State::Trash], ..Selection::everyone() };
-        let record = changeable(write, caller, &living).await?;
-        check_registrable(&record, &*service.catalog.rules(record.group()).await?)?;
-        let marker = Reservations::read(service, std::slice::from_ref(id)).await?.marker(service, id);
-        write.intent().made = Some(Made { marker: marker.clone(), profile: record.profile() });
-        let parts = [Part::Record, Part::ProviderAccount].into_iter().chain(binding(service, &record));
-        let event = Event::new(Action::UserRegistered, id, &caller.origin).changing(vec![AUTH_USER_ID.into()]);
-        write.write_intent(Goal::Register, parts, event).await?;
-        create_provider_account(write, caller, record, &marker, options).await.map(drop)
-    };
-    Write::run(service, id, &caller.origin, steps).await.map_err(|error| error.during("registering user"))
-}
-
-/// Refuses a user who has a provider account already, or whose group gets none.
-pub fn check_registrable(record: &Record, rules: &GroupRules) -> Result<()> {
-    if record.auth_user_id().is_some() {
-        return Err(Error::new(Code::AlreadyRegistered, "The user already has an account at the identity provider"));
-    }
-    if rules.group.auth_user_creation_disabled {
-        let message = format!("Users of the group {} get no account: it has authUserCreationDisabled", record.group());
-        return Err(Error::new(Code::AuthUserCreationDisabled, message));
-    }
-    Ok(())
 }

@@ -6,6 +6,7 @@ pub mod directory;
 pub mod expiry;
 pub mod many;
 pub mod read;
+pub mod register;
 pub mod remove;
 mod retry;
 pub mod state;

@@ -42,7 +42,8 @@ pub enum Progress {
 pub trait AccountImporter: Send + Sync {
     fn connection(&self) -> &Auth0Connection;
     async fn submit(&self, file: Vec<u8>, origin: &Origin) -> Result<Answer>;
-    async fn job(&self, id: &str, errors: bool, origin: &Origin) -> Result<Answer>;
+    async fn job(&self, id: &str, origin: &Origin) -> Result<Answer>;
+    async fn job_errors(&self, id: &str, origin: &Origin) -> Result<Answer>;
 }
 
 impl dyn AccountImporter {
@@ -85,7 +86,7 @@ impl dyn AccountImporter {
     }
 
     pub async fn progress(&self, id: &str, origin: &Origin) -> Result<Progress> {
-        let answer = self.job(id, false, origin).await?;
+        let answer = self.job(id, origin).await?;
         if answer.status == 404 {
             return Ok(Progress::Failed);
         }
@@ -96,7 +97,7 @@ impl dyn AccountImporter {
             _ => return Ok(Progress::Running),
         }
         // The errors come as an array, as one object, or as no body at all.
-        let errors = self.job(id, true, origin).await?.success()?.json_or_null();
+        let errors = self.job_errors(id, origin).await?.success()?.json_or_null();
         let errors: HashMap<_, _> =
             errors.as_array().map_or(std::slice::from_ref(&errors), Vec::as_slice).iter().filter_map(refusal).collect();
         let all_named = job["summary"]["failed"].as_u64().is_some_and(|failed| failed <= errors.len() as u64);
@@ -146,9 +147,12 @@ impl AccountImporter for Auth0 {
         self.management.send(|auth0| auth0.call(Method::POST, "/api/v2/jobs/users-imports").with(attach)).await
     }
 
-    async fn job(&self, id: &str, errors: bool, _: &Origin) -> Result<Answer> {
-        let route = if errors { "/api/v2/jobs/:id/errors" } else { "/api/v2/jobs/:id" };
-        self.management.send(|auth0| auth0.call_on(Method::GET, route, id)).await
+    async fn job(&self, id: &str, _: &Origin) -> Result<Answer> {
+        self.management.send(|auth0| auth0.call_on(Method::GET, "/api/v2/jobs/:id", id)).await
+    }
+
+    async fn job_errors(&self, id: &str, _: &Origin) -> Result<Answer> {
+        self.management.send(|auth0| auth0.call_on(Method::GET, "/api/v2/jobs/:id/errors", id)).await
     }
 }
 
@@ -163,8 +167,11 @@ impl AccountImporter for Auth0Client {
         self.call(Method::POST, "/users/import", "", origin).with(|request| request.multipart(form)).send().await
     }
 
-    async fn job(&self, id: &str, errors: bool, origin: &Origin) -> Result<Answer> {
-        let route = if errors { "/users/import/status/:id/errors" } else { "/users/import/status/:id" };
-        self.call(Method::GET, route, id, origin).send().await
+    async fn job(&self, id: &str, origin: &Origin) -> Result<Answer> {
+        self.call(Method::GET, "/users/import/status/:id", id, origin).send().await
+    }
+
+    async fn job_errors(&self, id: &str, origin: &Origin) -> Result<Answer> {
+        self.call(Method::GET, "/users/import/status/:id/errors", id, origin).send().await
     }
 }

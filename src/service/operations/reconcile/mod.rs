@@ -24,10 +24,7 @@ use crate::{
     service::{
         Service,
         journal::{Expire, Intent, Part, marker, repair},
-        users::{
-            create::{ProviderAccountOptions, register},
-            expiry,
-        },
+        users::{create::ProviderAccountOptions, expiry, register::register},
     },
 };
 

@@ -30,7 +30,7 @@ use crate::{
         access::lookup,
         users::{
             create::{self, NewUser, ProviderAccountOptions},
-            remove,
+            register, remove,
             unconfirmed::confirm_email_statements,
             update,
         },
@@ -187,7 +187,7 @@ impl SignIn<'_> {
             update::update(service, &self.caller, id, &Selection::everyone(), &patch).await?;
         }
         if user.auth_user_id().is_none() {
-            create::register(service, &self.caller, id, &ProviderAccountOptions::default()).await?;
+            register::register(service, &self.caller, id, &ProviderAccountOptions::default()).await?;
         }
         self.read(id).await
     }

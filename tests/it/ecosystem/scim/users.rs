@@ -1,4 +1,4 @@
-//! A User's life, and the rules that hold through this door as through any other.
+//! A User's life, and the rules that hold through SCIM as through any other entry point.
 
 use futures_util::future::join_all;
 use muster::internals::{

@@ -37,7 +37,7 @@ use crate::{
             marker::{self, Reservations},
             repair,
         },
-        users::create::check_registrable,
+        users::register::check_registrable,
     },
 };
 
