@@ -2,6 +2,7 @@
 
 use std::{collections::HashSet, fmt, sync::Arc, time::Duration};
 
+use futures_util::FutureExt;
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep, timeout_at};
 use tokio_util::task::AbortOnDropHandle;
@@ -82,7 +83,7 @@ impl Lease {
     pub async fn scope<T>(db: &Db, clock: &Arc<dyn Clock>, work: impl AsyncFnOnce(&Lease) -> T) -> T {
         let lease = Self::new(db, clock);
         let result = work(&lease).await;
-        lease.release().await;
+        lease.release().boxed().await;
         result
     }
 
@@ -100,7 +101,7 @@ impl Lease {
         }
         let now = self.clock.now();
         let take = self.db.state().take_leases(&keys, &self.holder, now, now + LEASE_TIME);
-        let taken = self.db.with_faults(take).await.flatten();
+        let taken = self.db.with_faults(take).boxed().await.flatten();
         // If the answer was lost they may be held all the same, and should be released.
         self.keys.lock().extend_from_slice(taken.as_ref().unwrap_or(&keys));
         taken
@@ -131,7 +132,7 @@ impl Lease {
         let is_held = self.keys.lock().contains(&name);
         let _turn = match is_held {
             true => None,
-            false => Some(timeout_at(deadline, self.db.lease_turns.wait(&name)).await.map_err(|_| busy())?),
+            false => Some(timeout_at(deadline, self.db.lease_turns.wait(&name)).boxed().await.map_err(|_| busy())?),
         };
         let mut pause_ms = 2;
         while !self.try_take(key).await? {

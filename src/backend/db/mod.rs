@@ -24,7 +24,7 @@ use self::{
     dialect::Dialect,
     postgres::Postgres,
     sqlite::Sqlite,
-    state::{StateStore, mongo::Mongo, records::TokenState},
+    state::{SeparateStore, StateStore, records::TokenState},
 };
 pub use self::{
     maintenance::{back_up, copy_to_postgres, migrate},
@@ -43,7 +43,7 @@ pub struct Db {
     engine: Arc<Engine>,
     /// If this is set it has the gateway's own state. `engine` is then SQLite in memory, which holds only this
     /// replica's rate limits: every feature that would keep more there is refused.
-    mongo: Option<Arc<Mongo>>,
+    mongo: Option<Arc<dyn SeparateStore>>,
     warnings: Arc<[String]>,
     pub lease_turns: Arc<turns::Turns>,
     pub fault_injector: Arc<std::sync::OnceLock<Arc<dyn FaultInjector>>>,
@@ -111,7 +111,7 @@ impl Db {
     async fn first_row(&self, sql: Sql) -> Result<Option<Row>> {
         let rows = match &*self.engine {
             Engine::Sqlite(sqlite) => sqlite.read_here(&sql)?,
-            Engine::Postgres(postgres) => postgres.read(&sql).await?,
+            Engine::Postgres(postgres) => postgres.read(&sql).boxed().await?,
         };
         Ok(rows.into_iter().next())
     }
@@ -124,7 +124,7 @@ impl Db {
     async fn rows(&self, sql: Sql) -> Result<Vec<Row>> {
         match &*self.engine {
             Engine::Sqlite(sqlite) => sqlite.read(sql).await,
-            Engine::Postgres(postgres) => postgres.scan(&sql).await,
+            Engine::Postgres(postgres) => postgres.scan(&sql).boxed().await,
         }
     }
 
@@ -192,7 +192,7 @@ impl Db {
     /// Reads the part of a token check that is not in SQL, if there is one.
     pub async fn token_state_apart(&self, user: &UserId, digest: Option<&str>) -> Result<Option<TokenState>> {
         match &self.mongo {
-            Some(mongo) => mongo.token_state(user, digest).boxed().await.map(Some),
+            Some(mongo) => mongo.token_state(user, digest).await.map(Some),
             None => Ok(None),
         }
     }
@@ -208,7 +208,7 @@ impl Db {
 
     pub async fn ping(&self) -> Result<()> {
         match (&self.mongo, &*self.engine) {
-            (Some(mongo), _) => mongo.ping().boxed().await,
+            (Some(mongo), _) => mongo.ping().await,
             (None, Engine::Postgres(postgres)) => postgres.ping().boxed().await,
             (None, Engine::Sqlite(_)) => self.exists(sql!("SELECT version FROM schema_version")).await.map(drop),
         }

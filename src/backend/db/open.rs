@@ -79,7 +79,7 @@ impl Db {
     fn new(engine: Engine, mongo: Option<Mongo>, warnings: Vec<String>) -> Self {
         Self {
             engine: Arc::new(engine),
-            mongo: mongo.map(Arc::new),
+            mongo: mongo.map(|mongo| Arc::new(mongo) as _),
             warnings: warnings.into(),
             lease_turns: Arc::default(),
             fault_injector: Arc::default(),

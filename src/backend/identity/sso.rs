@@ -2,6 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
+use futures_util::FutureExt;
 use http::Method;
 use jsonwebtoken::{AlgorithmFamily, DecodingKey, Validation, jwk::Jwk};
 use serde::Deserialize;
@@ -69,7 +70,7 @@ impl SsoClient {
     }
 
     async fn endpoints(&self) -> Result<Arc<Endpoints>> {
-        self.discovered.try_get_with((), self.discover()).await.map_err(Arc::unwrap_or_clone)
+        self.discovered.try_get_with((), self.discover()).boxed().await.map_err(Arc::unwrap_or_clone)
     }
 
     async fn discover(&self) -> Result<Arc<Endpoints>> {

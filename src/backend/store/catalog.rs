@@ -8,6 +8,7 @@ use std::{
     },
 };
 
+use futures_util::FutureExt;
 use moka::{future::Cache, policy::EvictionPolicy};
 
 use super::Directory;
@@ -83,7 +84,7 @@ impl Catalog {
             let groups = self.directory.groups().await?;
             Ok(Arc::new(self.compile(groups, self.directory.nullable_fields().await)))
         };
-        self.groups.try_get_with(self.edition(), load).await.map_err(Arc::unwrap_or_clone)
+        self.groups.try_get_with(self.edition(), load).boxed().await.map_err(Arc::unwrap_or_clone)
     }
 
     /// A group that is not in the cache is looked for once more, since it may be new.
@@ -101,7 +102,7 @@ impl Catalog {
             let roles = self.directory.roles().await?;
             Ok(Arc::new(roles.into_iter().map(|role| (role.role_id, role.permissions)).collect()))
         };
-        self.permissions.try_get_with(self.edition(), load).await.map_err(Arc::unwrap_or_clone)
+        self.permissions.try_get_with(self.edition(), load).boxed().await.map_err(Arc::unwrap_or_clone)
     }
 
     /// Rules that check types alone, for a user whose group is gone.

@@ -8,7 +8,7 @@ use std::{
 };
 
 use bytes::{Bytes, BytesMut};
-use futures_util::{StreamExt, TryStreamExt, stream::BoxStream};
+use futures_util::{FutureExt, StreamExt, TryStreamExt, stream::BoxStream};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use percent_encoding::utf8_percent_encode;
 use reqwest::{Client, Request, RequestBuilder, Response, redirect::Policy};
@@ -125,15 +125,15 @@ impl Call<'_> {
 
     /// Any answer is `Ok`, whatever its status.
     pub async fn send(self) -> Result<Answer> {
-        let (response, label) = self.start().await?;
-        Answer::read(response, label).await
+        let (response, label) = self.start().boxed().await?;
+        Answer::read(response, label).boxed().await
     }
 
     /// The body of a successful answer as it arrives, or else the whole answer.
     pub async fn stream(self) -> Result<Result<ByteStream, Answer>> {
-        let (response, label) = self.start().await?;
+        let (response, label) = self.start().boxed().await?;
         if !response.status().is_success() {
-            return Answer::read(response, label).await.map(Err);
+            return Answer::read(response, label).boxed().await.map(Err);
         }
         Ok(Ok(response.bytes_stream().map_err(move |error| label.unanswered(&error)).boxed()))
     }

@@ -10,8 +10,12 @@ pub(super) mod sql;
 
 use async_trait::async_trait;
 
-use self::records::{AuditEntry, AuditQuery, Backlog, Job, JobStatus, Retention, Task, TaskQuery};
-use crate::model::{Result, time::Time};
+use self::{
+    operation::Operation,
+    records::{AuditEntry, AuditQuery, Backlog, Job, JobStatus, Retention, Task, TaskQuery, TokenState},
+};
+use super::{Statement, WriteError};
+use crate::model::{Result, id::UserId, time::Time};
 
 #[async_trait]
 pub trait StateStore: Send + Sync {
@@ -48,4 +52,16 @@ pub trait StateStore: Send + Sync {
     async fn audit_trail(&self, query: &AuditQuery) -> Result<Vec<AuditEntry>>;
 
     async fn purge_state(&self, retention: &Retention) -> Result<()>;
+}
+
+/// A home of the state that is apart from the SQL database. Being a trait keeps its driver's types out of every future.
+#[async_trait]
+pub trait SeparateStore: StateStore {
+    /// Commits all the operations, or none.
+    async fn write(&self, operations: Vec<Statement<Operation>>) -> Result<(), WriteError>;
+
+    /// Reads what a token check needs.
+    async fn token_state(&self, user: &UserId, digest: Option<&str>) -> Result<TokenState>;
+
+    async fn ping(&self) -> Result<()>;
 }

@@ -12,9 +12,10 @@ use std::{sync::atomic::AtomicI64, time::Duration};
 use mongodb::{Client, bson::doc};
 
 use self::collections::Collections;
+use super::{SeparateStore, operation::Operation, records::TokenState};
 use crate::{
-    backend::db::failure,
-    model::{Error, Result},
+    backend::db::{Statement, WriteError, failure},
+    model::{Error, Result, id::UserId},
 };
 
 /// Names Muster's connections to the server, which tells its transactions from those of other services.
@@ -28,8 +29,17 @@ pub struct Mongo {
     last_audit_id: AtomicI64,
 }
 
-impl Mongo {
-    pub async fn ping(&self) -> Result<()> {
+#[async_trait::async_trait]
+impl SeparateStore for Mongo {
+    async fn write(&self, operations: Vec<Statement<Operation>>) -> Result<(), WriteError> {
+        self.commit_operations(operations).await
+    }
+
+    async fn token_state(&self, user: &UserId, digest: Option<&str>) -> Result<TokenState> {
+        self.read_token_state(user, digest).await
+    }
+
+    async fn ping(&self) -> Result<()> {
         in_time(self.collections.format.find_one(doc! {})).await.map(drop)
     }
 }

@@ -70,9 +70,9 @@ impl Find<'_> {
 }
 
 impl Mongo {
-    /// Reads what a token check needs. An intent is cleared in the write that sets the cut-off, so reading the
+    /// An intent is cleared in the write that sets the cut-off, so reading the
     /// intents first cannot miss both.
-    pub async fn token_state(&self, user: &UserId, digest: Option<&str>) -> Result<TokenState> {
+    pub(super) async fn read_token_state(&self, user: &UserId, digest: Option<&str>) -> Result<TokenState> {
         let denying = doc! { "subject": user.as_str(), "deniesAccess": true };
         let losing_access = find(&self.collections.tasks, denying, &["_id"]).first::<String>().await?.is_some();
         let user_key = user_key(user);

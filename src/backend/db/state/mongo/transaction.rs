@@ -41,8 +41,7 @@ pub fn is_duplicate_key(error: &DriverError) -> bool {
 }
 
 impl Mongo {
-    /// Commits all the operations, or none.
-    pub async fn write(&self, operations: Vec<Statement<Operation>>) -> Result<(), WriteError> {
+    pub(super) async fn commit_operations(&self, operations: Vec<Statement<Operation>>) -> Result<(), WriteError> {
         let steps: Vec<Step<'_>> = operations
             .into_iter()
             .map(|statement| statement.map(|operation| self.collections.change_for(operation)))
