@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use futures_util::future::join_all;
+use mongodb::bson::doc;
 use muster::internals;
 use muster_mocks::{Fault, Matcher, Service};
 use serde_json::{Value, json};
@@ -144,13 +145,13 @@ async fn failing_tasks_are_shown_and_retried(setup: Setup) {
 async fn a_task_that_was_given_up_is_dismissed(setup: Setup) {
     let app = setup.start().await;
     app.post("/users/", App::new_user("ada", json!({}))).await.ok();
-    app.wire.inject(Matcher::to(Service::Auth0Client).method("POST"), Fault::Status(503), 10_000);
-    for _ in 0..2000 {
-        app.pass(DAY).await;
-        if app.tasks().await.iter().all(|task| task.run_at.is_none()) {
-            break;
-        }
+    app.wire.inject(Matcher::to(Service::Auth0Client).method("POST"), Fault::Status(503), 10);
+    // As if it had been tried for days.
+    match app.collection("tasks") {
+        Some(tasks) => drop(tasks.update_many(doc! {}, doc! { "$set": { "attempts": 100_000 } }).await.unwrap()),
+        None => app.execute("UPDATE tasks SET attempts = 100000").await,
     }
+    app.run_tasks().await;
     assert!(run(command(&app, &["tasks"])).await.1.contains("given up"));
     let (status, output) = run(command(&app, &["tasks", "dismiss", "--all"])).await;
     assert!(status == 0 && output.contains("Tasks removed: 1"), "{output}");
