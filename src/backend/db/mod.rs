@@ -51,7 +51,7 @@ pub struct Db {
 
 enum Engine {
     Sqlite(Sqlite),
-    Postgres(Postgres),
+    Postgres(Box<Postgres>),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -73,7 +73,11 @@ impl Db {
         let encoding_fault = encoding_fault.map(|fault| format!("MUSTER_DATABASE_URL: {fault}"));
         let unused_file =
             file.map(|file| format!("{} is not used, because MUSTER_DATABASE_URL is set", file.display()));
-        Ok(Self::new(Engine::Postgres(postgres), None, encoding_fault.into_iter().chain(unused_file).collect()))
+        Ok(Self::new(
+            Engine::Postgres(Box::new(postgres)),
+            None,
+            encoding_fault.into_iter().chain(unused_file).collect(),
+        ))
     }
 
     fn new(engine: Engine, mongo: Option<Mongo>, warnings: Vec<String>) -> Self {

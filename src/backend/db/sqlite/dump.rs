@@ -41,7 +41,7 @@ fn read_all(file: &Path, sender: &Sender<Result<Dumped>>, wait_for_the_receiver:
     let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate).map_err(explain)?;
     for table in table_names(&transaction).map_err(explain)? {
         let mut statement = transaction.prepare(&format!("SELECT * FROM {table}")).map_err(explain)?;
-        let columns: Vec<String> = statement.column_names().into_iter().map(str::to_owned).collect();
+        let columns: Vec<String> = statement.column_names().map(str::to_owned).collect();
         send(Dumped::Table(table))?;
         let mut rows = statement.raw_query();
         let mut batch = Vec::new();
